@@ -1,0 +1,76 @@
+"""Economic and emission dispatch with a checked schedule, a valid lower bound and the gap."""
+
+import sys
+from importlib import import_module
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dispatchgap.case import Case, Unit
+    from dispatchgap.check import CheckResult, Violation, check
+    from dispatchgap.errors import CrossValidationError, InputError
+    from dispatchgap.formats.cases import case_names, load_case
+    from dispatchgap.formats.schedules import load_schedule
+    from dispatchgap.formulation import build_model
+    from dispatchgap.result import Result, Status
+    from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
+    from dispatchgap.solve import solve
+    from dispatchgap.solve_model import solve_model
+
+__version__: str
+
+__all__ = [
+    "BudgetExhausted",
+    "Case",
+    "CheckResult",
+    "CrossValidationError",
+    "InputError",
+    "Result",
+    "SearchProblem",
+    "Status",
+    "Unit",
+    "Violation",
+    "build_model",
+    "case_names",
+    "check",
+    "load_case",
+    "load_schedule",
+    "solve",
+    "solve_model",
+]
+
+# Lightest first: a name is looked up in these modules in turn, so `--help` waits for no solver.
+_HOMES = (
+    "errors",
+    "case",
+    "formats.cases",
+    "check",
+    "formats.schedules",
+    "result",
+    "formulation",
+    "solve",
+    "solve_model",
+    "search.search_problem",
+)
+
+
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name == "__version__":
+            return import_module("importlib.metadata").version(__name__)
+        for home in _HOMES if name in __all__ else ():
+            if value := getattr(import_module(f"{__name__}.{home}"), name, None):
+                setattr(self, name, value)
+                return value
+        raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # Importing the module `solve` must not hide the function `solve`; likewise `check`.
+        if not (name in __all__ and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *__all__})
+
+
+sys.modules[__name__].__class__ = _Package

@@ -1,0 +1,3 @@
+from dispatchgap.cli.main import app
+
+app(prog_name="dispatchgap")

@@ -1,0 +1,104 @@
+"""A power system over a horizon: units, demand, losses and reserve."""
+
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from dispatchgap.case.fields import Flag, NonNegative, Number, Record
+from dispatchgap.case.unit import Unit
+
+FORMAT = 1
+
+
+class Losses(Record):
+    """Kron's formula: loss = P'BP + B0·P + B00, in MW."""
+
+    B: tuple[tuple[Number, ...], ...]
+    B0: tuple[Number, ...] | None = None
+    B00: Number = 0.0
+
+
+class Case(Record):
+    """A dispatch problem's data. The fields are the keys of the case format."""
+
+    format: Literal[1] = 1
+    name: str = ""
+    title: str = ""
+    source: str = ""
+    notes: Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)] = ()
+    currency: str = ""
+    emission_units: dict[str, str] = Field(default_factory=dict)
+    commitment: Flag = False
+    demand: tuple[NonNegative, ...]
+    reserve: tuple[NonNegative, ...] | None = None
+    reserve_rule: Literal["capacity", "ramp"] = "capacity"
+    losses: Losses | None = None
+    units: tuple[Unit, ...]
+
+    @property
+    def hours(self) -> int:
+        return len(self.demand)
+
+    @property
+    def gases(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys(gas for unit in self.units for gas in unit.emissions))
+
+    @property
+    def features(self) -> tuple[str, ...]:
+        """What the case has beyond quadratic costs, output limits and the balance."""
+        units = self.units
+        costs = [fuel.cost for unit in units for fuel in unit.fuel_ranges]
+        emissions = [curve for unit in units for curve in unit.emissions.values()]
+        present = {
+            "valve points": any(cost.has_valve_points for cost in costs),
+            "cubic": any(curve.cubic for curve in (*costs, *emissions)),
+            "fuels": any(len(unit.fuel_ranges) > 1 for unit in units),
+            "zones": any(unit.prohibited_zones for unit in units),
+            "losses": self.losses is not None,
+            "ramps": any(unit.ramp_up is not None or unit.ramp_down is not None for unit in units),
+            "reserve": self.reserve is not None,
+            "commitment": self.commitment,
+            "emissions": bool(emissions),
+        }
+        return tuple(name for name, has in present.items() if has)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if not self.demand:
+            raise ValueError("demand is empty; give one value in MW per hour")
+        if not self.units:
+            raise ValueError("units is empty; give at least one unit")
+        name, count = Counter(unit.name for unit in self.units).most_common(1)[0]
+        if count > 1:
+            raise ValueError(f"units: {count} are named '{name}'; give each its own name")
+        if self.reserve is not None and len(self.reserve) != self.hours:
+            raise ValueError(
+                f"reserve has {len(self.reserve)} values and demand has {self.hours}; give one per hour"
+            )
+        if self.losses is not None:
+            self._validate_losses(self.losses)
+        if self.commitment:
+            for unit in self.units:
+                _validate_history(unit)
+        return self
+
+    def _validate_losses(self, losses: Losses) -> None:
+        n = len(self.units)
+        lists = {"B": losses.B, **{f"B[{i}]": row for i, row in enumerate(losses.B)}, "B0": losses.B0}
+        for place, values in lists.items():
+            if values is not None and len(values) != n:
+                raise ValueError(f"losses.{place} has {len(values)} entries; it needs {n}, one per unit")
+
+
+def _validate_history(unit: Unit) -> None:
+    if unit.initial_output is None:
+        return
+    if unit.initial_status is None:
+        raise ValueError(f"unit {unit.name}: with commitment, initial_output needs an initial_status; add it")
+    on = unit.initial_status > 0
+    if (unit.initial_output > 0 and not on) or (unit.initial_output == 0 and on and unit.p_min > 0):
+        raise ValueError(
+            f"unit {unit.name}: initial_status {unit.initial_status} says {'on' if on else 'off'}, "
+            f"but initial_output is {unit.initial_output:g} MW; correct one of them"
+        )

@@ -1,0 +1,53 @@
+"""Turn plain data into a Case, or into a message that names each wrong place."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+from pydantic_core import ErrorDetails
+
+from dispatchgap.case.system import Case
+from dispatchgap.errors import InputError
+
+_MOST_SHOWN = 8
+_PLAIN = {
+    "tuple_type": "must be a list",
+    "model_type": "must be an object with keys",
+    "dict_type": "must be an object with keys",
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "bool_type": "must be true or false",
+}
+
+
+def validate_case(data: Mapping[str, Any], origin: str) -> Case:
+    """Validate the keys of a case; `origin` says in messages where they came from."""
+    try:
+        return Case.model_validate(dict(data))
+    except ValidationError as failure:
+        errors = failure.errors()
+        # A list whose only entry is wrong is also reported as too short.
+        errors = [error for error in errors if error["type"] != "too_short"] or errors
+        lines = [f"{origin}: {_place(error, data)}{_complaint(error)}" for error in errors]
+        if len(lines) > _MOST_SHOWN:
+            lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
+        raise InputError("\n".join(lines)) from None
+
+
+def _place(error: ErrorDetails, data: Mapping[str, Any]) -> str:
+    path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in error["loc"]).lstrip(".")
+    match error["loc"]:
+        case ("units", int(i), *_) if isinstance(unit := data["units"][i], dict) and "name" in unit:
+            path += f" (unit {unit['name']})"
+        case ("demand" | "reserve", int(t)):
+            path += f" (hour {t + 1})"
+    return f"{path}: " if path else ""
+
+
+def _complaint(error: ErrorDetails) -> str:
+    if error["type"] == "value_error":
+        return str(error["ctx"]["error"])
+    if error["type"] == "missing":
+        return "is missing; add it"
+    rule = _PLAIN.get(error["type"], error["msg"].replace("Input should", "must"))
+    return f"{rule} (found {error['input']!r:.60})"

@@ -1,0 +1,31 @@
+"""The `dispatchgap` command."""
+
+from typing import Annotated
+
+import typer
+
+import dispatchgap
+from dispatchgap.cli.cases import cases
+from dispatchgap.cli.check import check
+from dispatchgap.cli.solve import solve
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
+)
+for command in (cases, solve, check):
+    app.command()(command)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(dispatchgap.__version__)
+        raise typer.Exit
+
+
+@app.callback()
+def main(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Economic and emission dispatch with a checked schedule, a valid lower bound and the gap."""

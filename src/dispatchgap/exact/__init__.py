@@ -1,0 +1,1 @@
+"""From a Pyomo model to HiGHS and Ipopt, and back."""

@@ -1,0 +1,75 @@
+"""Marginal prices: the rise in the objective per extra MW of demand, with the binaries fixed.
+
+Multipliers are not unique where a unit sits on a limit or a valve point, and a solver returns any
+of them. So each price comes from a small LP instead: the cheapest feasible direction that serves
+one more MW in that hour.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from dispatchgap.clock import Clock
+from dispatchgap.exact.highs import load
+from dispatchgap.exact.program import Program
+from dispatchgap.problem import Floats
+
+_TOUCHING = 1e-6
+# A charge per MW moved, relative to the typical slope, that absorbs the point's own inaccuracy.
+_FRICTIONS = (1e-7, 1e-5, 1e-3)
+
+
+class Prices(NamedTuple):
+    hourly: tuple[float | None, ...]
+    full_hours: list[int]
+    """Here no extra MW can be served. The price is that of the last MW, or None if that is forced too."""
+
+
+def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock: Clock) -> Prices | None:
+    """One price per balance row. None if x is no local optimum, or the time runs out."""
+    free = np.flatnonzero(~program.integer & (program.lower < program.upper))
+    if not len(free):
+        return Prices((None,) * len(balances), list(range(1, len(balances) + 1)))
+    derivatives, step = program.derivatives, np.zeros(len(x))
+    step[free] = _TOUCHING
+    right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
+    slopes = np.where(right - left > 1e-4 * program.typical_slope, [right, left], here)
+    # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
+    cost = np.concatenate([slopes[0], -slopes[1]]) / program.typical_slope
+    room = np.concatenate([(program.upper - x)[free], (x - program.lower)[free]])
+    box = np.column_stack([0 * cost, np.where(room > _TOUCHING, np.inf, 0)])
+    values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
+    rows = np.column_stack(
+        [
+            np.where(values - program.row_lower > _TOUCHING, -np.inf, 0),
+            np.where(program.row_upper - values > _TOUCHING, np.inf, 0),
+        ]
+    )
+    matrix = sparse.hstack([jacobian, -jacobian], format="csr")
+    for friction in _FRICTIONS:
+        highs = load(cost + friction, box, matrix, rows, clock)
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
+        highs.run()
+        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            break
+    else:
+        return None
+
+    def price(row: int, extra: float) -> float | None:
+        highs.changeRowBounds(row, extra, extra)
+        highs.run()
+        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        direction = np.array(highs.getSolution().col_value)
+        highs.changeRowBounds(row, 0, 0)
+        return float(cost @ direction) * program.typical_slope / extra + 0.0 if solved else None
+
+    rises = [price(row, 1) for row in balances]
+    full = [hour for hour, rise in enumerate(rises, start=1) if rise is None]
+    hourly = tuple(
+        price(row, -1) if rise is None else rise for row, rise in zip(balances, rises, strict=True)
+    )
+    return None if clock.expired else Prices(hourly, full)

@@ -1,0 +1,1 @@
+"""Case and schedule files, in and out."""

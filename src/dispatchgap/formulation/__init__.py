@@ -1,0 +1,54 @@
+"""The exact Pyomo model, as blocks that each add one family of constraints.
+
+`build_model` calls every block; each adds nothing where the case does not need it.
+"""
+
+from typing import Unpack
+
+import pyomo.environ as pyo
+
+from dispatchgap.case import Case
+from dispatchgap.formulation.balance import add_balance
+from dispatchgap.formulation.commitment import add_commitment
+from dispatchgap.formulation.core import declare, new_model
+from dispatchgap.formulation.costs import add_fuel_costs
+from dispatchgap.formulation.emissions import add_emissions
+from dispatchgap.formulation.objective import add_objective
+from dispatchgap.formulation.ramps import add_ramps
+from dispatchgap.formulation.reserve import add_reserve
+from dispatchgap.formulation.starts import add_start_costs
+from dispatchgap.formulation.zones import add_zones
+from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
+
+__all__ = [
+    "add_balance",
+    "add_commitment",
+    "add_emissions",
+    "add_fuel_costs",
+    "add_objective",
+    "add_ramps",
+    "add_reserve",
+    "add_start_costs",
+    "add_zones",
+    "build_model",
+    "new_model",
+]
+
+
+def build_model(case: Case, **objective: Unpack[ObjectiveOptions]) -> pyo.ConcreteModel:
+    """The case as a plain Pyomo model, to read or extend. The objective's keywords are those of `solve`."""
+    return formulate(make_problem(case, **objective))
+
+
+def formulate(problem: Problem) -> pyo.ConcreteModel:
+    model = declare(problem)
+    add_commitment(model)
+    add_balance(model)
+    add_ramps(model)
+    add_reserve(model)
+    add_zones(model)
+    add_fuel_costs(model)
+    add_start_costs(model)
+    add_emissions(model)
+    add_objective(model)
+    return model

@@ -1,0 +1,26 @@
+"""The power balance, with Kron's loss formula."""
+
+from dispatchgap.formulation.core import Expression, Model, case_of
+
+
+def add_balance(model: Model) -> None:
+    """Meet demand and losses exactly.
+
+    loss:     L[t] = Σ_i Σ_j P[i, t]·B[i, j]·P[j, t] + Σ_i B0[i]·P[i, t] + B00    (MW)
+    balance:  Σ_g P[g, t] = D[t] + L[t]
+    """
+    case = case_of(model)
+
+    @model.Expression(model.HOURS)
+    def loss(m: Model, t: int) -> Expression:
+        if case.losses is None:
+            return 0.0
+        P = [m.power[g, t] for g in m.UNITS]
+        quadratic = sum(
+            b * P[i] * P[j] for i, row in enumerate(case.losses.B) for j, b in enumerate(row) if b
+        )
+        return quadratic + sum(b * P[i] for i, b in enumerate(case.losses.B0 or ()) if b) + case.losses.B00
+
+    @model.Constraint(model.HOURS)
+    def balance(m: Model, t: int) -> Expression:
+        return sum(m.power[g, t] for g in m.UNITS) - m.loss[t] == case.demand[t - 1]

@@ -1,0 +1,28 @@
+"""Emission of each gas."""
+
+import pyomo.environ as pyo
+
+from dispatchgap.formulation.core import Expression, Model, polynomial, running, units_of
+
+
+def add_emissions(model: Model) -> None:
+    """State what each unit emits.
+
+    emission:        e0·u + e1·P + e2·P² + e3·P³ + scale·(exp(rate·P) - (1 - u))
+    total_emission:  the sum over units and hours, per gas
+
+    An idle unit has exp(0) = 1, which the term 1 - u takes away again.
+    """
+    units = units_of(model)
+
+    @model.Expression(model.GASES, model.UNITS, model.HOURS)
+    def emission(m: Model, gas: str, g: str, t: int) -> Expression:
+        curve, p, u = units[g].emissions.get(gas), m.power[g, t], running(m, g, t)
+        if curve is None:
+            return 0.0
+        exponential = curve.exp_scale * (pyo.exp(curve.exp_rate * p) - (1 - u)) if curve.exp_scale else 0
+        return polynomial(curve.coefficients, p, u) + exponential
+
+    @model.Expression(model.GASES)
+    def total_emission(m: Model, gas: str) -> Expression:
+        return sum(m.emission[gas, g, t] for g in m.UNITS for t in m.HOURS)

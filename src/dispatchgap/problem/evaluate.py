@@ -1,0 +1,79 @@
+"""The compiled evaluation of the objective."""
+
+import math
+
+import numpy as np
+
+from dispatchgap.case.schedule import Flags, Floats
+from dispatchgap.problem.compiled import inlined, kernel, part
+from dispatchgap.problem.tables import Records, Tables
+
+# Taylor's series of sin(π·r), whose remainder for |r| <= 1/2 is under 3e-16.
+_SINE: tuple[float, ...] = tuple(
+    (-1) ** k * math.pi ** (2 * k + 1) / math.factorial(2 * k + 1) for k in range(10)
+)
+
+
+@inlined
+def arch(phase: float) -> float:
+    """|sin(π·phase)|, several times faster than the library's sine."""
+    r: float = abs(phase - np.rint(phase))
+    s = r * r
+    s2, c = s * s, _SINE
+    low = (c[0] + c[1] * s) + (c[2] + c[3] * s) * s2
+    high = (c[4] + c[5] * s) + ((c[6] + c[7] * s) + (c[8] + c[9] * s) * s2) * s2
+    return r * (low + high * (s2 * s2))
+
+
+@inlined
+def _curve_value(curve: Records, p: float) -> float:
+    ripple = curve.amplitude * arch(curve.arches_per_mw * (p - curve.p_min))
+    value: float = curve.c0 + p * (curve.c1 + p * (curve.c2 + p * curve.c3)) + ripple
+    return value
+
+
+@inlined
+def unit_value(tables: Tables, t: int, i: int, p: float) -> float:
+    """The objective's share of unit i, running at p in hour t."""
+    row, unit = min(t, len(tables.curves) - 1), tables.units[i]
+    f = unit.first_fuel
+    while f + 1 < unit.end_fuel and p > tables.curves[row, f].p_max:
+        f += 1
+    value = _curve_value(tables.curves[row, f], p)
+    while f + 1 < unit.end_fuel and p == tables.curves[row, f].p_max:  # The cheaper fuel counts.
+        f += 1
+        value = min(value, _curve_value(tables.curves[row, f], p))
+    for k in range(tables.exponentials.shape[2]):
+        term = tables.exponentials[row, i, k]
+        if term.scale:
+            value += term.scale * math.exp(term.rate * p)
+    return value
+
+
+@part
+def _start_value(tables: Tables, on: Flags) -> float:
+    total = 0.0
+    for i in range(on.shape[1]):
+        unit = tables.units[i]
+        was_on = unit.initial_status > 0 if unit.initial_status else on[0, i]
+        rest = -unit.initial_status if unit.initial_status else unit.hot_hours + 1
+        for t in range(len(on)):
+            if on[t, i] and not was_on:
+                total += unit.hot_cost if rest <= unit.hot_hours else unit.cold_cost
+            rest = 0 if on[t, i] else max(rest, 0) + 1
+            was_on = on[t, i]
+    return total
+
+
+@kernel
+def schedule_value(tables: Tables, P: Floats, on: Flags, hourly: Floats) -> float:
+    """The whole objective. Each hour's share, which leaves out start costs, goes into `hourly`."""
+    total = _start_value(tables, on) if tables.commitment else 0.0
+    for t in range(len(P)):
+        value = 0.0
+        for i in range(P.shape[1]):
+            if on[t, i]:
+                value += unit_value(tables, t, i, P[t, i])
+        hourly[t] = value
+        total += value
+    return total

@@ -1,0 +1,15 @@
+"""Kron's loss coefficients as arrays."""
+
+import numpy as np
+
+from dispatchgap.case import Case
+from dispatchgap.case.schedule import Floats
+
+
+def kron(case: Case) -> tuple[Floats, Floats, float]:
+    """B made symmetric, which leaves P'BP as it is, B0 and B00. Without losses B is empty."""
+    B0 = np.zeros(len(case.units))
+    if case.losses is None:
+        return np.zeros((0, 0)), B0, 0.0
+    B = np.array(case.losses.B)
+    return (B + B.T) / 2, B0 + (case.losses.B0 or 0), case.losses.B00

@@ -1,0 +1,100 @@
+"""What every method returns."""
+
+from dataclasses import asdict, dataclass, field, fields
+from enum import StrEnum
+from os import PathLike
+from pathlib import Path
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from dispatchgap.case import Case
+from dispatchgap.formats.schedules import RESULT_FORMAT, write_result
+from dispatchgap.problem import Flags, Floats
+
+Side = Literal["exact", "metaheuristic"]
+
+
+class Status(StrEnum):
+    OPTIMAL = "optimal"
+    """Proved within the gap tolerance."""
+    FEASIBLE = "feasible"
+    INFEASIBLE = "infeasible"
+    """Proved to have no schedule."""
+    NO_SOLUTION = "no_solution"
+    """None found, and none ruled out."""
+
+
+@dataclass(frozen=True)
+class MethodRun:
+    """What one method reached by itself. `objective` is the checker's value of its best schedule."""
+
+    method: str
+    side: Side
+    objective: float | None
+    lower_bound: float | None
+    seconds: float
+
+
+class Progress(NamedTuple):
+    """The best objective, bound and gap so far."""
+
+    seconds: float
+    objective: float | None
+    lower_bound: float | None
+    gap: float | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Result:
+    """A checked schedule, a valid lower bound and the gap. What a run did not find is None."""
+
+    status: Status
+    objective: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    gap_tolerance: float
+    minimised: str
+    cost: float | None = None
+    emissions: dict[str, float] = field(default_factory=dict)
+    units: tuple[str, ...] = field(repr=False)
+    output: Floats | None = field(default=None, repr=False)
+    on: Flags | None = field(default=None, repr=False)
+    losses: Floats | None = field(default=None, repr=False)
+    prices: tuple[float | None, ...] | None = field(default=None, repr=False)
+    method: str
+    """The method that found the schedule."""
+    bound_method: str | None = None
+    seed: int | None = None
+    evaluations: int = 0
+    seconds: float
+    versions: dict[str, str] = field(repr=False)
+    cross_validation: tuple[MethodRun, ...] = field(default=(), repr=False)
+    history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
+    """The search's evaluations and best objective, at each improvement."""
+    raw_violation: float | None = field(default=None, repr=False)
+    """With a penalty function, the MW by which the search's final point missed before its repair."""
+    iterates: tuple[dict[str, Any], ...] = field(default=(), repr=False)
+    """Each step of the lambda iteration: hour, lambda, output and mismatch."""
+    notes: tuple[str, ...] = ()
+    diagnosis: str | None = None
+    case: Case = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as plain JSON values."""
+        data = {each.name: _plain(getattr(self, each.name)) for each in fields(self)}
+        return {"format": RESULT_FORMAT, **data, "case": self.case.name, "demand": list(self.case.demand)}
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the schedule as .csv or .xlsx, or the whole result as .json."""
+        write_result(Path(path), self.to_dict(), with_status=self.case.commitment)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray):
+        return value.tolist()
+    if isinstance(value, tuple):
+        return [_plain(each) for each in value]
+    if isinstance(value, MethodRun):
+        return asdict(value)
+    return str(value) if isinstance(value, Status) else value

@@ -1,0 +1,20 @@
+"""Random draws that several methods share."""
+
+from numpy.random import Generator
+
+from dispatchgap.problem.compiled import inlined
+
+
+@inlined
+def index(rng: Generator, n: int) -> int:
+    """Uniform on 0..n-1."""
+    return int(rng.random() * n)
+
+
+@inlined
+def other(rng: Generator, n: int, a: int, b: int = -1, c: int = -1) -> int:
+    """Uniform on 0..n-1 without a, b and c."""
+    while True:
+        k = index(rng, n)
+        if k != a and k != b and k != c:
+            return k

@@ -1,0 +1,137 @@
+"""The rules of one hour, as the repair and the local moves need them."""
+
+import math
+
+from dispatchgap.problem import Floats
+from dispatchgap.problem.compiled import inlined, part, vectorised
+from dispatchgap.problem.tables import Tables
+from dispatchgap.search.work import Work
+
+EXACT = 1e-10
+"""MW within which a search takes a rule as met."""
+
+
+@vectorised
+def dot(a: Floats, b: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k] * b[k]
+    return total
+
+
+@vectorised
+def _total(a: Floats) -> float:
+    total = 0.0
+    for k in range(len(a)):
+        total += a[k]
+    return total
+
+
+@inlined
+def shortage(tables: Tables, work: Work, t: int) -> float:
+    """Demand + loss - output. It leaves B·P in work.flow."""
+    P = work.P[t]
+    short: float = tables.demand[t] - _total(P)
+    if len(tables.B):
+        for i in range(len(P)):
+            work.flow[i] = dot(tables.B[i], P)
+        short += dot(work.flow, P) + dot(tables.B0, P) + tables.B00
+    return short
+
+
+@inlined
+def step_for(short: float, delivered: float, own_loss: float) -> float:
+    """The change d of one output that supplies `short` MW: delivered·d - own_loss·d² = short.
+
+    Where no d does, it is the one that comes nearest.
+    """
+    if own_loss == 0:
+        return short / delivered if delivered else 0.0
+    discriminant = delivered * delivered - 4 * own_loss * short
+    if discriminant <= 0:
+        return delivered / (2 * own_loss)
+    return 2 * short / (delivered + math.copysign(math.sqrt(discriminant), delivered))
+
+
+@inlined
+def in_zone(tables: Tables, i: int, p: float) -> int:
+    """The row of the zone that holds p, or -1."""
+    for z in range(tables.units[i].first_zone, tables.units[i].end_zone):
+        if tables.zones[z, 0] < p < tables.zones[z, 1]:
+            return z
+    return -1
+
+
+@inlined
+def allowed(tables: Tables, i: int, p: float, low: float, high: float, push: float) -> float:
+    """Bring p into [low, high], then out of a zone: by its nearer edge, or the one that `push` points to."""
+    p = min(max(p, low), high)
+    z = in_zone(tables, i, p)
+    if z < 0:
+        return p
+    below: float = tables.zones[z, 0]
+    above: float = tables.zones[z, 1]
+    upwards = push > 0 if push else above - p < p - below
+    return above if below < low - EXACT or (upwards and above <= high + EXACT) else below
+
+
+@inlined
+def offer(tables: Tables, i: int, p: float) -> float:
+    """The reserve of unit i, running at p."""
+    unit = tables.units[i]
+    spare: float = min(unit.rating - p, unit.most_reserve)
+    return spare
+
+
+@inlined
+def spare_reserve(tables: Tables, work: Work, t: int) -> float:
+    """Reserve offered beyond what hour t requires."""
+    if tables.reserve[t] == 0:
+        return math.inf
+    spare: float = -tables.reserve[t]
+    for i in range(len(tables.units)):
+        if work.on[t, i]:
+            spare += offer(tables, i, work.P[t, i])
+    return spare
+
+
+@inlined
+def ramp_window(tables: Tables, work: Work, t: int, i: int, before: bool, after: bool) -> tuple[float, float]:
+    """The outputs open to unit i in hour t, if the hour before and the hour after stay as they are."""
+    unit, low, high = tables.units[i], work.floor[t, i], work.ceiling[t, i]
+    if before and t > 0 and work.on[t, i] and work.on[t - 1, i]:
+        low, high = max(low, work.P[t - 1, i] - unit.ramp_down), min(high, work.P[t - 1, i] + unit.ramp_up)
+    if after and t + 1 < len(work.P) and work.on[t, i] and work.on[t + 1, i]:
+        low, high = max(low, work.P[t + 1, i] - unit.ramp_up), min(high, work.P[t + 1, i] + unit.ramp_down)
+    return low, high
+
+
+@part
+def balance(tables: Tables, work: Work, t: int, first: int) -> float:
+    """Meet the balance within work.low and work.high, and return the MW still missing.
+
+    Units take up the shortage one after another, each all that it can, so most keep the output that the
+    search gave them. They start from unit `first`; if that is negative, the shortage's digits pick it.
+    """
+    P, n, lossy = work.P[t], len(tables.units), len(tables.B) > 0
+    short = shortage(tables, work, t)
+    i = first if first >= 0 else int(abs(short) * 1048576) % n
+    may_jump = n
+    for k in range(6 * n if len(tables.zones) else 2 * n):
+        if abs(short) <= EXACT:
+            return 0.0
+        delivered = 1 - 2 * work.flow[i] - tables.B0[i] if lossy else 1.0
+        own_loss = tables.B[i, i] if lossy else 0.0
+        step = step_for(short, delivered, own_loss)
+        # If a whole round was not enough, one unit jumps over its zone and the others get a round to follow.
+        jumps = k >= may_jump and in_zone(tables, i, P[i] + step) >= 0
+        p = allowed(tables, i, P[i] + step, work.low[i], work.high[i], step if jumps else 0.0)
+        if jumps and p != P[i]:
+            may_jump = k + n + 1
+        step, P[i] = p - P[i], p
+        short -= (delivered - own_loss * step) * step
+        if lossy and step:
+            for j in range(n):
+                work.flow[j] += tables.B[i, j] * step
+        i = i + 1 if i + 1 < n else 0
+    return short if abs(short) > EXACT else 0.0

@@ -1,0 +1,1 @@
+"""The default search: annealed dynamic programming, with the runs recombined hour by hour."""

@@ -1,0 +1,91 @@
+"""Anneal the commitment: switch a unit for a block of hours, repair, and dispatch those hours again."""
+
+import math
+
+from numpy.random import Generator
+
+from dispatchgap.problem import Flags, Floats
+from dispatchgap.problem.compiled import inlined, kernel
+from dispatchgap.problem.tables import Tables
+from dispatchgap.search.draws import index
+from dispatchgap.search.hybrid.anneal import equalise
+from dispatchgap.search.hybrid.scratch import Scratch
+from dispatchgap.search.repair import encode_outputs, repair
+from dispatchgap.search.work import Work, copy, price_schedule, set_limits
+
+
+@kernel
+def recommit(
+    tables: Tables,
+    work: Work,
+    scratch: Scratch,
+    kept: tuple[Floats, Flags],
+    x: Floats,
+    moves: int,
+    temperatures: tuple[float, float],
+    rng: Generator,
+) -> None:
+    """Accept each change by Metropolis's rule. `kept` and `x` are room for a schedule and a candidate."""
+    hours, n = work.P.shape
+    value = price_schedule(tables, work)
+    _assign((work.P, work.on), kept)
+    for move in range(moves):
+        if work.meter[0].pause == 0:
+            break
+        encode_outputs(tables, work, x)
+        genes = x[hours * n :]
+        for k in range(hours * n):  # The genes' sizes decide which unit steps in where one is needed.
+            genes[k] = 0.5 * work.on[k // n, k % n] + 0.05 + 0.4 * rng.random()
+        i = index(rng, n)
+        first, end, on = _block(work.on, i, rng)
+        partner = index(rng, n) if rng.random() < 0.5 else i
+        for t in range(first, end):
+            genes[t * n + partner] = 0.0 if on else 1.0
+            genes[t * n + i] = 1.0 if on else 0.0
+        trial = math.inf
+        if repair(tables, work, x) == 0:
+            for t in range(hours):
+                if _differs(work.on[t], kept[1][t]):
+                    equalise(tables, work, scratch, t, n, rng)
+            trial = price_schedule(tables, work)
+        temperature = max(temperatures[0] + (temperatures[1] - temperatures[0]) * move / moves, 0.0)
+        if trial < value - temperature * math.log(1 - rng.random()):
+            value = trial
+            _assign((work.P, work.on), kept)
+        else:
+            _assign(kept, (work.P, work.on))
+    set_limits(tables, work)
+
+
+@inlined
+def _block(on: Flags, i: int, rng: Generator) -> tuple[int, int, bool]:
+    """Hours in which to switch unit i: a whole run or rest, its start, its end or a piece of it."""
+    t = index(rng, len(on))
+    first, end = t, t + 1
+    while first > 0 and on[first - 1, i] == on[t, i]:
+        first -= 1
+    while end < len(on) and on[end, i] == on[t, i]:
+        end += 1
+    kind, length = index(rng, 4), int((end - first + 1) ** rng.random())
+    if kind == 1:
+        end = first + length
+    elif kind == 2:
+        first = end - length
+    elif kind == 3:
+        first, end = t, min(t + length, end)
+    return first, end, not on[t, i]
+
+
+@inlined
+def _differs(a: Flags, b: Flags) -> bool:
+    differs = False
+    for i in range(len(a)):
+        differs |= a[i] != b[i]
+    return differs
+
+
+@inlined
+def _assign(source: tuple[Floats, Flags], target: tuple[Floats, Flags]) -> None:
+    for t in range(len(source[0])):
+        copy(source[0][t], target[0][t])
+        copy(source[1][t], target[1][t])

@@ -1,0 +1,106 @@
+"""One thread of the hybrid search: it runs episodes, each of which ends in a feasible schedule."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.random import Generator
+
+from dispatchgap.clock import Clock
+from dispatchgap.problem import Floats, Schedule
+from dispatchgap.problem.tables import Tables, typical_slope
+from dispatchgap.search.hybrid.anneal import anneal
+from dispatchgap.search.hybrid.recommit import recommit
+from dispatchgap.search.hybrid.scratch import new_scratch
+from dispatchgap.search.repair import dimension, repair
+from dispatchgap.search.work import new_work, price_schedule, set_limits
+
+_REPAIRS = 20
+_HOURS_PER_CALL = 10_000
+"""Moves times hours between two looks at the clock."""
+_LONGEST_STRETCH = 12
+
+
+class Priced(NamedTuple):
+    schedule: Schedule
+    value: float
+    hourly: Floats
+
+
+class Worker:
+    def __init__(self, tables: Tables, evaluations: int | None, rng: Generator) -> None:
+        self._tables, self._rng = tables, rng
+        self._work, self._scratch = new_work(tables, evaluations), new_scratch(tables)
+        curves = tables.curves[0]
+        # The heat is a price per MW. It must rival the ripple's slope to carry a unit over an arch.
+        steepness = (math.pi * curves.amplitude * curves.arches_per_mw)[curves.amplitude > 0]
+        self._heat = 0.2 * float(steepness.mean()) if len(steepness) else 0.02 * typical_slope(tables)
+        # A commitment's temperature is money: a share of what one unit costs for one hour.
+        self._temperature = 0.02 * typical_slope(tables) * float(tables.units.p_max.mean())
+
+    @property
+    def used(self) -> int:
+        """Curve values priced so far."""
+        return int(self._work.meter[0].used)
+
+    @property
+    def exhausted(self) -> bool:
+        meter = self._work.meter[0]
+        return bool(meter.pause == 0 or meter.limit - meter.used < self._work.P.size)
+
+    def explore(self, moves: int, clock: Clock) -> Priced | None:
+        """Anneal a random schedule."""
+        tables, work = self._tables, self._work
+        for _ in range(_REPAIRS):
+            if repair(tables, work, self._rng.random(dimension(tables))) == 0:
+                break
+            if self._price() is None or clock.expired:  # A failed candidate counts, as for every method.
+                return None
+        else:
+            return None
+        return self._episode(0, len(work.P), moves, 2 ** self._rng.uniform(-1, 1), clock)
+
+    def improve(self, start: Schedule, moves: int, clock: Clock) -> Priced | None:
+        """Reheat a random stretch of a good schedule's hours, and anneal it again."""
+        self._load(start)
+        hours = len(start.output)
+        length = min(int(self._rng.integers(2, _LONGEST_STRETCH)), hours)
+        first = min(max(int(self._rng.integers(-length // 2, hours - length // 2)), 0), hours - length)
+        return self._episode(first, first + length, moves, 2 ** self._rng.uniform(-3, 1), clock)
+
+    def _load(self, schedule: Schedule) -> None:
+        self._work.P[:], self._work.on[:] = schedule
+        set_limits(self._tables, self._work)
+
+    def _price(self) -> Priced | None:
+        """The present schedule, for one evaluation; None if the budget is spent."""
+        work = self._work
+        value = price_schedule(self._tables, work)
+        return (
+            Priced(Schedule(work.P.copy(), work.on.copy()), value, work.hourly.copy())
+            if value < math.inf
+            else None
+        )
+
+    def _episode(self, first: int, end: int, moves: int, warmth: float, clock: Clock) -> Priced | None:
+        tables, work, rng, meter = self._tables, self._work, self._rng, self._work.meter[0]
+        meter.limit -= work.P.size  # Keep one evaluation to price the outcome.
+        calls = 1 + moves * (end - first) // _HOURS_PER_CALL
+        # The last twentieth of the moves are cold, and so pure descent.
+        warmths = np.linspace(warmth, -0.05 * warmth, calls + 1)
+        if tables.commitment:
+            self._anneal(0, len(work.P), 5 * len(tables.units), (0.0, 0.0))
+            kept, x = (work.P.copy(), work.on.copy()), np.zeros(dimension(tables))
+            for k in range(calls):
+                if not clock.expired:
+                    temperatures = tuple(self._temperature * warmths[k : k + 2])
+                    recommit(tables, work, self._scratch, kept, x, 1 + 3 * moves // calls, temperatures, rng)
+            first, end, moves = 0, len(work.P), 1 + moves // 4
+        for k in range(calls):
+            if not clock.expired:
+                self._anneal(first, end, 1 + moves // calls, tuple(self._heat * warmths[k : k + 2]))
+        meter.limit += work.P.size
+        return self._price()
+
+    def _anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
+        anneal(self._tables, self._work, self._scratch, first, end, moves, heats, self._rng)

@@ -1,0 +1,117 @@
+"""The shared repair: from any point of the unit box to a feasible schedule.
+
+A candidate holds each output scaled to [0, 1], hour by hour. With commitment a second half holds
+one gene per status, which asks for "on" above 0.5.
+"""
+
+from dispatchgap.problem import Floats
+from dispatchgap.problem.compiled import inlined, kernel, part
+from dispatchgap.problem.tables import Tables
+from dispatchgap.search.commitment import decode_status, demand_more, forget_demands
+from dispatchgap.search.hour import EXACT, allowed, balance, offer, ramp_window, spare_reserve
+from dispatchgap.search.work import Work, set_limits
+
+_SWEEPS = 12
+_COMMITMENTS = 5
+
+
+def dimension(tables: Tables) -> int:
+    return len(tables.demand) * len(tables.units) * (2 if tables.commitment else 1)
+
+
+@kernel
+def repair(tables: Tables, work: Work, x: Floats) -> float:
+    """Put x's repaired schedule into `work` and back into x. Returns the MW it still misses by."""
+    missed = 0.0
+    if tables.commitment:
+        forget_demands(tables, work)
+    for _ in range(_COMMITMENTS):
+        if tables.commitment:
+            decode_status(tables, work, x[work.P.size :])
+            set_limits(tables, work)
+        decode_outputs(tables, work, x)
+        # An hour out of reach is balanced regardless, and the sweep back draws its neighbours after it.
+        for sweep in range(_SWEEPS if len(work.P) > 1 else 2):
+            missed = _sweep(tables, work, sweep % 2 == 0)
+            if missed == 0:
+                break
+        if missed == 0 or not tables.commitment:
+            break
+        demand_more(tables, work)
+    encode_outputs(tables, work, x)
+    return missed
+
+
+@kernel
+def repair_all(tables: Tables, work: Work, X: Floats) -> None:
+    for k in range(len(X)):
+        repair(tables, work, X[k])
+
+
+@inlined
+def decode_outputs(tables: Tables, work: Work, x: Floats) -> None:
+    n = len(tables.units)
+    for t in range(len(work.P)):
+        for i in range(n):
+            unit, share = tables.units[i], min(max(x[t * n + i], 0.0), 1.0)
+            x[t * n + i] = share
+            work.P[t, i] = unit.p_min + share * (unit.p_max - unit.p_min) if work.on[t, i] else 0.0
+
+
+@inlined
+def encode_outputs(tables: Tables, work: Work, x: Floats) -> None:
+    n = len(tables.units)
+    for t in range(len(work.P)):
+        for i in range(n):
+            unit = tables.units[i]
+            if work.on[t, i] and unit.p_max > unit.p_min:
+                x[t * n + i] = min(max((work.P[t, i] - unit.p_min) / (unit.p_max - unit.p_min), 0.0), 1.0)
+
+
+@part
+def _sweep(tables: Tables, work: Work, forward: bool) -> float:
+    """Settle the hours in order, each within the ramp window of the one just settled."""
+    hours, n, missed = len(work.P), len(tables.units), 0.0
+    for k in range(hours):
+        t = k if forward else hours - 1 - k
+        for i in range(n):
+            low, high = ramp_window(tables, work, t, i, forward, not forward)
+            p = allowed(tables, i, work.P[t, i], low, high, 0.0)
+            work.P[t, i], work.low[i], work.high[i] = p, low, high
+            if p < low - EXACT or p > high + EXACT:
+                missed += max(low - p, p - high)
+                work.low[i] = work.high[i] = p
+        short = _settle(tables, work, t)
+        work.hours[t].short = short
+        if short:
+            missed += abs(short)
+            for i in range(n):
+                work.low[i], work.high[i] = work.floor[t, i], work.ceiling[t, i]
+            _settle(tables, work, t)
+    return missed
+
+
+@inlined
+def _settle(tables: Tables, work: Work, t: int) -> float:
+    """Meet balance and reserve; returns the MW missing, negative for a surplus."""
+    short = balance(tables, work, t, -1)
+    lacking = -spare_reserve(tables, work, t)
+    if short == 0 and lacking > EXACT:
+        return _free_reserve(tables, work, t, lacking)
+    return short
+
+
+@part
+def _free_reserve(tables: Tables, work: Work, t: int, lacking: float) -> float:
+    """Shift output from units that lose reserve by it to units whose ramp caps their offer anyway."""
+    P = work.P[t]
+    for i in range(len(P)):
+        knee = max(tables.units[i].rating - tables.units[i].most_reserve, 0.0)
+        if P[i] > knee and lacking > 0:
+            p = allowed(tables, i, max(P[i] - lacking, knee), work.low[i], work.high[i], -1.0)
+            lacking -= offer(tables, i, p) - offer(tables, i, P[i])
+            P[i] = p
+        work.high[i] = min(work.high[i], max(P[i], knee))
+    short = balance(tables, work, t, -1)
+    lacking = -spare_reserve(tables, work, t)
+    return short if short or lacking <= EXACT else lacking

@@ -1,0 +1,92 @@
+"""A dispatch problem for an algorithm of your own, on the same terms as the built-in ones."""
+
+from typing import Unpack
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dispatchgap.case import Case
+from dispatchgap.check import check
+from dispatchgap.errors import CrossValidationError, InputError, require_count
+from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
+from dispatchgap.problem.tables import tabulate
+from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena
+from dispatchgap.search.population import DEFAULT_EVALUATIONS
+from dispatchgap.search.repair import repair_all
+
+
+class BudgetExhausted(RuntimeError):
+    """`SearchProblem.evaluate` was called with no evaluation left."""
+
+
+class SearchProblem:
+    """Minimise `evaluate` over the box from `lower` to `upper`, within `budget` evaluations.
+
+    A candidate holds each output scaled to [0, 1], hour by hour. With commitment a second half
+    holds one value per status, which asks for "on" above 0.5. The objective's keywords are those
+    of `solve`.
+    """
+
+    def __init__(
+        self, case: Case, *, budget: int = DEFAULT_EVALUATIONS, **objective: Unpack[ObjectiveOptions]
+    ) -> None:
+        self._problem = make_problem(case, **objective)
+        self.budget = require_count("budget", budget, 1)
+        self._arena = new_arena(tabulate(self._problem), self.budget)
+        self.dimension = len(self._arena.best_x)
+        self.lower: Floats = np.zeros(self.dimension)
+        self.upper: Floats = np.ones(self.dimension)
+
+    @property
+    def evaluations(self) -> int:
+        return int(self._arena.work.meter[0].used) // self._arena.work.P.size
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.evaluations
+
+    def repair(self, candidates: ArrayLike) -> Floats:
+        """Feasible versions of one candidate or of a row of each. It prices nothing, so it is free."""
+        X = self._copy(candidates)
+        repair_all(self._arena.tables, self._arena.work, X.reshape(-1, self.dimension))
+        return X
+
+    def evaluate(self, candidates: ArrayLike) -> Floats:
+        """The objective of each candidate's repair, at one evaluation each; a scalar for one candidate.
+
+        A candidate that cannot be repaired gets 1e100 or more, and rows beyond the budget get infinity.
+        """
+        if self.remaining == 0:
+            raise BudgetExhausted(f"all {self.budget} evaluations are spent; stop when `remaining` is 0")
+        X = self._copy(candidates)
+        values = np.empty(X.shape[:-1])
+        evaluate_all(self._arena, X.reshape(-1, self.dimension), values.reshape(-1))
+        return values[()]
+
+    @property
+    def best_objective(self) -> float | None:
+        """The checker's value of `best_schedule`."""
+        schedule = self.best_schedule
+        return None if schedule is None else self._problem.value(check(self._problem.case, *schedule))
+
+    @property
+    def best_schedule(self) -> Schedule | None:
+        """The best feasible `output` and `on` evaluated so far, passed by the checker."""
+        if self._arena.best[0].value >= INFEASIBLE:
+            return None
+        schedule = Schedule(self._arena.best_P.copy(), self._arena.best_on.copy())
+        if violations := check(self._problem.case, *schedule).violations:
+            raise CrossValidationError(
+                f"the repair passed a schedule that the checker refuses: {violations[0]}"
+            )
+        return schedule
+
+    def _copy(self, candidates: ArrayLike) -> Floats:
+        X = np.array(candidates, dtype=float, order="C")
+        if X.ndim not in (1, 2) or X.shape[-1] != self.dimension:
+            raise InputError(
+                f"candidates have shape {X.shape}; give {self.dimension} values, or a row of them each"
+            )
+        if np.isnan(X).any():
+            raise InputError(f"candidates hold NaN at {np.argwhere(np.isnan(X))[0].tolist()}; give numbers")
+        return X

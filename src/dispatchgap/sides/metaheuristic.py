@@ -1,0 +1,57 @@
+"""The metaheuristic side: a search whose schedules go to the referee."""
+
+from collections.abc import Callable
+
+from dispatchgap.clock import Clock
+from dispatchgap.exact import ipopt
+from dispatchgap.problem import Schedule
+from dispatchgap.search.hybrid.rounds import HybridSearch
+from dispatchgap.search.outcome import Effort, Found
+from dispatchgap.search.population import PopulationSearch
+from dispatchgap.sides.referee import Entry
+from dispatchgap.sides.run import Run, timed
+
+_LAST_POLISH = 0.4
+"""Seconds that Ipopt may take on the final schedule, after the time is up."""
+
+
+def run_population(
+    run: Run, entry: Entry, search: PopulationSearch, seed: int, evaluations: int | None
+) -> None:
+    with timed(entry):
+        _record(run, search.run(run.problem, seed, evaluations, run.clock, _reporter(run, entry)))
+
+
+def run_hybrid(
+    run: Run,
+    entry: Entry,
+    clock: Clock,
+    *,
+    seed: int,
+    evaluations: int | None,
+    threads: int,
+    polish: bool,
+    enough: Callable[[], bool],
+) -> None:
+    def polished(schedule: Schedule, allowance: float) -> tuple[Schedule | None, int]:
+        compiled = run.compiled
+        local = compiled.polish(compiled.point(schedule), clock.at_least(_LAST_POLISH), allowance)
+        candidate = compiled.candidate(local.x)
+        return candidate.schedule if candidate else None, local.evaluations
+
+    with timed(entry):
+        search = HybridSearch(
+            run.problem, seed, evaluations, threads, polished if polish and ipopt.available() else None
+        )
+        _record(run, search.run(clock, _reporter(run, entry), enough))
+
+
+def _reporter(run: Run, entry: Entry) -> Callable[[Found], None]:
+    def report(found: Found) -> None:
+        run.referee.offer(entry, *found)
+
+    return report
+
+
+def _record(run: Run, effort: Effort) -> None:
+    run.details |= effort._asdict()

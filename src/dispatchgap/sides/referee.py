@@ -1,0 +1,157 @@
+"""Every schedule and bound of a run passes through here, and nothing else reaches the result."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchgap.check import CheckResult, check
+from dispatchgap.errors import CrossValidationError
+from dispatchgap.exact.rebalance import rebalance
+from dispatchgap.problem import Problem, Schedule
+from dispatchgap.result import MethodRun, Side
+
+SOLVER_TOLERANCE = 1e-7
+"""How far, relatively, a solver's tolerances can lift a bound above a schedule."""
+_ZERO = 1e-10
+"""An objective this small is 0 but for round-off, and a relative tolerance means nothing."""
+
+
+class Accepted(NamedTuple):
+    value: float
+    schedule: Schedule
+    checked: CheckResult
+    method: str
+
+
+@dataclass
+class Entry:
+    """One method's own results. Only that method's thread writes to it."""
+
+    method: str
+    side: Side
+    best: Accepted | None = None
+    bound: float = -math.inf
+    """+inf says that there is no schedule."""
+    bound_method: str | None = None
+    seconds: float = 0.0
+
+    def raise_bound(self, bound: float, how: str) -> None:
+        if bound > self.bound:
+            self.bound_method, self.bound = how, bound
+
+
+class Referee:
+    def __init__(self, problem: Problem, tolerance: float) -> None:
+        self.problem, self.tolerance = problem, tolerance
+        self.entries: list[Entry] = []
+        self.notes: list[str] = []
+        self.answers_with: Entry | None = None
+        """A named method, whose own schedule is the answer even if another found a better one."""
+
+    def enter(self, method: str, side: Side) -> Entry:
+        self.entries.append(Entry(method, side))
+        return self.entries[-1]
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes.append(text)
+
+    def offer(self, entry: Entry, schedule: Schedule, claimed: float | None) -> bool:
+        """Check a schedule that a method holds to be feasible and worth `claimed`; say if it is its best."""
+        problem, case = self.problem, self.problem.case
+        checked = check(case, *schedule)
+        if checked.violations:
+            first = checked.violations[0]
+            self.note(
+                f"The checker refused a schedule from {entry.method}: {first.constraint} is missed "
+                f"by {first.amount:.3g} in hour {first.hour}."
+            )
+            return False
+        value = problem.value(checked)
+        if claimed is not None and not abs(claimed - value) <= 1e-9 * self._size(checked) + _ZERO:
+            raise CrossValidationError(
+                f"{entry.method} values a schedule at {claimed!r}, the checker at {value!r}"
+            )
+        balanced = rebalance(case, schedule)
+        if (rechecked := check(case, *balanced)).feasible:
+            schedule, checked, value = balanced, rechecked, problem.value(rechecked)
+        if entry.best is not None and value >= entry.best.value:
+            return False
+        entry.best = Accepted(value, schedule, checked, entry.method)
+        return True
+
+    @property
+    def best(self) -> Accepted | None:
+        return self.answers_with.best if self.answers_with else self._least
+
+    @property
+    def strongest(self) -> Entry:
+        """The entry with the highest bound."""
+        return max(self.entries, key=lambda entry: entry.bound)
+
+    @property
+    def lower_bound(self) -> float | None:
+        return self._shown(self.strongest.bound)
+
+    @property
+    def gap(self) -> float | None:
+        best, bound = self.best, self.lower_bound
+        if best is None or bound is None:
+            return None
+        if abs(best.value) <= _ZERO and best.value - bound <= _ZERO:
+            return 0.0
+        return (best.value - bound) / abs(best.value) if best.value else None
+
+    @property
+    def proved(self) -> bool:
+        gap = self.gap
+        return gap is not None and gap <= max(self.tolerance, 1e-14)  # A gap of 0 is met to round-off.
+
+    @property
+    def infeasible(self) -> bool:
+        return self.strongest.bound == math.inf
+
+    @property
+    def contradiction(self) -> str | None:
+        """Describes a checked schedule that lies below a bound, if there is one."""
+        least, entry = self._least, self.strongest
+        if least is None or not self._refutes(least, entry.bound):
+            return None
+        claim = "no schedule exists" if self.infeasible else f"none is below {entry.bound!r}"
+        return (
+            f"{least.method} has a checked schedule of {least.value!r}, but by {entry.bound_method} {claim}"
+        )
+
+    def settled(self) -> bool:
+        """Whether further work could change the verdict."""
+        return self.proved or self.infeasible or self.contradiction is not None
+
+    def runs(self) -> tuple[MethodRun, ...]:
+        return tuple(
+            MethodRun(e.method, e.side, e.best.value if e.best else None, self._shown(e.bound), e.seconds)
+            for e in self.entries
+        )
+
+    @property
+    def _least(self) -> Accepted | None:
+        """Of schedules equal to round-off, the first entry's: exact methods give rounder numbers."""
+        found = [entry.best for entry in self.entries if entry.best]
+        least = min((best.value for best in found), default=0.0)
+        return next((best for best in found if best.value <= least + 2 * math.ulp(least)), None)
+
+    def _shown(self, bound: float) -> float | None:
+        """A bound within the solvers' tolerance of a schedule is lowered to it. One beyond is never shown."""
+        least = self._least
+        if not math.isfinite(bound) or (least and self._refutes(least, bound)):
+            return None
+        return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))
+
+    def _refutes(self, accepted: Accepted, bound: float) -> bool:
+        return bound - accepted.value > SOLVER_TOLERANCE * abs(accepted.value) + _ZERO
+
+    def _size(self, checked: CheckResult) -> float:
+        """The objective without the cancellation of negative emissions."""
+        emitted = np.abs(self.problem.gas_weight * checked.unit_emissions).sum()
+        return float(self.problem.cost_weight * abs(checked.cost) + emitted)

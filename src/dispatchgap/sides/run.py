@@ -1,0 +1,211 @@
+"""One solve from start to result: its threads, its clock, and the verdict."""
+
+import math
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from importlib.metadata import version
+from threading import Lock, Thread
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dispatchgap.clock import Clock
+from dispatchgap.errors import CrossValidationError, InputError
+from dispatchgap.exact import ipopt
+from dispatchgap.formulation import formulate
+from dispatchgap.problem import Problem
+from dispatchgap.result import Progress, Result, Status
+from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
+from dispatchgap.sides.exact import ExactSide
+from dispatchgap.sides.model import CompiledModel
+from dispatchgap.sides.referee import Entry, Referee
+
+_GRACE = 1.2
+"""Seconds to wait for a side that overruns, before going on with what it has handed in."""
+_LAST_STEP = 0.5
+"""Seconds for prices, a diagnosis or a second solve when the time is up."""
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        time_limit: float,
+        gap: float | None,
+        progress: Callable[[Progress], None] | None,
+        edited: tuple[pyo.ConcreteModel, list[pyo.Constraint]] | None = None,
+    ) -> None:
+        """`edited` is a user's model and the constraints added to it; otherwise the model is built here."""
+        require_limits(time_limit, gap)
+        self.problem, self._progress, self._edited = problem, progress, edited
+        self.referee = Referee(problem, gap if gap is not None else 1e-4 if problem.case.commitment else 1e-6)
+        self.details: dict[str, Any] = {}
+        """Fields of the result that only some methods fill."""
+        self.exact_side: ExactSide | None = None
+        self._compiled: CompiledModel | None = None
+        self._building = Lock()
+        self.clock = Clock(time_limit)
+
+    @property
+    def compiled(self) -> CompiledModel:
+        with self._building:
+            if self._compiled is None:
+                self._compiled = CompiledModel(*self._edited or (formulate(self.problem),))
+            return self._compiled
+
+    def enter_exact(self, method: str) -> Entry:
+        """Enter the exact side, which at once rules out a demand beyond the units' limits."""
+        if method == "exact" and not ipopt.available():
+            self.referee.note("Ipopt is not installed, so the exact side ran on HiGHS alone.")
+            method = "highs"
+        entry = self.referee.enter(method, "exact")
+        if screen(self.problem.case):
+            entry.raise_bound(math.inf, "the units' limits")
+        return entry
+
+    def exact(self, entry: Entry, clock: Clock, *, quick: bool = False, presolve: bool = True) -> None:
+        if entry.bound < math.inf:
+            with timed(entry):
+                best_x = self.exact_side.best_x if self.exact_side else None
+                self.exact_side = ExactSide(self.compiled, self.referee, entry, presolve=presolve)
+                self.exact_side.best_x = best_x
+                self.exact_side.run(clock, quick=quick)
+
+    def together(self, *tasks: Callable[[], None]) -> None:
+        """Run the tasks side by side. This thread only watches, so that Ctrl-C is seen at once."""
+        failures: list[BaseException] = []
+
+        def guarded(task: Callable[[], None]) -> None:
+            try:
+                task()
+            except BaseException as failure:
+                failures.append(failure)
+                self.clock.cancelled.set()
+
+        threads = [Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
+        patience = Clock(self.clock.remaining + _GRACE)
+        try:
+            for thread in threads:
+                thread.start()
+            self._watch(threads, patience)
+        except KeyboardInterrupt:
+            self.clock.cancelled.set()
+            self.referee.note("Interrupted: these are the best schedule and bound so far.")
+            self._watch(threads, Clock(_GRACE))
+        finally:
+            if any(thread.is_alive() for thread in threads):
+                self.clock.cancelled.set()
+        if failures:
+            raise failures[0]
+
+    def _watch(self, threads: list[Thread], patience: Clock) -> None:
+        shown = 0.0
+        # Not Thread.join: Ctrl-C inside it can mark a running thread as finished.
+        while any(thread.is_alive() for thread in threads) and not patience.expired:
+            time.sleep(min(0.001 + 0.01 * patience.elapsed, 0.05))
+            if self._progress and patience.elapsed > shown + 0.1:
+                referee, best, shown = self.referee, self.referee.best, patience.elapsed
+                self._progress(
+                    Progress(
+                        self.clock.elapsed, best.value if best else None, referee.lower_bound, referee.gap
+                    )
+                )
+
+    def result(self, method: str) -> Result:
+        self._cross_validate()
+        referee, case, best = self.referee, self.problem.case, self.referee.best
+        details = dict(self.details)
+        if best is not None:
+            status = Status.OPTIMAL if referee.proved else Status.FEASIBLE
+            output, on = best.schedule
+            details |= {
+                "objective": best.value,
+                "cost": best.checked.cost,
+                "emissions": best.checked.emissions,
+            }
+            details |= {"output": output, "on": on, "losses": best.checked.losses, "prices": self._prices()}
+        elif referee.infeasible:
+            status, details["diagnosis"] = Status.INFEASIBLE, self._diagnosis()
+        else:
+            status = Status.NO_SOLUTION
+        for entry in referee.entries:
+            if entry.best is None and not referee.infeasible and referee.answers_with in (None, entry):
+                referee.note(f"{entry.method} found no feasible schedule before it stopped.")
+        return Result(
+            status=status,
+            lower_bound=referee.lower_bound,
+            gap=referee.gap,
+            gap_tolerance=referee.tolerance,
+            minimised=self.problem.description,
+            units=tuple(unit.name for unit in case.units),
+            method=best.method if best else method,
+            bound_method=referee.strongest.bound_method,
+            seconds=self.clock.elapsed,
+            versions=_versions(),
+            cross_validation=referee.runs(),
+            notes=tuple(referee.notes),
+            case=case,
+            **details,
+        )
+
+    def _cross_validate(self) -> None:
+        """HiGHS's presolve gets one chance to be the culprit. Any other contradiction is a bug."""
+        referee, entry = self.referee, self.referee.strongest
+        contradiction = referee.contradiction
+        if contradiction and "HiGHS" in (entry.bound_method or ""):
+            referee.note(f"HiGHS was contradicted and solved again without presolve: {contradiction}.")
+            entry.bound, entry.bound_method = -math.inf, None
+            quick = referee.answers_with is not None
+            self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
+            contradiction = referee.contradiction
+        if contradiction:
+            raise CrossValidationError(contradiction)
+
+    def _prices(self) -> tuple[float | None, ...] | None:
+        best, clock = self.referee.best, Clock(max(self.clock.remaining, _LAST_STEP))
+        if best is None or self._compiled is None:
+            return None
+        others = self.exact_side.best_x if self.exact_side and self._edited else None
+        prices = self._compiled.prices(self._compiled.point(best.schedule, others), clock)
+        if prices is None:
+            reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"
+            self.referee.note(f"There are no prices, since {reason}.")
+            return None
+        if hours := ", ".join(map(str, prices.full_hours)):
+            self.referee.note(
+                f"The running units can serve no extra MW in hour(s) {hours}; "
+                "the price there is that of the last MW, if one can be shed."
+            )
+        return prices.hourly
+
+    def _diagnosis(self) -> str:
+        clock = self.clock.at_least(_LAST_STEP)
+        if self._edited and not screen(self.problem.case) and not is_infeasible(self.problem, clock):
+            return "no schedule meets the added constraints and bounds together with the case's own"
+        return diagnose(self.problem, clock)
+
+
+def require_limits(time_limit: float, gap: float | None) -> None:
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit is {time_limit}; give a number of seconds above 0")
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"--gap is {gap}; give a share from 0 to below 1, such as 1e-4 for 0.01%")
+
+
+@contextmanager
+def timed(entry: Entry) -> Iterator[None]:
+    start = time.perf_counter()
+    try:
+        yield
+    finally:
+        entry.seconds += time.perf_counter() - start
+
+
+def _versions() -> dict[str, str]:
+    versions = {name: version(name) for name in ("dispatchgap", "pyomo", "highspy", "numba", "numpy")}
+    if cyipopt := sys.modules.get("cyipopt"):
+        versions["ipopt"] = ".".join(map(str, cyipopt.IPOPT_VERSION))
+    return {**versions, "python": platform.python_version()}
