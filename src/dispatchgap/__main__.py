@@ -1,3 +1,3 @@
-from dispatchgap.cli.main import app
+from dispatchgap.cli.main import run
 
-app(prog_name="dispatchgap")
+run()

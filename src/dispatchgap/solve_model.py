@@ -67,6 +67,11 @@ def _added_constraints(model: pyo.ConcreteModel, original: pyo.ConcreteModel) ->
                 f"{own.name} has wider bounds or a wider domain than the case allows; change the case instead"
             )
 
+    expressions = {e.name: e for e in model.component_data_objects(pyo.Expression)}
+    for own in original.component_data_objects(pyo.Expression):
+        if str(expressions.get(own.name, own).expr) != str(own.expr):
+            raise InputError(f"{own.name} was changed, but the case defines it; change the case instead")
+
     constraints = {c.name: c for c in model.component_data_objects(pyo.Constraint, active=True)}
     for own in original.component_data_objects(pyo.Constraint):
         found = constraints.pop(own.name, None)

@@ -1,5 +1,7 @@
 """The `dispatchgap` command."""
 
+import atexit
+import gc
 from typing import Annotated
 
 import typer
@@ -29,3 +31,11 @@ def main(
     ] = False,
 ) -> None:
     """Economic and emission dispatch with a checked schedule, a valid lower bound and the gap."""
+
+
+def run() -> None:
+    # The solver libraries create a million long-lived objects on import. Searching them for
+    # garbage, then and again at exit, would take a quarter of a small solve's time.
+    gc.set_threshold(200_000)
+    atexit.register(gc.freeze)
+    app(prog_name="dispatchgap")

@@ -31,16 +31,20 @@ def demand_more(tables: Tables, work: Work) -> None:
 
 
 @part
-def decode_status(tables: Tables, work: Work, genes: Floats) -> None:
-    """Fill work.on hour by hour. Genes that were overruled are mirrored, so that they agree."""
-    n = len(tables.units)
+def decode_status(tables: Tables, work: Work, genes: Floats) -> int:
+    """Fill work.on hour by hour. Genes that were overruled are mirrored, so that they agree.
+
+    Returns the hours in which a unit that must run is not allowed to, which no gene can mend.
+    """
+    n, conflicts = len(tables.units), 0
     for t in range(len(work.P)):
         wish = genes[t * n : (t + 1) * n]
         for i in range(n):
             wish[i] = min(max(wish[i], 0.0), 1.0)
-            wanted = wish[i] > 0.5
+            wanted = wish[i] > 0.5 or tables.units[i].must_run != 0
             work.on[t, i] = wanted if _earliest_change(tables, work, t, i, wanted) == t else not wanted
             work.touched[i] = False
+            conflicts += tables.units[i].must_run and not work.on[t, i]
         for _ in range(n):
             capacity, minimum = _running_range(tables, work, t)
             too_many = minimum > work.hours[t].most_minimum + EXACT
@@ -51,6 +55,7 @@ def decode_status(tables: Tables, work: Work, genes: Floats) -> None:
         on = work.on[k // n, k % n]
         if on != (genes[k] > 0.5):
             genes[k] = max(1 - genes[k], 0.501) if on else 1 - genes[k]
+    return conflicts
 
 
 @inlined

@@ -9,6 +9,7 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
 from numpy.random import Generator
 
 from dispatchgap.problem import Floats
@@ -40,7 +41,7 @@ def attract(x: Floats, brighter: Floats, p: Parameters, rng: Generator) -> None:
 def _flash(arena: Arena, X: Floats, values: Floats, p: Parameters, rng: Generator) -> None:
     while not paused(arena.work):
         for i in range(len(X)):
-            brightest = values[i] <= values.min()
+            brightest = i == np.argmin(values)
             for j in range(len(X)):
                 if values[j] < values[i] or (brightest and j == i):  # Towards itself, only the noise is left.
                     attract(X[i], X[j], p, rng)

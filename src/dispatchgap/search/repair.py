@@ -22,12 +22,12 @@ def dimension(tables: Tables) -> int:
 @kernel
 def repair(tables: Tables, work: Work, x: Floats) -> float:
     """Put x's repaired schedule into `work` and back into x. Returns the MW it still misses by."""
-    missed = 0.0
+    missed, conflicts = 0.0, 0
     if tables.commitment:
         forget_demands(tables, work)
     for _ in range(_COMMITMENTS):
         if tables.commitment:
-            decode_status(tables, work, x[work.P.size :])
+            conflicts = decode_status(tables, work, x[work.P.size :])
             set_limits(tables, work)
         decode_outputs(tables, work, x)
         # An hour out of reach is balanced regardless, and the sweep back draws its neighbours after it.
@@ -39,7 +39,7 @@ def repair(tables: Tables, work: Work, x: Floats) -> float:
             break
         demand_more(tables, work)
     encode_outputs(tables, work, x)
-    return missed
+    return missed + conflicts
 
 
 @kernel

@@ -88,7 +88,8 @@ class Worker:
         calls = 1 + moves * (end - first) // _HOURS_PER_CALL
         # The last twentieth of the moves are cold, and so pure descent.
         warmths = np.linspace(warmth, -0.05 * warmth, calls + 1)
-        if tables.commitment:
+        # Now and then the statuses stay, since a commitment may look poor until its outputs are annealed.
+        if tables.commitment and rng.random() < 0.75:
             self._anneal(0, len(work.P), 5 * len(tables.units), (0.0, 0.0))
             kept, x = (work.P.copy(), work.on.copy()), np.zeros(dimension(tables))
             for k in range(calls):

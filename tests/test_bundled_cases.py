@@ -1,0 +1,74 @@
+import pytest
+from reference import BALAJI_DEMANDS, BALAJI_PENALTY, LEAST_COST, LEAST_EMISSION, WITHOUT_VALVE_TERMS, half_digit
+
+import dispatchgap as dg
+
+
+def assert_proved(result, optimum):
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(optimum, rel=result.gap_tolerance, abs=half_digit(optimum))
+    assert result.lower_bound <= optimum + half_digit(optimum)
+    assert dg.check(result.case, result.output, result.on).feasible
+
+
+@pytest.mark.parametrize("name", LEAST_COST)
+def test_least_cost(name):
+    gap = 1e-3 if name.startswith("sinha") else None
+    assert_proved(dg.solve(dg.load_case(name), gap=gap), LEAST_COST[name])
+
+
+@pytest.mark.parametrize("name", LEAST_EMISSION)
+def test_least_emission(name):
+    assert_proved(dg.solve(dg.load_case(name), objective="emission"), LEAST_EMISSION[name])
+
+
+@pytest.mark.parametrize("name", WITHOUT_VALVE_TERMS)
+def test_days_without_valve_terms(name):
+    data = dg.load_case(name).model_dump()
+    for unit in data["units"]:
+        unit["cost"]["valve_amplitude"] = 0
+
+    assert_proved(dg.solve(dg.load_case(data), method="ipopt"), WITHOUT_VALVE_TERMS[name])
+
+
+@pytest.mark.parametrize(("name", "optimum"), [("verma6", 15324.3753), ("abido6", 600.1114)])
+def test_without_losses(name, optimum):
+    assert_proved(dg.solve(dg.load_case(name, losses=False)), optimum)
+
+
+@pytest.mark.parametrize("method", ["auto", "lambda"])
+@pytest.mark.parametrize("rule", BALAJI_PENALTY)
+def test_balaji_penalty_totals(rule, method):
+    for demand, total in zip(BALAJI_DEMANDS, BALAJI_PENALTY[rule], strict=True):
+        case = dg.load_case("balaji6", demand=demand)
+        assert_proved(dg.solve(case, method=method, objective="penalty", penalty=rule), total)
+
+
+@pytest.mark.parametrize(("demand", "total"), [(None, 1017440.25), (283.4, 23532.51)])
+def test_belmadani_by_demand(demand, total):
+    case = dg.load_case("belmadani6", demand=demand)
+    assert_proved(dg.solve(case, objective="penalty", penalty="by-demand"), total)
+
+
+def test_abido_with_an_emission_price():
+    assert_proved(dg.solve(dg.load_case("abido6"), emission_price=1000), 815.8229)
+
+
+@pytest.mark.parametrize(("name", "best_known"), [("basu5", 42984.49), ("basu10", 2462849.50)])
+def test_valve_point_days(name, best_known):
+    result = dg.solve(dg.load_case(name), method="hybrid", evaluations=400_000, threads=2)
+
+    assert result.status == "feasible"
+    assert result.cost <= 1.005 * best_known
+    assert WITHOUT_VALVE_TERMS[name] - 0.001 <= result.lower_bound <= best_known
+    assert dg.check(result.case, result.output).feasible
+
+
+@pytest.mark.parametrize(("name", "gap"), [("belmadani6", None), ("verma6", None), ("basu5", 0.08)])
+def test_each_side_has_a_result_of_its_own(name, gap):
+    result = dg.solve(dg.load_case(name), gap=gap)
+
+    sides = {run.side: run.objective for run in result.cross_validation}
+    assert sides.keys() == {"exact", "metaheuristic"}
+    assert result.objective == pytest.approx(min(sides.values()), rel=1e-14)
+    assert max(sides.values()) <= 1.25 * result.objective
