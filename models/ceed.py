@@ -14,5 +14,7 @@ blocks.add_emissions(model)
 blocks.add_objective(model)
 
 result = dg.solve_model(model, time_limit=20)
-print(f"{result.status}: {result.objective:.4f}, bound {result.lower_bound:.4f}, price {result.prices[0]:.4f}")
+print(
+    f"{result.status}: {result.objective:.4f}, bound {result.lower_bound:.4f}, price {result.prices[0]:.4f}"
+)
 model.power.display()

@@ -10,6 +10,7 @@ from functools import partial
 from statistics import median
 
 import numpy as np
+from bounds_at_scale import scaled
 from own_algorithm import with_pymoo
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
@@ -75,16 +76,12 @@ def compare(seeds, evaluations):
         print(f"| {name} | {cost:.1f} | {cost / optimum - 1:.2%} | {seconds:.3f} | {ratios} |")
 
 
-def scaled(name, hours=1, units=1):
-    data = dg.load_case(name).model_dump()
-    data["demand"] = [units * demand for demand in data["demand"]] * hours
-    data["units"] = [{**unit, "name": f"{unit['name']}.{k}"} for k in range(units) for unit in data["units"]]
-    return dg.load_case(data)
-
-
 def growth(evaluations):
     sizes = {"basu5, 10 times the hours": ("basu5", 10, 1), "ded10, 10 times the hours": ("ded10", 10, 1)}
-    sizes |= {"ded10, 10 times the units": ("ded10", 1, 10), "sinha40, 10 times the units": ("sinha40", 1, 10)}
+    sizes |= {
+        "ded10, 10 times the units": ("ded10", 1, 10),
+        "sinha40, 10 times the units": ("sinha40", 1, 10),
+    }
     methods = (*POPULATION_METHODS, "hybrid")
     print(f"\n| Time per evaluation, large over small | {' | '.join(methods)} |")
     print("| --- " * (len(methods) + 1) + "|")
@@ -92,7 +89,10 @@ def growth(evaluations):
         small, large = scaled(name), scaled(name, hours, units)
         budget = evaluations // (1 if small.hours == 1 else 10)
         ratios = [
-            median(ours(method, large, budget, seed)[1] / ours(method, small, budget, seed)[1] for seed in range(3))
+            median(
+                ours(method, large, budget, seed)[1] / ours(method, small, budget, seed)[1]
+                for seed in range(3)
+            )
             for method in methods
         ]
         print(f"| {label} | {' | '.join(f'{ratio:.1f}' for ratio in ratios)} |", flush=True)

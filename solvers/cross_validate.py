@@ -19,10 +19,19 @@ complete = True
 for name in arguments.cases:
     result = dg.solve(dg.load_case(name), time_limit=arguments.time_limit)
     sides = [
-        min((r.objective for r in result.cross_validation if r.side == side and r.objective is not None), default=None)
+        min(
+            (r.objective for r in result.cross_validation if r.side == side and r.objective is not None),
+            default=None,
+        )
         for side in ("exact", "metaheuristic")
     ]
     complete &= None not in sides
-    cells = [name, result.status, *map(figure, sides), bound_figure(result.lower_bound), gap_figure(result.gap)]
+    cells = [
+        name,
+        result.status,
+        *map(figure, sides),
+        bound_figure(result.lower_bound),
+        gap_figure(result.gap),
+    ]
     print("|", " | ".join(cells), f"| {result.seconds:.2f} |", flush=True)
 raise SystemExit(0 if complete else 1)

@@ -1,4 +1,4 @@
-"""How reliably `hybrid` alone reaches the proved optimum of one-hour cases, and what it finds for whole days."""
+"""How reliably `hybrid` alone reaches the optimum of one-hour cases, and what it finds for whole days."""
 
 import argparse
 from statistics import median
@@ -8,7 +8,9 @@ import dispatchgap as dg
 DAYS = ("basu5", "basu10", "ded10", "ded10_losses")
 
 parser = argparse.ArgumentParser(description=__doc__)
-parser.add_argument("cases", nargs="*", default=[*(n for n in dg.case_names() if dg.load_case(n).hours == 1), *DAYS])
+parser.add_argument(
+    "cases", nargs="*", default=[*(n for n in dg.case_names() if dg.load_case(n).hours == 1), *DAYS]
+)
 cases = {name: dg.load_case(name) for name in parser.parse_args().cases}
 
 print("| One hour, 5 s | Seeds of 10 within 1e-6 of the bound | Median seconds |\n| --- | --- | --- |")

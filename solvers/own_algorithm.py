@@ -52,9 +52,9 @@ def with_pymoo(problem, seed, algorithm=GA):
 
 if __name__ == "__main__":
     case = dg.load_case("sinha13")
-    bound = dg.solve(case, method="exact", gap=1e-3, time_limit=30).lower_bound
+    bound = dg.solve(case, method="exact", time_limit=30).lower_bound
     for run in (with_numpy, with_scipy, with_pymoo):
         problem = dg.SearchProblem(case, budget=20_000)
         run(problem, seed=0)
         gap = 1 - bound / problem.best_objective
-        print(f"{run.__name__}: {problem.best_objective:.2f} in {problem.evaluations} evaluations, gap {gap:.2%}")
+        print(f"{run.__name__}: {problem.best_objective:.2f}, gap {gap:.2%}")

@@ -87,7 +87,9 @@ def _dispatches(case, t, on, around, width):
             keep &= _ramp_holds(unit, p - unit.initial_output)
         if t + 1 < case.hours and not on[t + 1, i]:
             keep &= p <= (unit.shutdown_ramp or max(unit.p_min, unit.ramp_down or np.inf))
-        reserve = reserve + np.minimum(unit.p_max - p, (case.reserve_rule == "ramp" and unit.ramp_up) or np.inf)
+        reserve = reserve + np.minimum(
+            unit.p_max - p, (case.reserve_rule == "ramp" and unit.ramp_up) or np.inf
+        )
     return P[keep & (reserve >= (case.reserve[t] if case.reserve else 0))]
 
 

@@ -18,4 +18,6 @@ def case(demand, *units, **keys):
 
 def two_quadratics(**keys_of_a):
     """10 + 0.1·A = 12 + 0.1·B with A + B = 100 gives A = 60, B = 40: cost 780 + 560 = 1340, price 16."""
-    return case([100], unit("A", 10, cost={"quadratic": 0.05}, **keys_of_a), unit("B", 12, cost={"quadratic": 0.05}))
+    return case(
+        [100], unit("A", 10, cost={"quadratic": 0.05}, **keys_of_a), unit("B", 12, cost={"quadratic": 0.05})
+    )

@@ -14,9 +14,12 @@ settings.load_profile("seeded")
 
 # Numba does not notice when a kernel's callee in another file changes, so key its cache by all of them.
 _sources = sorted(Path(find_spec("dispatchgap").origin).parent.rglob("*.py"))
-_kernels = b"".join(text for text in map(Path.read_bytes, _sources) if b"problem.compiled" in text or b"numba" in text)
+_kernels = b"".join(
+    text for text in map(Path.read_bytes, _sources) if b"problem.compiled" in text or b"numba" in text
+)
 os.environ.setdefault(
-    "NUMBA_CACHE_DIR", str(Path(tempfile.gettempdir(), "dispatchgap-kernels", hashlib.sha256(_kernels).hexdigest()[:16]))
+    "NUMBA_CACHE_DIR",
+    str(Path(tempfile.gettempdir(), "dispatchgap-kernels", hashlib.sha256(_kernels).hexdigest()[:16])),
 )
 
 

@@ -41,7 +41,9 @@ def _unit(rng, name, commitment):
         unit["emissions"]["SO2"] = _emission(rng)
     if rng.random() < 0.3:
         edge = rng.uniform(p_min + 10, p_max - 10)
-        unit["fuels"] = [{"p_min": a, "p_max": b, "cost": _cost(rng)} for a, b in ((p_min, edge), (edge, p_max))]
+        unit["fuels"] = [
+            {"p_min": a, "p_max": b, "cost": _cost(rng)} for a, b in ((p_min, edge), (edge, p_max))
+        ]
     else:
         unit["cost"] = _cost(rng)
     if rng.random() < 0.35:
@@ -65,7 +67,11 @@ def _unit(rng, name, commitment):
 
 
 def _cost(rng):
-    cost = {"constant": rng.uniform(50, 300), "linear": rng.uniform(4, 12), "quadratic": rng.uniform(-0.008, 0.05)}
+    cost = {
+        "constant": rng.uniform(50, 300),
+        "linear": rng.uniform(4, 12),
+        "quadratic": rng.uniform(-0.008, 0.05),
+    }
     if rng.random() < 0.3:
         cost["cubic"] = rng.uniform(-4e-5, 2e-4)
     if rng.random() < 0.6:
@@ -74,7 +80,11 @@ def _cost(rng):
 
 
 def _emission(rng):
-    curve = {"constant": rng.uniform(110, 160), "linear": rng.uniform(-1, 1), "quadratic": rng.uniform(0.004, 0.02)}
+    curve = {
+        "constant": rng.uniform(110, 160),
+        "linear": rng.uniform(-1, 1),
+        "quadratic": rng.uniform(0.004, 0.02),
+    }
     if rng.random() < 0.5:
         curve |= {"exp_scale": rng.uniform(-0.1, 1), "exp_rate": rng.uniform(-0.01, 0.025)}
     return curve

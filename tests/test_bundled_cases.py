@@ -1,5 +1,12 @@
 import pytest
-from reference import BALAJI_DEMANDS, BALAJI_PENALTY, LEAST_COST, LEAST_EMISSION, WITHOUT_VALVE_TERMS, half_digit
+from reference import (
+    BALAJI_DEMANDS,
+    BALAJI_PENALTY,
+    LEAST_COST,
+    LEAST_EMISSION,
+    WITHOUT_VALVE_TERMS,
+    half_digit,
+)
 
 import dispatchgap as dg
 
@@ -13,8 +20,7 @@ def assert_proved(result, optimum):
 
 @pytest.mark.parametrize("name", LEAST_COST)
 def test_least_cost(name):
-    gap = 1e-3 if name.startswith("sinha") else None
-    assert_proved(dg.solve(dg.load_case(name), gap=gap), LEAST_COST[name])
+    assert_proved(dg.solve(dg.load_case(name)), LEAST_COST[name])
 
 
 @pytest.mark.parametrize("name", LEAST_EMISSION)

@@ -89,7 +89,11 @@ def test_unicode_encodings(tmp_path, encoding):
 
 def test_overlapping_zones_leave_their_ends():
     zones = [[20, 40], [30, 50], [50, 60], [-5, 0], [100, 120]]
-    assert case([50], unit("A", prohibited_zones=zones)).units[0].allowed_ranges == ((0, 20), (50, 50), (60, 100))
+    assert case([50], unit("A", prohibited_zones=zones)).units[0].allowed_ranges == (
+        (0, 20),
+        (50, 50),
+        (60, 100),
+    )
 
 
 def test_overrides():
@@ -104,12 +108,19 @@ def test_overrides():
 
 JUNK = st.recursive(
     st.none() | st.booleans() | st.floats() | st.integers() | st.text(max_size=3),
-    lambda inner: st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["name", "B", "cost"]), inner),
+    lambda inner: (
+        st.lists(inner, max_size=3) | st.dictionaries(st.sampled_from(["name", "B", "cost"]), inner)
+    ),
     max_leaves=4,
 )
 
 
-@given(st.sampled_from(list(dg.Case.model_fields)), st.sampled_from(list(dg.Unit.model_fields)), JUNK, st.booleans())
+@given(
+    st.sampled_from(list(dg.Case.model_fields)),
+    st.sampled_from(list(dg.Unit.model_fields)),
+    JUNK,
+    st.booleans(),
+)
 def test_junk_loads_or_is_refused_clearly(key, unit_key, junk, in_unit):
     data = {"format": 1, "demand": [50], "units": [unit("A")]}
     (data["units"][0] if in_unit else data)[unit_key if in_unit else key] = junk

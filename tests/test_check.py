@@ -7,11 +7,19 @@ import dispatchgap as dg
 
 
 def broken(*arguments, **keys):
-    return [(v.constraint, v.hour, v.unit, round(v.amount, 9)) for v in dg.check(*arguments, **keys).violations]
+    return [
+        (v.constraint, v.hour, v.unit, round(v.amount, 9)) for v in dg.check(*arguments, **keys).violations
+    ]
 
 
 def test_prices_every_term():
-    cost = {"constant": 5, "quadratic": 0.1, "cubic": 0.001, "valve_amplitude": 8, "valve_frequency": math.pi / 60}
+    cost = {
+        "constant": 5,
+        "quadratic": 0.1,
+        "cubic": 0.001,
+        "valve_amplitude": 8,
+        "valve_frequency": math.pi / 60,
+    }
     gas = {"constant": 1, "linear": 2, "exp_scale": 3, "exp_rate": math.log(2) / 20}
     checked = dg.check(case([20], unit("A", 2, p_min=10, cost=cost, emissions={"NOx": gas})), [[20]])
 
@@ -22,14 +30,19 @@ def test_prices_every_term():
 
 @pytest.mark.parametrize(("p", "cost"), [(49, 490), (50, 400), (51, 408)])
 def test_the_cheaper_fuel_counts_at_a_boundary(p, cost):
-    fuels = [{"p_min": 0, "p_max": 50, "cost": {"linear": 10}}, {"p_min": 50, "p_max": 100, "cost": {"linear": 8}}]
+    fuels = [
+        {"p_min": 0, "p_max": 50, "cost": {"linear": 10}},
+        {"p_min": 50, "p_max": 100, "cost": {"linear": 8}},
+    ]
     assert dg.check(case([p], unit("A", fuels=fuels)), [[p]]).cost == cost
 
 
 def test_balance_with_asymmetric_losses():
     losses = {"B": [[0.001, 0.002], [0, 0]], "B0": [0, 0.1], "B00": 1}
     # Loss: 0.001·50² + 0.002·50·20 + 0.1·20 + 1 = 7.5, so 70 MW serve 62.5.
-    assert broken(case([62.5, 60], unit("A"), unit("B"), losses=losses), [[50, 20]] * 2) == [("balance", 2, None, 2.5)]
+    assert broken(case([62.5, 60], unit("A"), unit("B"), losses=losses), [[50, 20]] * 2) == [
+        ("balance", 2, None, 2.5)
+    ]
 
 
 def test_limits_zones_and_ramps():

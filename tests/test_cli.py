@@ -29,15 +29,21 @@ def test_cases(cli):
 
 
 def test_light_commands_import_no_solver():
-    code = "import sys; from dispatchgap.cli.main import app; app(['cases'], standalone_mode=False); print(*sys.modules)"
-    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
+    code = "import sys; from dispatchgap.cli.main import app; app(['cases'], standalone_mode=False)\n"
+    code += "print(*sys.modules)"
+    loaded = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=True
+    ).stdout.split()
     assert not {"numba", "pyomo", "scipy"} & set(loaded)
 
 
 def test_solve_as_json(cli):
-    outcome = cli("solve", "balaji6", "--objective", "penalty", "--penalty", "min-max", "--demand", 125, "--json")
+    outcome = cli(
+        "solve", "balaji6", "--objective", "penalty", "--penalty", "min-max", "--demand", 125, "--json"
+    )
 
-    keys = "status objective lower_bound gap cost emissions units output on losses prices method seed evaluations"
+    keys = "status objective lower_bound gap cost emissions units output on losses prices"
+    keys += " method seed evaluations"
     assert outcome.exit_code == 0
     assert {*keys.split(), "seconds", "versions", "cross_validation", "format"} <= outcome.data.keys()
     assert outcome.data["objective"] == pytest.approx(380.0519, abs=1e-4)
@@ -46,12 +52,19 @@ def test_solve_as_json(cli):
 
 def test_solve_for_a_reader(cli, awkward):
     shown = cli("solve", awkward).stdout
-    assert all(text in shown for text in (*AWKWARD, "optimal (proved within a gap of 0.0001)", "metaheuristic", "off"))
+    assert all(
+        text in shown
+        for text in (*AWKWARD, "optimal (proved within a gap of 0.0001)", "metaheuristic", "off")
+    )
 
 
 def test_a_gas_may_have_its_own_price(cli):
-    data = cli("solve", "belmadani6", "--demand", 283.4, "--emission-price", 1, "--emission-price", "CO2=3", "--json").data
-    assert data["objective"] == pytest.approx(data["cost"] + sum(data["emissions"].values()) + 2 * data["emissions"]["CO2"])
+    data = cli(
+        "solve", "belmadani6", "--demand", 283.4, "--emission-price", 1, "--emission-price", "CO2=3", "--json"
+    ).data
+    assert data["objective"] == pytest.approx(
+        data["cost"] + sum(data["emissions"].values()) + 2 * data["emissions"]["CO2"]
+    )
 
 
 @pytest.mark.parametrize("suffix", ["csv", "xlsx", "json"])
@@ -69,11 +82,15 @@ def test_a_written_schedule_checks_to_the_same_cost(cli, awkward, suffix):
         assert out.read_text("utf-8-sig").startswith("hour,'=SUM(A1),")
 
 
-@pytest.mark.parametrize("text", ["G3,G1,G2\n150,300,400\n", "hour,G1,G2,G3\r\n1,300,400,150\r\n\r\n", "300,400,150"])
+@pytest.mark.parametrize(
+    "text", ["G3,G1,G2\n150,300,400\n", "hour,G1,G2,G3\r\n1,300,400,150\r\n\r\n", "300,400,150"]
+)
 def test_schedule_layouts(cli, tmp_path, text):
     (tmp_path / "s.csv").write_text(text)
     # 561 + 2376 + 140.58 + 310 + 3140 + 310.4 + 78 + 1195.5 + 108.45, and valve terms of 5.044, 6.725, 2.522.
-    assert cli("check", "walters3", tmp_path / "s.csv", "--json").data["cost"] == pytest.approx(8234.221, abs=1e-3)
+    assert cli("check", "walters3", tmp_path / "s.csv", "--json").data["cost"] == pytest.approx(
+        8234.221, abs=1e-3
+    )
 
 
 def test_a_failed_check(cli, tmp_path):

@@ -12,7 +12,7 @@ from dispatchgap.exact import ipopt
 from dispatchgap.problem import Schedule
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.population import PopulationSearch
-from dispatchgap.sides import exact
+from dispatchgap.sides import solvers
 
 COMMITMENT = SMALL / "quadratic_commitment.json"  # Least cost 1700.
 
@@ -52,7 +52,7 @@ def test_a_mispriced_schedule_fails_loudly(monkeypatch):
 
 
 def test_a_bound_above_a_schedule_fails_loudly(monkeypatch, cli):
-    monkeypatch.setattr(exact, "duality_bound", lambda *_: 680.8694 * (1 + 2e-7))
+    monkeypatch.setattr(solvers, "duality_bound", lambda *_: 680.8694 * (1 + 2e-7))
 
     outcome = cli("solve", "balaji6", "--json")
 
@@ -63,7 +63,9 @@ def test_a_bound_above_a_schedule_fails_loudly(monkeypatch, cli):
 
 def test_a_wrong_optimum_from_ipopt_is_not_called_optimal(monkeypatch):
     honest = ipopt.solve_local
-    monkeypatch.setattr(ipopt, "solve_local", lambda *a, **k: honest(*a, **k)._replace(x=np.array([70.0, 30.0])))
+    monkeypatch.setattr(
+        ipopt, "solve_local", lambda *a, **k: honest(*a, **k)._replace(x=np.array([70.0, 30.0]))
+    )
 
     result = dg.solve(two_quadratics(), method="ipopt")
 

@@ -25,9 +25,13 @@ def assert_derivatives(model, rng):
     def differences(function):
         return np.array([(function(x + step) - function(x - step)) / 2e-6 for step in steps]).T
 
-    lower = sparse.coo_array((derivatives.hessian(x, weights), derivatives.hessian_structure), (n, n)).toarray()
+    lower = sparse.coo_array(
+        (derivatives.hessian(x, weights), derivatives.hessian_structure), (n, n)
+    ).toarray()
     assert derivatives.values(x) == pytest.approx([pyo.value(body) for body in bodies], rel=1e-12)
-    assert derivatives.matrix(x).toarray() == pytest.approx(differences(derivatives.values), rel=1e-5, abs=1e-4)
+    assert derivatives.matrix(x).toarray() == pytest.approx(
+        differences(derivatives.values), rel=1e-5, abs=1e-4
+    )
     hessian = differences(lambda point: weights @ derivatives.matrix(point))
     assert lower == pytest.approx(np.tril(hessian), rel=1e-5, abs=1e-5)
 
@@ -47,7 +51,17 @@ def test_every_smooth_operation():
     m.rows = pyo.ConstraintList()
     for name in sorted(SMOOTH):
         m.rows.add(z * getattr(pyo, name)(m.named + 2 * (name == "acosh")) <= 9)
-    for body in (x / y, 3 / (x + z), x**y, 2**x, x**m.k, (x - y) ** 2, (x - 2) ** 3, pyo.sqrt(x * x + y), -x * y * z / m.k):
+    for body in (
+        x / y,
+        3 / (x + z),
+        x**y,
+        2**x,
+        x**m.k,
+        (x - y) ** 2,
+        (x - 2) ** 3,
+        pyo.sqrt(x * x + y),
+        -x * y * z / m.k,
+    ):
         m.rows.add(body <= 9)
     m.objective = pyo.Objective(expr=(x + 1) * (2 - y) + pyo.exp(pyo.sin(x) * z) + abs(x - 2) + x**1 + y**0)
 

@@ -27,7 +27,11 @@ def test_losses_bend_a_linear_cost():
 
 @pytest.mark.parametrize(
     ("name", "objective", "optimum"),
-    [("wood3_losses", "cost", 8344.5927), ("belmadani6", "cost", 208081.12), ("abido6", "emission", 0.194179)],
+    [
+        ("wood3_losses", "cost", 8344.5927),
+        ("belmadani6", "cost", 208081.12),
+        ("abido6", "emission", 0.194179),
+    ],
 )
 def test_reference_optima(name, objective, optimum):
     result = dg.solve(dg.load_case(name), method="lambda", objective=objective)

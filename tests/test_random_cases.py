@@ -63,7 +63,9 @@ def test_optimum_and_bound_agree_with_brute_force(case_seed, method):
 def test_hybrid_alone_finds_the_brute_force_optimum(case_seed):
     case, objective = random_case(case_seed)
 
-    result = dg.solve(case, method="hybrid", evaluations=100_000, threads=1, gap=1e-6, time_limit=30, **objective)
+    result = dg.solve(
+        case, method="hybrid", evaluations=100_000, threads=1, gap=1e-6, time_limit=30, **objective
+    )
 
     best = enumerated(case_seed)
     assert result.objective == (None if best is None else pytest.approx(best, rel=1e-5))

@@ -33,7 +33,11 @@ def test_the_repair_mends_random_points_and_then_leaves_them(name):
 def test_the_repair_looks_ahead():
     # Hour 3 needs the slow unit at 100 MW, so it must be at 80 or more in hour 1.
     units = [{"name": "slow", "ramp_up": 10}, {"name": "fast"}]
-    data = {"format": 1, "demand": [100, 100, 200], "units": [{**u, "p_min": 0, "p_max": 100, "cost": {}} for u in units]}
+    data = {
+        "format": 1,
+        "demand": [100, 100, 200],
+        "units": [{**u, "p_min": 0, "p_max": 100, "cost": {}} for u in units],
+    }
 
     repaired = dg.SearchProblem(dg.load_case(data)).repair([0, 1, 0, 1, 0, 1])
 
@@ -43,7 +47,9 @@ def test_the_repair_looks_ahead():
 @pytest.mark.parametrize("method", SEARCHES)
 def test_a_seed_repeats_and_another_differs(method):
     case = dg.load_case("basu5")
-    first, again, other = (dg.solve(case, method=method, seed=seed, evaluations=3001, threads=2) for seed in (1, 1, 2))
+    first, again, other = (
+        dg.solve(case, method=method, seed=seed, evaluations=3001, threads=2) for seed in (1, 1, 2)
+    )
 
     assert (first.output.tobytes(), first.history) == (again.output.tobytes(), again.history)
     assert first.output.tobytes() != other.output.tobytes()
@@ -88,7 +94,9 @@ def test_every_kind_of_case_and_objective(method, constraints):
         case, objective = random_case(seed)
         proved = dg.solve(case, method="exact", gap=1e-3, **objective)
 
-        result = dg.solve(case, method=method, evaluations=3000, params={"constraints": constraints}, **objective)
+        result = dg.solve(
+            case, method=method, evaluations=3000, params={"constraints": constraints}, **objective
+        )
 
         assert (result.output is None) == (proved.status == "infeasible")
         if result.output is not None:

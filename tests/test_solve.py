@@ -23,10 +23,15 @@ def test_prices(system, prices):
     assert dg.solve(system).prices == pytest.approx(prices, rel=1e-6)
 
 
-@pytest.mark.parametrize(("name", "objective"), [("verma6", "cost"), ("gaing6", "cost"), ("abido6", "emission")])
+@pytest.mark.parametrize(
+    ("name", "objective"), [("verma6", "cost"), ("gaing6", "cost"), ("abido6", "emission")]
+)
 def test_prices_match_a_second_solve(name, objective):
     demand = dg.load_case(name).demand[0]
-    now, more = (dg.solve(dg.load_case(name, demand=d), objective=objective, gap=1e-8) for d in (demand, demand + 0.001))
+    now, more = (
+        dg.solve(dg.load_case(name, demand=d), objective=objective, gap=1e-8)
+        for d in (demand, demand + 0.001)
+    )
 
     assert now.prices[0] == pytest.approx((more.objective - now.objective) / 0.001, rel=2e-3)
 
@@ -68,7 +73,10 @@ def test_one_thread_still_runs_both_sides():
 @pytest.mark.parametrize(
     ("system", "diagnosis"),
     [
-        (case([50, 130], unit("A")), "hour 2: demand of 130 MW exceeds the capacity of 100 MW by at least 30 MW"),
+        (
+            case([50, 130], unit("A")),
+            "hour 2: demand of 130 MW exceeds the capacity of 100 MW by at least 30 MW",
+        ),
         (case([5], unit("A", p_min=20)), "hour 1: demand of 5 MW is below the minimum output of 20 MW"),
         (case([20, 50, 20], unit("A", prohibited_zones=[[40, 60]])), "hour 2:"),
         (case([10, 50, 130], unit("A", ramp_up=20)), "hour 2:"),

@@ -13,7 +13,11 @@ def test_an_added_linear_constraint():
     result = dg.solve_model(model)
 
     # 500 + 125 + 600 + 125, and B sets the price: 12 + 0.1·50.
-    assert (result.status, result.cost, result.prices) == ("optimal", pytest.approx(1350), pytest.approx([17]))
+    assert (result.status, result.cost, result.prices) == (
+        "optimal",
+        pytest.approx(1350),
+        pytest.approx([17]),
+    )
     assert model.power["A", 1].value == pytest.approx(50)
     assert [run.side for run in result.cross_validation] == ["exact"]
 
@@ -65,7 +69,10 @@ def test_added_integer_variables():
 
 
 def test_a_forced_fuel_is_priced_as_that_fuel():
-    fuels = [{"p_min": 0, "p_max": 50, "cost": {"linear": 10}}, {"p_min": 50, "p_max": 100, "cost": {"linear": 40}}]
+    fuels = [
+        {"p_min": 0, "p_max": 50, "cost": {"linear": 10}},
+        {"p_min": 50, "p_max": 100, "cost": {"linear": 40}},
+    ]
     model = dg.build_model(case([80], unit("A", fuels=fuels), unit("B", 20)))
     model.burns["A", 2, 1].fix(1)
 
@@ -102,7 +109,10 @@ def test_infeasible_additions_are_blamed():
         (lambda m: m.fuel_cost["A", 1].set_value(0), r"fuel_cost\[A,1\] was changed"),
         (lambda m: m.objective.set_sense(pyo.maximize), "objective"),
         (lambda m: m.add_component("second", pyo.Objective(expr=m.power["A", 1])), "second"),
-        (lambda m: m.add_component("steps", pyo.Constraint(expr=pyo.floor(m.power["A", 1]) <= 5)), "steps uses floor"),
+        (
+            lambda m: m.add_component("steps", pyo.Constraint(expr=pyo.floor(m.power["A", 1]) <= 5)),
+            "steps uses floor",
+        ),
         (lambda m: m.add_component("sos", pyo.SOSConstraint(var=m.power, sos=1)), "sos is a SOSConstraint"),
     ],
 )

@@ -33,7 +33,9 @@ def test_de():
 
 def test_pso():
     x, v = np.array([0.5, 0.5]), np.array([0.1, 0.0])
-    pso.fly(x, v, np.array([0.6, 0.0]), np.array([0.3, 0.0]), 0.5, pso.Parameters(), Script(0.5, 0.25, 0.5, 0.5))
+    pso.fly(
+        x, v, np.array([0.6, 0.0]), np.array([0.3, 0.0]), 0.5, pso.Parameters(), Script(0.5, 0.25, 0.5, 0.5)
+    )
     # w = 0.65 halfway: 0.065 + 2·0.5·0.1 - 2·0.25·0.2 = 0.065. The second, -1, is limited to -0.2.
     assert v == pytest.approx([0.065, -0.2])
     assert x == pytest.approx([0.565, 0.3])
@@ -79,7 +81,9 @@ def test_appfpa():
     p, x = appfpa.Parameters(rho=0.2, mutation=0.1), np.array([0.9, 0.1])
 
     # Both flowers are 0.5 from their mean, and the diagonal is sqrt(2).
-    assert appfpa.diversity(np.array([[0.0, 0.0], [0.6, 0.8]]), np.zeros(2)) == pytest.approx(0.5 / math.sqrt(2))
+    assert appfpa.diversity(np.array([[0.0, 0.0], [0.6, 0.8]]), np.zeros(2)) == pytest.approx(
+        0.5 / math.sqrt(2)
+    )
     appfpa.flee(x, np.array([0.5, 0.5]), 0.5, p)  # The predator is at 0.6.
     assert x == pytest.approx([0.9 + 0.2 * math.exp(-0.3), 0.1 - 0.2 * math.exp(-0.5)])
     x = np.array([0.9, 0.1])
@@ -111,7 +115,9 @@ def test_hybrid_pair_move():
 def test_hybrid_group_move():
     # Valve points lie every 30, 40 and 50 MW, and only 30 + 40 + 50 puts all three on one.
     ripples = [{"valve_amplitude": 100, "valve_frequency": math.pi / width} for width in (30, 40, 50)]
-    system = case([120], *(unit(name, p_max=55, cost=cost) for name, cost in zip("ABC", ripples, strict=True)))
+    system = case(
+        [120], *(unit(name, p_max=55, cost=cost) for name, cost in zip("ABC", ripples, strict=True))
+    )
     tables, work, scratch = prepared(system, [[40, 35, 45]])
     move_group(tables, work, scratch, 0, 3, 0.0, Script(0, 0, 0, 0.9))
     assert work.P[0] == pytest.approx([30, 40, 50])

@@ -32,6 +32,10 @@ class Clock:
         """The time that is left, ending early once `done`."""
         return Clock(self.remaining, self.cancelled, done)
 
+    def share(self, fraction: float) -> "Clock":
+        """A part of the time that is left."""
+        return Clock(fraction * self.remaining, self.cancelled, self._done)
+
     def at_least(self, seconds: float) -> "Clock":
         """The time that is left, stretched for a short step that must not be skipped."""
         return Clock(max(self.remaining, seconds), self.cancelled)

@@ -11,6 +11,7 @@ from dispatchgap.exact import ipopt
 from dispatchgap.problem import Problem, make_problem
 from dispatchgap.result import Progress, Result
 from dispatchgap.search import POPULATION_METHODS
+from dispatchgap.sides.exact import Route, choose_route
 from dispatchgap.sides.referee import Entry
 from dispatchgap.sides.run import Run, require_limits, timed
 
@@ -65,7 +66,13 @@ def solve(
     else:
         work = _hybrid(problem, method, stream, budget, cores)
 
-    run = Run(problem, time_limit, gap, progress)
+    route = Route.MODEL if method in ("ipopt", "highs") else choose_route(problem)
+    if route is not Route.MODEL:
+        from dispatchgap.sides.special_bounds import compile_decomposition, compile_hulls
+
+        (compile_hulls if route is Route.HULLS else compile_decomposition)()
+
+    run = Run(problem, time_limit, gap, progress, route=route)
     if searches:
         run.details["seed"] = stream
     elif seed is not None:
@@ -137,7 +144,7 @@ def _population(
     from dispatchgap.sides.metaheuristic import run_population
 
     search = PopulationSearch(method, params)
-    search.compile(problem)
+    search.compile()
 
     def work(run: Run) -> None:
         entry = run.referee.enter(method, "metaheuristic")
@@ -177,7 +184,7 @@ def _hybrid(
                 lambda: run.exact(exact, run.clock), lambda: search(run.clock, cores - 1, referee.settled)
             )
         else:
-            share = Clock(run.clock.remaining * (0.5 if leads else 0.1), run.clock.cancelled)
+            share = run.clock.share(0.5 if leads else 0.1)
             run.together(lambda: search(share, 1, lambda: not leads))
             run.together(lambda: run.exact(exact, run.clock))
 

@@ -33,7 +33,9 @@ def solve_model(
     if not isinstance(problem, Problem):
         raise InputError("solve_model takes a model from build_model(case) or new_model(case)")
     ipopt.available()
-    run = Run(problem, time_limit, gap, progress, (model, _added_constraints(model, formulate(problem))))
+    run = Run(
+        problem, time_limit, gap, progress, edited=(model, _added_constraints(model, formulate(problem)))
+    )
     program = run.compiled.program
     given = [variable.value for variable in program.variables]
     try:
@@ -43,8 +45,8 @@ def solve_model(
     finally:
         for variable, value in zip(program.variables, given, strict=True):
             variable.set_value(value, skip_validation=True)
-    if run.exact_side and run.exact_side.best_x is not None:
-        program.write(np.clip(run.exact_side.best_x, program.lower, program.upper))
+    if entry.best and entry.best.x is not None:
+        program.write(np.clip(entry.best.x, program.lower, program.upper))
     return result
 
 

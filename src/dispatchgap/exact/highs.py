@@ -53,6 +53,8 @@ def load(cost: Floats, box: Floats, matrix: sparse.csr_array, rows: Floats, cloc
     """A silent HiGHS holding an LP; `box` and `rows` list (lower, upper) pairs."""
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
+    # HiGHS keeps one scheduler per calling thread and refuses to resize it, so call from a fresh thread.
+    highs.setOptionValue("threads", 1)
     highs.setOptionValue("time_limit", clock.remaining)
     highs.setOptionValue("small_matrix_value", 1e-12)  # Dropping a coefficient would change the model.
     lp = highspy.HighsLp()
@@ -74,7 +76,6 @@ def solve_linear(
     cost = np.zeros(len(columns))
     cost[list(model.cost)] = list(model.cost.values())
     highs = load(cost, columns[:, :2], model.matrix(), np.array(model.row_bounds), clock)
-    highs.setOptionValue("threads", 1)
     highs.setOptionValue("presolve", "on" if presolve else "off")
     whole = np.flatnonzero(columns[:, 2] * integer)
     if len(whole):

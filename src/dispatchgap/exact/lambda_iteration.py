@@ -30,7 +30,7 @@ class LambdaIteration:
             "several fuels make a cost curve jump": "fuels" in case.features,
             "prohibited zones split a unit's range": len(tables.zones) > 0,
             "commitment needs on/off decisions": case.commitment,
-            "ramps couple the hours, which it solves one by one": "ramps" in case.features and case.hours > 1,
+            "ramps couple the hours, which it solves one by one": tables.coupled,
             "reserve would need a second multiplier": tables.reserve.any(),
         }
         for reason, present in obstacles.items():
@@ -47,10 +47,6 @@ class LambdaIteration:
                 )
                 if unit.p_min < unit.p_max and (curvature < 0 or not bent):
                     raise _refusal(f"the incremental cost of unit {unit.name} does not rise with its output")
-        units = tables.units
-        known = units.initial_output >= 0
-        self._low = np.maximum(units.p_min, np.where(known, units.initial_output - units.ramp_down, 0))
-        self._high = np.minimum(units.p_max, np.where(known, units.initial_output + units.ramp_up, np.inf))
         self.iterates: list[dict[str, Any]] = []
 
     def run(self, clock: Clock) -> Schedule | None:
@@ -64,10 +60,11 @@ class LambdaIteration:
 
     def _solve_hour(self, t: int) -> Floats | None:
         tables, curves = self._tables, _curves(self._tables, t)
-        P: Floats = (self._low + self._high) / 2
+        limits = tables.reach(t)
+        P: Floats = np.mean(limits, axis=0)
 
         def mismatch(lam: float) -> float:
-            self._coordinate(P, lam, curves)
+            self._coordinate(P, lam, curves, limits)
             loss = (P @ tables.B @ P if len(tables.B) else 0) + tables.B0 @ P + tables.B00
             short = float(tables.demand[t] + loss - P.sum())
             self.iterates.append({"hour": t + 1, "lambda": lam, "output": P.tolist(), "mismatch": short})
@@ -90,7 +87,9 @@ class LambdaIteration:
                 return P
         return None
 
-    def _coordinate(self, P: Floats, lam: float, curves: list[tuple[float, Curve]]) -> None:
+    def _coordinate(
+        self, P: Floats, lam: float, curves: list[tuple[float, Curve]], limits: tuple[Floats, Floats]
+    ) -> None:
         B, B0 = self._tables.B, self._tables.B0
 
         def excess(p: float, i: int) -> float:
@@ -100,7 +99,7 @@ class LambdaIteration:
 
         for _ in range(200):
             before = P.copy()
-            for i, (low, high) in enumerate(zip(self._low, self._high, strict=True)):
+            for i, (low, high) in enumerate(zip(*limits, strict=True)):
                 if (
                     excess(low, i) < 0 and excess(high, i) > 0
                 ):  # Otherwise the limit just tried is the answer.

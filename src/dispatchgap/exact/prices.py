@@ -17,7 +17,7 @@ from dispatchgap.exact.highs import load
 from dispatchgap.exact.program import Program
 from dispatchgap.problem import Floats
 
-_TOUCHING = 1e-6
+TOUCHING = 1e-6
 # A charge per MW moved, relative to the typical slope, that absorbs the point's own inaccuracy.
 _FRICTIONS = (1e-7, 1e-5, 1e-3)
 
@@ -34,18 +34,18 @@ def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock:
     if not len(free):
         return Prices((None,) * len(balances), list(range(1, len(balances) + 1)))
     derivatives, step = program.derivatives, np.zeros(len(x))
-    step[free] = _TOUCHING
+    step[free] = TOUCHING
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
     slopes = np.where(right - left > 1e-4 * program.typical_slope, [right, left], here)
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
     cost = np.concatenate([slopes[0], -slopes[1]]) / program.typical_slope
     room = np.concatenate([(program.upper - x)[free], (x - program.lower)[free]])
-    box = np.column_stack([0 * cost, np.where(room > _TOUCHING, np.inf, 0)])
+    box = np.column_stack([0 * cost, np.where(room > TOUCHING, np.inf, 0)])
     values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
     rows = np.column_stack(
         [
-            np.where(values - program.row_lower > _TOUCHING, -np.inf, 0),
-            np.where(program.row_upper - values > _TOUCHING, np.inf, 0),
+            np.where(values - program.row_lower > TOUCHING, -np.inf, 0),
+            np.where(program.row_upper - values > TOUCHING, np.inf, 0),
         ]
     )
     matrix = sparse.hstack([jacobian, -jacobian], format="csr")

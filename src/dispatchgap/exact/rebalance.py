@@ -41,7 +41,7 @@ def _place(unit: Unit, p: float) -> tuple[float, float, float]:
     """The snapped output, and how far it may move without entering a zone or changing fuel."""
     low, high = min(unit.allowed_ranges, key=lambda ends: max(ends[0] - p, p - ends[1]))
     p = low if p < low + _NOISE else high if p > high - _NOISE else p
-    for fuel in unit.fuel_ranges[1:]:
+    for fuel in unit.fuel_ranges[1:] if unit.fuels else ():
         if fuel.p_min <= p:
             low = max(low, fuel.p_min + _NOISE)
         if fuel.p_min >= p:

@@ -33,6 +33,23 @@ def _curve_value(curve: Records, p: float) -> float:
 
 
 @inlined
+def _exponentials(tables: Tables, row: int, i: int, p: float) -> float:
+    value = 0.0
+    for k in range(tables.exponentials.shape[2]):
+        term = tables.exponentials[row, i, k]
+        if term.scale:
+            value += term.scale * math.exp(term.rate * p)
+    return value
+
+
+@inlined
+def fuel_value(tables: Tables, t: int, i: int, f: int, p: float) -> float:
+    """As `unit_value`, on the curve of one given fuel."""
+    row = min(t, len(tables.curves) - 1)
+    return _curve_value(tables.curves[row, f], p) + _exponentials(tables, row, i, p)
+
+
+@inlined
 def unit_value(tables: Tables, t: int, i: int, p: float) -> float:
     """The objective's share of unit i, running at p in hour t."""
     row, unit = min(t, len(tables.curves) - 1), tables.units[i]
@@ -43,11 +60,7 @@ def unit_value(tables: Tables, t: int, i: int, p: float) -> float:
     while f + 1 < unit.end_fuel and p == tables.curves[row, f].p_max:  # The cheaper fuel counts.
         f += 1
         value = min(value, _curve_value(tables.curves[row, f], p))
-    for k in range(tables.exponentials.shape[2]):
-        term = tables.exponentials[row, i, k]
-        if term.scale:
-            value += term.scale * math.exp(term.rate * p)
-    return value
+    return value + _exponentials(tables, row, i, p)
 
 
 @part

@@ -95,6 +95,12 @@ def make_problem(
     return Problem(case, description, float(cost_weight), np.broadcast_to(gas_weight, shape))
 
 
+def sample_problem(commitment: bool = False) -> Problem:
+    """The least that sends a method through all its kernels, so that they compile before a clock starts."""
+    unit = {"name": "G", "p_min": 0, "p_max": 2, "cost": {"linear": 1}, "ramp_up": 1}
+    return make_problem(Case.model_validate({"demand": [1, 1], "units": [unit], "commitment": commitment}))
+
+
 def _per_gas(case: Case, given: float | Mapping[str, float], option: str) -> Floats:
     values = given if isinstance(given, Mapping) else dict.fromkeys(case.gases, given)
     for gas, value in values.items():

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dispatchgap.case import Unit
+from dispatchgap.case import EmissionCurve, Unit
 from dispatchgap.case.schedule import Floats
 from dispatchgap.problem.losses import kron
 from dispatchgap.problem.objective import Problem
@@ -37,9 +37,28 @@ class Tables(NamedTuple):
     reserve: Floats
     commitment: bool
 
+    def reach(self, t: int) -> tuple[Floats, Floats]:
+        """The least and most output of each running unit in hour t, by its limits and its initial output."""
+        units, known = self.units, self.units.initial_output >= 0
+        low = np.where(known, units.initial_output - (t + 1) * units.ramp_down, 0)
+        high = np.where(known, units.initial_output + (t + 1) * units.ramp_up, UNLIMITED)
+        return np.maximum(units.p_min, low), np.minimum(units.p_max, high)
+
+    @property
+    def coupled(self) -> bool:
+        """Whether commitment, or a ramp limit that can bind, ties one hour to the next."""
+        units = self.units
+        binding = np.minimum(units.ramp_up, units.ramp_down) < units.p_max - units.p_min
+        return len(self.demand) > 1 and bool(self.commitment or binding.any())
+
     def hour(self, t: int) -> "Tables":
-        row = min(t, len(self.curves) - 1)
+        """Hour t as a problem of its own, for a horizon that is not coupled."""
+        row, units = min(t, len(self.curves) - 1), self.units
+        if t and (units.initial_output >= 0).any():
+            units = units.copy()
+            units.initial_output = -1
         return self._replace(
+            units=units,
             curves=self.curves[row : row + 1],
             exponentials=self.exponentials[row : row + 1],
             demand=self.demand[t : t + 1],
@@ -49,22 +68,22 @@ class Tables(NamedTuple):
 
 def tabulate(problem: Problem) -> Tables:
     case = problem.case
+    rows, zones, fuels = [], list[tuple[float, float]](), 0
+    for unit in case.units:
+        places = {"first_fuel": fuels, "first_zone": len(zones)}
+        fuels += len(unit.fuel_ranges)
+        zones += [(below[1], above[0]) for below, above in pairwise(unit.allowed_ranges)]
+        rows.append(_describe(unit, problem) | places | {"end_fuel": fuels, "end_zone": len(zones)})
     units = records(
-        len(case.units),
+        len(rows),
         "p_min p_max rating ramp_up ramp_down startup shutdown initial_output most_reserve "
         "hot_cost cold_cost",
         "min_up min_down hot_hours initial_status must_run first_stop "
         "first_fuel end_fuel first_zone end_zone",
     )
-    zones: list[tuple[float, float]] = []
-    fuels = 0
-    for row, unit in zip(units, case.units, strict=True):
-        _describe(row, unit, problem)
-        row.first_fuel, row.first_zone = fuels, len(zones)
-        fuels += len(unit.fuel_ranges)
-        zones += [(below[1], above[0]) for below, above in pairwise(unit.allowed_ranges)]
-        row.end_fuel, row.end_zone = fuels, len(zones)
-    curves, exponentials = _curves(problem, units)
+    for name in rows[0]:
+        units[name] = [row[name] for row in rows]
+    curves, exponentials = _curves(problem)
     return Tables(
         units,
         curves,
@@ -85,45 +104,62 @@ def typical_slope(tables: Tables) -> float:
     return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
 
 
-def _describe(row: Records, unit: Unit, problem: Problem) -> None:
-    row.p_min, row.p_max = unit.allowed_ranges[0][0], unit.allowed_ranges[-1][1]
-    row.rating = unit.p_max  # Reserve counts up to here, even if a zone covers it.
-    row.ramp_up, row.ramp_down = (UNLIMITED if r is None else r for r in (unit.ramp_up, unit.ramp_down))
-    row.startup, row.shutdown = min(unit.startup_limit, UNLIMITED), min(unit.shutdown_limit, UNLIMITED)
-    row.initial_output = -1 if unit.initial_output is None else unit.initial_output
-    row.most_reserve = row.ramp_up if problem.case.reserve_rule == "ramp" else UNLIMITED
-    if not problem.case.commitment:
-        return
-    row.hot_cost, row.cold_cost = (
-        problem.cost_weight * unit.hot_start_cost,
-        problem.cost_weight * unit.cold_cost,
-    )
-    row.min_up, row.min_down, row.must_run = unit.min_up, unit.min_down, unit.must_run
-    row.hot_hours, row.initial_status = unit.min_down + unit.cold_start_hours, unit.initial_status or 0
-    if row.initial_output > row.shutdown:  # It must first ramp down to its shutdown limit.
-        hours = (row.initial_output - row.shutdown - 1e-9) / max(row.ramp_down, 1e-9)
-        row.first_stop = max(math.ceil(min(hours, problem.case.hours)), 1)
+def magnitude(tables: Tables) -> float:
+    """No schedule's curves add up to more than this, whatever the signs of their terms."""
+    c, e = tables.curves, tables.exponentials
+    polynomials = sum(np.abs(c[f"c{k}"]) * c.p_max**k for k in range(4)) + c.amplitude
+    exponentials = np.abs(e.scale) * np.exp(np.maximum(e.rate * tables.units.p_max[:, None], 0))
+    return float((polynomials.sum() + exponentials.sum()) * len(tables.demand) / len(c))
 
 
-def _curves(problem: Problem, units: Records) -> tuple[Records, Records]:
-    case, weights = problem.case, problem.gas_weight
+def _describe(unit: Unit, problem: Problem) -> dict[str, float]:
+    case, ranges = problem.case, unit.allowed_ranges
+    up, down = (UNLIMITED if ramp is None else ramp for ramp in (unit.ramp_up, unit.ramp_down))
+    row = {
+        "p_min": ranges[0][0],
+        "p_max": ranges[-1][1],
+        "rating": unit.p_max,  # Reserve counts up to here, even if a zone covers it.
+        "ramp_up": up,
+        "ramp_down": down,
+        "startup": min(unit.startup_limit, UNLIMITED),
+        "shutdown": min(unit.shutdown_limit, UNLIMITED),
+        "initial_output": -1 if unit.initial_output is None else unit.initial_output,
+        "most_reserve": up if case.reserve_rule == "ramp" else UNLIMITED,
+    }
+    if not case.commitment:
+        return row
+    excess = row["initial_output"] - row["shutdown"]  # It must ramp down by this before it may stop.
+    return row | {
+        "hot_cost": problem.cost_weight * unit.hot_start_cost,
+        "cold_cost": problem.cost_weight * unit.cold_cost,
+        "min_up": unit.min_up,
+        "min_down": unit.min_down,
+        "hot_hours": unit.min_down + unit.cold_start_hours,
+        "initial_status": unit.initial_status or 0,
+        "must_run": unit.must_run,
+        "first_stop": max(math.ceil(min(excess / max(down, 1e-9) - 1e-9, case.hours)), 1) * (excess > 0),
+    }
+
+
+def _curves(problem: Problem) -> tuple[Records, Records]:
+    case, weights, gases = problem.case, problem.gas_weight, problem.case.gases
     if (weights == weights[0]).all():
         weights = weights[:1]
-    gases = list(enumerate(case.gases))
-    curves = records((len(weights), units[-1].end_fuel), "p_min p_max c0 c1 c2 c3 amplitude arches_per_mw")
+    emitted = [[unit.emissions.get(gas, EmissionCurve()) for gas in gases] for unit in case.units]
+    terms = np.reshape(
+        [(*e.coefficients, e.exp_scale, e.exp_rate) for row in emitted for e in row], (*weights.shape[1:], 6)
+    )
     exponentials = records(weights.shape, "scale rate")
-    for i, unit in enumerate(case.units):
-        emitted = np.zeros((len(weights), 4))
-        for k, curve in ((k, unit.emissions[gas]) for k, gas in gases if gas in unit.emissions):
-            emitted += np.outer(weights[:, i, k], curve.coefficients)
-            exponentials.scale[:, i, k] = weights[:, i, k] * curve.exp_scale
-            exponentials.rate[:, i, k] = curve.exp_rate
-        for f, fuel in enumerate(unit.fuel_ranges, start=units[i].first_fuel):
-            column, cost = curves[:, f], fuel.cost
-            column.p_min, column.p_max = fuel.p_min, fuel.p_max
-            column.c0, column.c1, column.c2, column.c3 = (
-                emitted + problem.cost_weight * np.array(cost.coefficients)
-            ).T
-            column.amplitude = problem.cost_weight * abs(cost.valve_amplitude) * cost.has_valve_points
-            column.arches_per_mw = abs(cost.valve_frequency) / math.pi
+    exponentials.scale, exponentials.rate = weights * terms[..., 4], terms[..., 5] * (terms[..., 4] != 0)
+
+    owners, fuels = zip(*((i, f) for i, unit in enumerate(case.units) for f in unit.fuel_ranges), strict=True)
+    polynomials = np.einsum("tig,igk->tik", weights, terms[..., :4])[:, owners]
+    polynomials += problem.cost_weight * np.array([fuel.cost.coefficients for fuel in fuels])
+    curves = records((len(weights), len(fuels)), "p_min p_max c0 c1 c2 c3 amplitude arches_per_mw")
+    curves.p_min, curves.p_max = np.array([(fuel.p_min, fuel.p_max) for fuel in fuels]).T
+    curves.c0, curves.c1, curves.c2, curves.c3 = np.moveaxis(polynomials, 2, 0)
+    curves.amplitude = [
+        problem.cost_weight * abs(f.cost.valve_amplitude) * f.cost.has_valve_points for f in fuels
+    ]
+    curves.arches_per_mw = [abs(fuel.cost.valve_frequency) / math.pi for fuel in fuels]
     return curves, exponentials[:, :, exponentials.scale.any(axis=(0, 1))].copy()

@@ -4,8 +4,8 @@ import math
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, part
+from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import EXACT
 from dispatchgap.search.work import Work
 
 

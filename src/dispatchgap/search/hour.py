@@ -2,64 +2,10 @@
 
 import math
 
-from dispatchgap.problem import Floats
-from dispatchgap.problem.compiled import inlined, part, vectorised
+from dispatchgap.problem.compiled import inlined, part
+from dispatchgap.problem.rules import EXACT, in_zone, shortage, step_for
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.work import Work
-
-EXACT = 1e-10
-"""MW within which a search takes a rule as met."""
-
-
-@vectorised
-def dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k] * b[k]
-    return total
-
-
-@vectorised
-def _total(a: Floats) -> float:
-    total = 0.0
-    for k in range(len(a)):
-        total += a[k]
-    return total
-
-
-@inlined
-def shortage(tables: Tables, work: Work, t: int) -> float:
-    """Demand + loss - output. It leaves B·P in work.flow."""
-    P = work.P[t]
-    short: float = tables.demand[t] - _total(P)
-    if len(tables.B):
-        for i in range(len(P)):
-            work.flow[i] = dot(tables.B[i], P)
-        short += dot(work.flow, P) + dot(tables.B0, P) + tables.B00
-    return short
-
-
-@inlined
-def step_for(short: float, delivered: float, own_loss: float) -> float:
-    """The change d of one output that supplies `short` MW: delivered·d - own_loss·d² = short.
-
-    Where no d does, it is the one that comes nearest.
-    """
-    if own_loss == 0:
-        return short / delivered if delivered else 0.0
-    discriminant = delivered * delivered - 4 * own_loss * short
-    if discriminant <= 0:
-        return delivered / (2 * own_loss)
-    return 2 * short / (delivered + math.copysign(math.sqrt(discriminant), delivered))
-
-
-@inlined
-def in_zone(tables: Tables, i: int, p: float) -> int:
-    """The row of the zone that holds p, or -1."""
-    for z in range(tables.units[i].first_zone, tables.units[i].end_zone):
-        if tables.zones[z, 0] < p < tables.zones[z, 1]:
-            return z
-    return -1
 
 
 @inlined
@@ -114,7 +60,7 @@ def balance(tables: Tables, work: Work, t: int, first: int) -> float:
     search gave them. They start from unit `first`; if that is negative, the shortage's digits pick it.
     """
     P, n, lossy = work.P[t], len(tables.units), len(tables.B) > 0
-    short = shortage(tables, work, t)
+    short = shortage(tables, t, P, work.flow)
     i = first if first >= 0 else int(abs(short) * 1048576) % n
     may_jump = n
     for k in range(6 * n if len(tables.zones) else 2 * n):

@@ -11,6 +11,7 @@ from pydantic import Field
 from dispatchgap.clock import Clock
 from dispatchgap.errors import InputError
 from dispatchgap.problem import Problem, Schedule
+from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tables import tabulate, typical_slope
 from dispatchgap.search.arena import INFEASIBLE, Arena, evaluate, new_arena
 from dispatchgap.search.outcome import Effort, Found
@@ -38,8 +39,8 @@ class PopulationSearch:
         if self._handling.penalty_weight and self._handling.constraints != "penalty":
             raise InputError("--param penalty_weight has no effect without --param constraints=penalty")
 
-    def compile(self, problem: Problem) -> None:
-        self.run(problem.window(0, 1), 0, 1, Clock(math.inf), lambda found: None)
+    def compile(self) -> None:
+        self.run(sample_problem(), 0, 1, Clock(math.inf), lambda found: None)
 
     def run(
         self,
@@ -55,8 +56,7 @@ class PopulationSearch:
         penalised = self._handling.constraints == "penalty"
         weight = self._handling.penalty_weight or 10 * typical_slope(tables) if penalised else 0.0
         # Hours that nothing couples are searched apart. A round over all of them is one evaluation.
-        coupled = case.commitment or "ramps" in case.features
-        parts = [tables] if coupled else [tables.hour(t) for t in range(case.hours)]
+        parts = [tables] if tables.coupled else [tables.hour(t) for t in range(case.hours)]
         # A penalised search keeps one evaluation for its repaired final point.
         arenas = [new_arena(part, max(budget - penalised, 0), weight) for part in parts]
         streams = np.random.default_rng(seed).spawn(len(parts))

@@ -6,9 +6,10 @@ one gene per status, which asks for "on" above 0.5.
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, kernel, part
+from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.commitment import decode_status, demand_more, forget_demands
-from dispatchgap.search.hour import EXACT, allowed, balance, offer, ramp_window, spare_reserve
+from dispatchgap.search.hour import allowed, balance, offer, ramp_window, spare_reserve
 from dispatchgap.search.work import Work, set_limits
 
 _SWEEPS = 12

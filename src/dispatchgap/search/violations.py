@@ -2,9 +2,10 @@
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import kernel
+from dispatchgap.problem.rules import in_zone, shortage
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.commitment import decode_status, forget_demands
-from dispatchgap.search.hour import in_zone, ramp_window, shortage, spare_reserve
+from dispatchgap.search.hour import ramp_window, spare_reserve
 from dispatchgap.search.repair import decode_outputs
 from dispatchgap.search.work import Work, set_limits
 
@@ -22,7 +23,10 @@ def violations(tables: Tables, work: Work, x: Floats) -> tuple[float, float]:
     decode_outputs(tables, work, x)
     total = squares = 0.0
     for t in range(len(work.P)):
-        imbalance, lacking = abs(shortage(tables, work, t)), max(-spare_reserve(tables, work, t), 0.0)
+        imbalance, lacking = (
+            abs(shortage(tables, t, work.P[t], work.flow)),
+            max(-spare_reserve(tables, work, t), 0.0),
+        )
         total, squares = total + imbalance + lacking, squares + imbalance**2 + lacking**2
         for i in range(len(tables.units)):
             p = work.P[t, i]

@@ -10,7 +10,7 @@ from dispatchgap.clock import Clock
 from dispatchgap.formulation import formulate
 from dispatchgap.problem import Problem
 from dispatchgap.problem.losses import kron
-from dispatchgap.sides.exact import ExactSide
+from dispatchgap.sides.exact import ExactSide, Route
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import Referee
 
@@ -56,5 +56,6 @@ def is_infeasible(problem: Problem, clock: Clock) -> bool:
     referee = Referee(free, 0.0)
     entry = referee.enter("exact", "exact")
     entry.raise_bound(0.0, "the empty objective")
-    ExactSide(CompiledModel(formulate(free)), referee, entry).run(clock)
+    compiled = CompiledModel(formulate(free))
+    ExactSide(lambda: compiled, referee, entry).run(Route.MODEL, clock)
     return referee.infeasible

@@ -1,118 +1,90 @@
-"""The exact side: Ipopt with a duality bound where the model is smooth, then HiGHS on relaxations."""
+"""The exact side: which bound suits a problem, and in what order its steps run."""
 
 import math
+from collections.abc import Callable
+from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
-from dispatchgap.bounds.duality import duality_bound
-from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
-from dispatchgap.exact import ipopt
-from dispatchgap.exact.highs import LinearSolution
-from dispatchgap.problem import Floats
+from dispatchgap.exact.incremental import incremental_prices
+from dispatchgap.problem import Floats, Problem
+from dispatchgap.problem.tables import tabulate
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import Entry, Referee
+from dispatchgap.sides.solvers import Solvers
 
 _FIRST_STEP = 1.0
-"""Seconds that the first step may take even if less is left, so that the side has something to show."""
-_LP_ROUNDS = 4
+"""Seconds that the side may take even if less is left, so that it has something to show."""
+_SMALL = 48
+"""Unit-hours up to which the MILP can finish what the decomposition leaves."""
+
+
+class Route(Enum):
+    MODEL = auto()
+    HULLS = auto()
+    DECOMPOSITION = auto()
+
+
+def choose_route(problem: Problem) -> Route:
+    """The special bounds are for nonconvex cases in which every unit runs."""
+    tables = tabulate(problem)
+    curves = tables.curves
+    concave = np.minimum(curves.c3 * curves.p_min, curves.c3 * curves.p_max) * 3 + curves.c2 < 0
+    rugged = curves.amplitude.any() or curves.shape[1] > len(tables.units) or concave.any()
+    rugged = rugged or (tables.exponentials.scale < 0).any()
+    if tables.commitment:
+        return Route.MODEL
+    if tables.coupled:
+        return Route.DECOMPOSITION if rugged else Route.MODEL
+    indefinite = len(tables.B) and np.linalg.eigvalsh(tables.B)[0] < -1e-15
+    countable = (curves[0].amplitude > 0) @ (
+        curves[0].arches_per_mw * (curves[0].p_max - curves[0].p_min)
+    ) < 1e5
+    return Route.HULLS if countable and (rugged or indefinite or len(tables.zones)) else Route.MODEL
 
 
 class ExactSide:
-    """Works from the model alone. It looks at the other side's results only to know when to stop."""
-
     def __init__(
-        self, compiled: CompiledModel, referee: Referee, entry: Entry, *, presolve: bool = True
+        self, model: Callable[[], CompiledModel], referee: Referee, entry: Entry, *, presolve: bool = True
     ) -> None:
-        self._compiled, self._referee, self._entry, self._presolve = compiled, referee, entry, presolve
-        self._program = compiled.program
-        self._has_binaries = bool(self._program.integer.any())
-        self._uses_ipopt = entry.method != "highs" and ipopt.available()
-        self._local_optima: list[Floats] = []
-        self.best_x: Floats | None = None
+        self._model, self._referee, self._entry, self._presolve = model, referee, entry, presolve
 
-    def run(self, clock: Clock, *, quick: bool = False) -> None:
-        """Work until the run is settled or nothing is left to refine. `quick` does not branch."""
-        program, entry = self._program, self._entry
+    @cached_property
+    def solvers(self) -> Solvers:
+        return Solvers(self._model(), self._referee, self._entry, presolve=self._presolve)
+
+    def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
+        """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
+        referee, entry = self._referee, self._entry
+        first = clock.at_least(_FIRST_STEP)
+        # The other side's proof ends this one only once it has a schedule of its own to compare.
+        clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
+        has_reserve = any(referee.problem.case.reserve or ())
+        if route is Route.HULLS:
+            from dispatchgap.sides.special_bounds import branch_on_hulls
+
+            # Hulls know nothing of reserve, so where that binds the MILP needs most of the time.
+            output = branch_on_hulls(referee, entry, clock.share(0.3 if has_reserve else 1), quick)
+            # Its outputs may be a shade off equal incremental costs, and prices need them equal.
+            if output is not None and not quick and not incremental_prices(tabulate(referee.problem), output):
+                self.solvers.finish(output, first.at_least(_FIRST_STEP / 2))
+            if quick or clock.expired:
+                return
+        program = self._model().program
         if (program.lower > program.upper).any():
             entry.raise_bound(math.inf, "the variables' bounds")
             return
-        clock = clock.at_least(_FIRST_STEP)
-        if self._uses_ipopt and not self._has_binaries:
-            self._solve_smooth(clock, polish=not quick)
-            if entry.best and (quick or entry.method == "ipopt"):
-                return
-        # The other side's proof ends this one only once it has a schedule of its own to compare.
-        clock = clock.until(
-            lambda: self._referee.settled() and (entry.best is not None or self._referee.infeasible)
-        )
-        if clock.expired or entry.method == "ipopt":
-            return
-        relaxation = Relaxation(program, self._compiled.switches)
-        if relaxation.dropped:
-            self._referee.note(f"The bound leaves out {relaxation.dropped[0]}, whose shape it does not know.")
-        self._cut(relaxation, clock)
-        if not quick:
-            self._branch(relaxation, clock)
+        self.solvers.solve_smooth(first, polish=not quick)
+        box = self._decompose(clock, quick, has_reserve) if route is Route.DECOMPOSITION else None
+        if entry.method != "ipopt" and not (quick and entry.best):
+            self.solvers.solve_relaxations(clock, branch=not quick, box=box)
 
-    def _solve_smooth(self, clock: Clock, polish: bool) -> None:
-        smooth = self._compiled.without_ripples
-        local = ipopt.solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, clock)
-        if self._offer(local.x):  # Without a feasible point, the tightened box and multipliers mean little.
-            dropped = " without the valve terms" if self._compiled.ripples else ""
-            self._entry.raise_bound(duality_bound(smooth, local), f"Lagrangian duality{dropped} (Ipopt)")
-            self._local_optima.append(local.x)
-            if polish and self._compiled.ripples:
-                self._polish(local.x, clock)
+    def _decompose(self, clock: Clock, quick: bool, has_reserve: bool) -> tuple[Floats, Floats] | None:
+        from dispatchgap.sides.special_bounds import decompose
 
-    def _cut(self, relaxation: Relaxation, clock: Clock) -> None:
-        """A few LPs place the first tangents far more cheaply than MILPs would."""
-        for _ in range(_LP_ROUNDS):
-            solution = self._solve(relaxation, clock, integer=False, gap=0)
-            if solution.x is None or clock.expired:
-                return
-            if not self._has_binaries:
-                self._offer(solution.x)
-            relaxation.add_tangents(solution.x)
-
-    def _branch(self, relaxation: Relaxation, clock: Clock) -> None:
-        tightest = self._referee.tolerance / 2
-        gap = tightest if relaxation.is_exact else max(tightest, 1e-3)
-        while not clock.expired:
-            solution = self._solve(relaxation, clock, integer=True, gap=gap)
-            if solution.x is None:
-                return
-            self._offer(solution.x)
-            if self._uses_ipopt and not relaxation.is_exact:
-                self._polish(solution.x, clock.at_least(_FIRST_STEP / 2))
-            refined = relaxation.refine(solution.x, 0.2 * tightest * abs(solution.bound))
-            if not solution.finished or (not refined and gap == tightest):
-                return
-            # An early MILP need not be solved more finely than its curves are drawn.
-            gap = max(tightest, min(gap, (self._referee.gap or 0) / 10) if refined else 0)
-
-    def _solve(self, relaxation: Relaxation, clock: Clock, *, integer: bool, gap: float) -> LinearSolution:
-        while self._local_optima:
-            relaxation.add_tangents(self._local_optima.pop())
-        solution = relaxation.solve(
-            clock, gap=gap, integer=integer, presolve=self._presolve, start=self.best_x
-        )
-        if solution.bound == math.inf and self._presolve:  # Presolve has called feasible models infeasible.
-            solution = relaxation.solve(clock, gap=gap, integer=integer, presolve=False, start=self.best_x)
-        kind = "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
-        how = "the linear relaxation" if not integer else "branch and bound" if relaxation.is_exact else kind
-        self._entry.raise_bound(solution.bound, f"{how} (HiGHS)")
-        return solution
-
-    def _polish(self, x: Floats, clock: Clock) -> None:
-        polished = self._compiled.polish(x, clock).x
-        self._offer(polished)
-        if np.isfinite(polished).all():
-            self._local_optima.append(polished)
-
-    def _offer(self, x: Floats) -> bool:
-        """Hand in the point if it is feasible, and say whether it was."""
-        candidate = self._compiled.candidate(x)
-        if candidate and self._referee.offer(self._entry, candidate.schedule, candidate.value):
-            self.best_x = candidate.x
-        return candidate is not None
+        case = self._referee.problem.case
+        small = case.hours * len(case.units) <= _SMALL
+        share = min(0.25, 2 / max(clock.remaining, 1e-9)) if small else 0.7 if has_reserve else 1
+        return decompose(self._referee, self._entry, self.solvers, clock.share(share), quick)

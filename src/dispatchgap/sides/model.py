@@ -54,6 +54,14 @@ class CompiledModel:
             replace(self.program, objective=replace(objective, calls=calls)) if self.ripples else self.program
         )
 
+    def within(self, low: Floats, high: Floats) -> Program:
+        """The program with its outputs held to a box, given by hour and unit."""
+        program, power = self.program, self._model.power
+        columns = [[program.column[power[g, t]] for g in self._model.UNITS] for t in self._model.HOURS]
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
+        return replace(program, lower=lower, upper=upper)
+
     def point(self, schedule: Schedule, others: Floats | None = None) -> Floats:
         """The variables' values for a schedule. A user's own variables take theirs from `others`."""
         with self._lock:

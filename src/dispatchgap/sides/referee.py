@@ -9,7 +9,7 @@ import numpy as np
 from dispatchgap.check import CheckResult, check
 from dispatchgap.errors import CrossValidationError
 from dispatchgap.exact.rebalance import rebalance
-from dispatchgap.problem import Problem, Schedule
+from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.result import MethodRun, Side
 
 SOLVER_TOLERANCE = 1e-7
@@ -23,6 +23,8 @@ class Accepted(NamedTuple):
     schedule: Schedule
     checked: CheckResult
     method: str
+    x: Floats | None
+    """The model's variables, if the schedule came from the model."""
 
 
 @dataclass
@@ -58,8 +60,8 @@ class Referee:
         if text not in self.notes:
             self.notes.append(text)
 
-    def offer(self, entry: Entry, schedule: Schedule, claimed: float | None) -> bool:
-        """Check a schedule that a method holds to be feasible and worth `claimed`; say if it is its best."""
+    def offer(self, entry: Entry, schedule: Schedule, claimed: float | None, x: Floats | None = None) -> None:
+        """Check a schedule that a method holds to be feasible and worth `claimed`."""
         problem, case = self.problem, self.problem.case
         checked = check(case, *schedule)
         if checked.violations:
@@ -68,7 +70,7 @@ class Referee:
                 f"The checker refused a schedule from {entry.method}: {first.constraint} is missed "
                 f"by {first.amount:.3g} in hour {first.hour}."
             )
-            return False
+            return
         value = problem.value(checked)
         if claimed is not None and not abs(claimed - value) <= 1e-9 * self._size(checked) + _ZERO:
             raise CrossValidationError(
@@ -77,14 +79,19 @@ class Referee:
         balanced = rebalance(case, schedule)
         if (rechecked := check(case, *balanced)).feasible:
             schedule, checked, value = balanced, rechecked, problem.value(rechecked)
-        if entry.best is not None and value >= entry.best.value:
-            return False
-        entry.best = Accepted(value, schedule, checked, entry.method)
-        return True
+        if entry.best is None or value < entry.best.value:
+            entry.best = Accepted(value, schedule, checked, entry.method, x)
+
+    @property
+    def least(self) -> Accepted | None:
+        """Of schedules equal to round-off, the first entry's: exact methods give rounder numbers."""
+        found = [entry.best for entry in self.entries if entry.best]
+        least = min((best.value for best in found), default=0.0)
+        return next((best for best in found if best.value <= least + 2 * math.ulp(least)), None)
 
     @property
     def best(self) -> Accepted | None:
-        return self.answers_with.best if self.answers_with else self._least
+        return self.answers_with.best if self.answers_with else self.least
 
     @property
     def strongest(self) -> Entry:
@@ -116,7 +123,7 @@ class Referee:
     @property
     def contradiction(self) -> str | None:
         """Describes a checked schedule that lies below a bound, if there is one."""
-        least, entry = self._least, self.strongest
+        least, entry = self.least, self.strongest
         if least is None or not self._refutes(least, entry.bound):
             return None
         claim = "no schedule exists" if self.infeasible else f"none is below {entry.bound!r}"
@@ -134,16 +141,9 @@ class Referee:
             for e in self.entries
         )
 
-    @property
-    def _least(self) -> Accepted | None:
-        """Of schedules equal to round-off, the first entry's: exact methods give rounder numbers."""
-        found = [entry.best for entry in self.entries if entry.best]
-        least = min((best.value for best in found), default=0.0)
-        return next((best for best in found if best.value <= least + 2 * math.ulp(least)), None)
-
     def _shown(self, bound: float) -> float | None:
         """A bound within the solvers' tolerance of a schedule is lowered to it. One beyond is never shown."""
-        least = self._least
+        least = self.least
         if not math.isfinite(bound) or (least and self._refutes(least, bound)):
             return None
         return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.metadata import version
-from threading import Lock, Thread
+from threading import Event, Lock, Thread
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,13 +15,15 @@ import pyomo.environ as pyo
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError
 from dispatchgap.exact import ipopt
+from dispatchgap.exact.incremental import incremental_prices
 from dispatchgap.formulation import formulate
 from dispatchgap.problem import Problem
+from dispatchgap.problem.tables import tabulate
 from dispatchgap.result import Progress, Result, Status
 from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
-from dispatchgap.sides.exact import ExactSide
+from dispatchgap.sides.exact import ExactSide, Route
 from dispatchgap.sides.model import CompiledModel
-from dispatchgap.sides.referee import Entry, Referee
+from dispatchgap.sides.referee import Accepted, Entry, Referee
 
 _GRACE = 1.2
 """Seconds to wait for a side that overruns, before going on with what it has handed in."""
@@ -36,17 +38,19 @@ class Run:
         time_limit: float,
         gap: float | None,
         progress: Callable[[Progress], None] | None,
+        *,
+        route: Route = Route.MODEL,
         edited: tuple[pyo.ConcreteModel, list[pyo.Constraint]] | None = None,
     ) -> None:
         """`edited` is a user's model and the constraints added to it; otherwise the model is built here."""
         require_limits(time_limit, gap)
-        self.problem, self._progress, self._edited = problem, progress, edited
+        self.problem, self._progress, self._route, self._edited = problem, progress, route, edited
         self.referee = Referee(problem, gap if gap is not None else 1e-4 if problem.case.commitment else 1e-6)
         self.details: dict[str, Any] = {}
         """Fields of the result that only some methods fill."""
-        self.exact_side: ExactSide | None = None
         self._compiled: CompiledModel | None = None
-        self._building = Lock()
+        self._building, self._grace = Lock(), _GRACE
+        self._versions = _versions()
         self.clock = Clock(time_limit)
 
     @property
@@ -59,8 +63,8 @@ class Run:
     def enter_exact(self, method: str) -> Entry:
         """Enter the exact side, which at once rules out a demand beyond the units' limits."""
         if method == "exact" and not ipopt.available():
-            self.referee.note("Ipopt is not installed, so the exact side ran on HiGHS alone.")
-            method = "highs"
+            self.referee.note("Ipopt is not installed, so the model was left to HiGHS alone.")
+            method = "highs" if self._route is Route.MODEL else method
         entry = self.referee.enter(method, "exact")
         if screen(self.problem.case):
             entry.raise_bound(math.inf, "the units' limits")
@@ -69,55 +73,50 @@ class Run:
     def exact(self, entry: Entry, clock: Clock, *, quick: bool = False, presolve: bool = True) -> None:
         if entry.bound < math.inf:
             with timed(entry):
-                best_x = self.exact_side.best_x if self.exact_side else None
-                self.exact_side = ExactSide(self.compiled, self.referee, entry, presolve=presolve)
-                self.exact_side.best_x = best_x
-                self.exact_side.run(clock, quick=quick)
+                side = ExactSide(lambda: self.compiled, self.referee, entry, presolve=presolve)
+                side.run(self._route, clock, quick=quick)
 
     def together(self, *tasks: Callable[[], None]) -> None:
         """Run the tasks side by side. This thread only watches, so that Ctrl-C is seen at once."""
         failures: list[BaseException] = []
 
-        def guarded(task: Callable[[], None]) -> None:
+        def guarded(task: Callable[[], None], done: Event) -> None:
             try:
                 task()
             except BaseException as failure:
                 failures.append(failure)
                 self.clock.cancelled.set()
+            finally:
+                done.set()
 
-        threads = [Thread(target=guarded, args=(task,), daemon=True) for task in tasks]
-        patience = Clock(self.clock.remaining + _GRACE)
+        events = [Event() for _ in tasks]
         try:
-            for thread in threads:
-                thread.start()
-            self._watch(threads, patience)
+            for task, done in zip(tasks, events, strict=True):
+                Thread(target=guarded, args=(task, done), daemon=True).start()
+            self._watch(events, Clock(self.clock.remaining + self._grace))
         except KeyboardInterrupt:
             self.clock.cancelled.set()
             self.referee.note("Interrupted: these are the best schedule and bound so far.")
-            self._watch(threads, Clock(_GRACE))
+            self._watch(events, Clock(self._grace))
         finally:
-            if any(thread.is_alive() for thread in threads):
+            if not all(done.is_set() for done in events):
                 self.clock.cancelled.set()
+                self._grace = _LAST_STEP
         if failures:
             raise failures[0]
 
-    def _watch(self, threads: list[Thread], patience: Clock) -> None:
-        shown = 0.0
-        # Not Thread.join: Ctrl-C inside it can mark a running thread as finished.
-        while any(thread.is_alive() for thread in threads) and not patience.expired:
-            time.sleep(min(0.001 + 0.01 * patience.elapsed, 0.05))
-            if self._progress and patience.elapsed > shown + 0.1:
-                referee, best, shown = self.referee, self.referee.best, patience.elapsed
-                self._progress(
-                    Progress(
-                        self.clock.elapsed, best.value if best else None, referee.lower_bound, referee.gap
-                    )
-                )
+    def _watch(self, events: list[Event], patience: Clock) -> None:
+        referee = self.referee
+        for done in events:
+            while not done.wait(0.1) and not patience.expired:
+                if self._progress:
+                    value = best.value if (best := referee.best) else None
+                    self._progress(Progress(self.clock.elapsed, value, referee.lower_bound, referee.gap))
 
     def result(self, method: str) -> Result:
         self._cross_validate()
         referee, case, best = self.referee, self.problem.case, self.referee.best
-        details = dict(self.details)
+        details = self.details
         if best is not None:
             status = Status.OPTIMAL if referee.proved else Status.FEASIBLE
             output, on = best.schedule
@@ -126,9 +125,11 @@ class Run:
                 "cost": best.checked.cost,
                 "emissions": best.checked.emissions,
             }
-            details |= {"output": output, "on": on, "losses": best.checked.losses, "prices": self._prices()}
+            details |= {"output": output, "on": on, "losses": best.checked.losses}
+            self.together(lambda: details.update(prices=self._prices(best)))
         elif referee.infeasible:
-            status, details["diagnosis"] = Status.INFEASIBLE, self._diagnosis()
+            status, details["diagnosis"] = Status.INFEASIBLE, f"hour {case.hours} or earlier"
+            self.together(lambda: details.update(diagnosis=self._diagnosis()))
         else:
             status = Status.NO_SOLUTION
         for entry in referee.entries:
@@ -144,7 +145,7 @@ class Run:
             method=best.method if best else method,
             bound_method=referee.strongest.bound_method,
             seconds=self.clock.elapsed,
-            versions=_versions(),
+            versions=self._versions,
             cross_validation=referee.runs(),
             notes=tuple(referee.notes),
             case=case,
@@ -164,12 +165,10 @@ class Run:
         if contradiction:
             raise CrossValidationError(contradiction)
 
-    def _prices(self) -> tuple[float | None, ...] | None:
-        best, clock = self.referee.best, Clock(max(self.clock.remaining, _LAST_STEP))
-        if best is None or self._compiled is None:
-            return None
-        others = self.exact_side.best_x if self.exact_side and self._edited else None
-        prices = self._compiled.prices(self._compiled.point(best.schedule, others), clock)
+    def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:
+        clock = Clock(_LAST_STEP if self.clock.expired else self.clock.remaining + _LAST_STEP)
+        prices = None if self._edited else incremental_prices(tabulate(self.problem), best.schedule.output)
+        prices = prices or self.compiled.prices(self.compiled.point(best.schedule, best.x), clock)
         if prices is None:
             reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"
             self.referee.note(f"There are no prices, since {reason}.")

@@ -5,9 +5,10 @@ import math
 from numpy.random import Generator
 
 from dispatchgap.problem.compiled import kernel, part
+from dispatchgap.problem.rules import in_zone
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.draws import index, other
-from dispatchgap.search.hour import in_zone, ramp_window
+from dispatchgap.search.hour import ramp_window
 from dispatchgap.search.hybrid.group import move_group
 from dispatchgap.search.hybrid.pair import move_pair
 from dispatchgap.search.hybrid.scratch import Scratch
@@ -39,7 +40,7 @@ def anneal(
         if tables.units[i].p_min < tables.units[i].p_max and tables.units[j].p_min < tables.units[j].p_max:
             move_pair(tables, work, scratch, i, j, first, end, heat, rng)
         if move % 2:
-            size = int(3 * (n / 2) ** rng.random())
+            size = int(3 * (n / 2) ** (rng.random() ** 2))
             move_group(tables, work, scratch, first + index(rng, end - first), size, heat, rng)
 
 

@@ -5,9 +5,10 @@ import math
 from numpy.random import Generator
 
 from dispatchgap.problem.compiled import inlined, part
+from dispatchgap.problem.rules import EXACT, in_zone, shortage, step_for
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.draws import index
-from dispatchgap.search.hour import EXACT, balance, in_zone, ramp_window, shortage, spare_reserve, step_for
+from dispatchgap.search.hour import balance, ramp_window, spare_reserve
 from dispatchgap.search.hybrid.scratch import BUCKETS, GROUP, Scratch, pick
 from dispatchgap.search.work import Work, price_unit
 
@@ -27,7 +28,7 @@ def move_group(
     size = _draw_group(work, scratch, t, min(size, GROUP), rng)
     if size < 2:
         return
-    shortage(tables, work, t)
+    shortage(tables, t, work.P[t], work.flow)
     slack, reach = group[size - 1], 0.0
     for k in range(size):
         i = group[k]

@@ -6,8 +6,9 @@ from numpy.random import Generator
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, part, vectorised
+from dispatchgap.problem.rules import EXACT, dot, in_zone, step_for
 from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import EXACT, dot, in_zone, offer, ramp_window, spare_reserve, step_for
+from dispatchgap.search.hour import offer, ramp_window, spare_reserve
 from dispatchgap.search.hybrid.scratch import Scratch, pick
 from dispatchgap.search.work import Work, price_unit
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from dispatchgap.problem import Flags, Floats, Ints
 from dispatchgap.problem.compiled import kernel
+from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import EXACT
 
 
 class Pool:

@@ -11,6 +11,7 @@ import numpy as np
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.evaluate import schedule_value
+from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tables import Tables, tabulate
 from dispatchgap.search.hybrid.pool import Pool
 from dispatchgap.search.hybrid.worker import Priced, Worker
@@ -28,13 +29,8 @@ _POLISH_SHARE = 0.05
 
 
 def compile_hybrid(problem: Problem) -> None:
-    """Call each kernel once, on a unit that can meet its demand whatever the case is."""
-    unit = {"name": "G", "p_min": 0, "p_max": 1, "cost": {}}
-    case = problem.case.model_validate(
-        {"demand": [1, 1], "units": [unit], "commitment": problem.case.commitment}
-    )
-    tiny = Problem(case, "", 1.0, np.zeros((2, 1, 0)))
-    HybridSearch(tiny, 0, None, 1, None).run(Clock(math.inf), lambda found: None, lambda: True)
+    sample = sample_problem(problem.case.commitment)
+    HybridSearch(sample, 0, None, 1, None).run(Clock(math.inf), lambda found: None, lambda: True)
 
 
 class HybridSearch:

@@ -1,0 +1,33 @@
+"""`solve` with its defaults beside SCIP on the plain model, for every bundled case or those named."""
+
+import argparse
+import json
+import math
+from pathlib import Path
+
+from scip_model import solve_with_scip
+
+import dispatchgap as dg
+from dispatchgap.report.figures import bound_figure, figure, gap_figure
+
+PUBLISHED = json.loads((Path(__file__).parent / "best_published.json").read_text())
+
+parser = argparse.ArgumentParser(description=__doc__)
+parser.add_argument("cases", nargs="*", default=dg.case_names())
+parser.add_argument("--time-limit", type=float, default=60)
+arguments = parser.parse_args()
+
+headings = ["Case", "Schedule", "Bound", "Gap", "Seconds", "`exact` seconds", "SCIP's gap", "SCIP's seconds"]
+print("|", " | ".join([*headings, "Best published"]), "|\n" + "| --- " * 9 + "|")
+for name in arguments.cases:
+    case = dg.load_case(name)
+    result = dg.solve(case, time_limit=arguments.time_limit)
+    alone = dg.solve(case, method="exact", time_limit=arguments.time_limit) if case.hours == 1 else None
+    best, bound, seconds = solve_with_scip(case, arguments.time_limit, result.gap_tolerance)
+    # SCIP's schedules may bend a rule by 1e-6 MW, which is worth up to about 1e-7 of the cost.
+    assert result.lower_bound <= best * (1 + 1e-7), f"{name}: SCIP found {best}, below our bound"
+    assert bound <= result.objective * (1 + 1e-6), f"{name}: SCIP's bound {bound} is above our schedule"
+    cells = [name, figure(result.objective), bound_figure(result.lower_bound), gap_figure(result.gap)]
+    cells += [f"{result.seconds:.2f}", f"{alone.seconds:.3f}" if alone and alone.status == "optimal" else "-"]
+    cells += [gap_figure(max(1 - bound / best, 0) if best < math.inf else None), f"{seconds:.2f}"]
+    print("|", " | ".join([*cells, figure(PUBLISHED.get(name, {}).get("cost"))]), "|", flush=True)

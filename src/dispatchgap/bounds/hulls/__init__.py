@@ -1,0 +1,1 @@
+"""Branch and bound on convex hulls, for one hour at a time."""

@@ -1,0 +1,130 @@
+"""Best-first branch and bound for each hour. Ramps between hours and reserve are left out."""
+
+import heapq
+import math
+from itertools import count
+
+import numpy as np
+
+from dispatchgap.bounds.hulls.cells import cut
+from dispatchgap.bounds.hulls.node import HIGH, LOW, new_room, relax
+from dispatchgap.clock import Clock
+from dispatchgap.problem import Floats, Ints
+from dispatchgap.problem.tables import Tables, magnitude, typical_slope
+
+_MEMORY = 400e6
+_BATCH = 50
+
+
+class HourTree:
+    def __init__(self, tables: Tables, low: Floats, high: Floats, tolerance: float) -> None:
+        self._tables, self._tolerance = tables, tolerance
+        slope = typical_slope(tables)
+        self._error = 0.02 * tolerance * slope * max(float(tables.demand[0]), 1e-3)
+        self._cells, self._first = cut(tables, low, high, self._error / len(low))
+        self._room = new_room(tables, self._cells)
+        self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.
+        self._twins = self._find_twins(low, high)
+        self._order = count()
+        self._open = [(-math.inf, next(self._order), np.array([low, high, (low + high) / 2]), slope)]
+        self._unsplit = math.inf
+        """The least bound among nodes too small to branch on."""
+        self.value, self.output = math.inf, low
+
+    @property
+    def bound(self) -> float:
+        """Infinite if the hour has no dispatch."""
+        return min(self._open[0][0] if self._open else math.inf, self._unsplit, self.value)
+
+    @property
+    def open_gap(self) -> float:
+        """What further branching could still close."""
+        return max(self.value - self._open[0][0], 0.0) if self._open else 0.0
+
+    @property
+    def bytes(self) -> int:
+        return len(self._open) * (300 + 24 * len(self.output))
+
+    def branch(self) -> None:
+        """Relax the open node with the least bound, and split it unless it is beaten."""
+        inherited, _, node, lam = heapq.heappop(self._open)
+        cutoff = min(self.value, self._ceiling)
+        if self.value < math.inf:  # The objective's size is known now, and may be far below its estimate.
+            self._error = min(self._error, max(0.02 * self._tolerance * abs(self.value), 1e-300))
+        tables, room = self._tables, self._room
+        bound, lam, i, p, value = relax(
+            tables, self._cells, self._first, room, node, lam, cutoff, self._error
+        )
+        bound = max(bound, inherited)
+        if value < self.value:
+            self.value, self.output = value, room.P.copy()
+        if bound >= min(cutoff, self.value):
+            return
+        low, high = node[LOW, i], node[HIGH, i]
+        if high - low < 1e-7:
+            i = int(np.argmax(node[HIGH] - node[LOW]))
+            low, high = node[LOW, i], node[HIGH, i]
+        if high - low < 1e-7 or value - bound <= 2 * self._error:
+            self._unsplit = min(self._unsplit, bound)
+            return
+        if not low + 1e-3 * (high - low) < p < high - 1e-3 * (high - low):
+            p = (low + high) / 2
+        # Identical units can swap outputs, so each may be held at or above the next.
+        twins, below, above = self._twins[i], node, node.copy()
+        later, earlier = twins[twins >= i], twins[twins <= i]
+        below[HIGH, later] = np.minimum(below[HIGH, later], p)
+        above[LOW, earlier] = np.maximum(above[LOW, earlier], p)
+        for child in (below, above):
+            heapq.heappush(self._open, (bound, -next(self._order), child, lam))
+
+    def _find_twins(self, low: Floats, high: Floats) -> list[Ints]:
+        tables, groups, keys = self._tables, dict[object, list[int]](), []
+        curves, exponentials = np.asarray(tables.curves[0]), np.asarray(tables.exponentials[0])
+        parts = tables.units[["first_fuel", "end_fuel", "first_zone", "end_zone"]].tolist()
+        for i, (f, end_f, z, end_z) in enumerate(parts):
+            same = (curves[f:end_f], exponentials[i], tables.zones[z:end_z], low[i], high[i])
+            keys.append(i if len(tables.B) else tuple(each.tobytes() for each in same))
+            groups.setdefault(keys[-1], []).append(i)
+        return [np.array(groups[key]) for key in keys]
+
+
+class HullBound:
+    """The sum of the hours' bounds, always working on the hour with the most left to gain."""
+
+    def __init__(self, tables: Tables, tolerance: float) -> None:
+        self._tolerance = tolerance = max(tolerance, 1e-11)
+        self._trees = [
+            HourTree(tables.hour(t), *tables.reach(t), tolerance) for t in range(len(tables.demand))
+        ]
+        self.nodes = 0
+
+    @property
+    def bound(self) -> float:
+        bounds = [tree.bound for tree in self._trees]
+        return math.inf if math.inf in bounds else sum(bounds)
+
+    @property
+    def value(self) -> float:
+        """Of `output`; infinite until every hour has a dispatch."""
+        return math.fsum(tree.value for tree in self._trees)
+
+    @property
+    def output(self) -> Floats:
+        return np.array([tree.output for tree in self._trees])
+
+    def work(self, clock: Clock, nodes: float) -> bool:
+        """Relax about this many nodes, and say whether more could help."""
+        end = self.nodes + nodes
+        while self.nodes < end and not clock.expired:
+            gaps = [tree.open_gap for tree in self._trees]
+            enough = 0.5 * self._tolerance * abs(self.value) if self.value < math.inf else 0.0
+            if sum(gaps) <= enough or self.bound == math.inf or sum(t.bytes for t in self._trees) > _MEMORY:
+                return False
+            widest = max(gaps)
+            for tree in (tree for tree, gap in zip(self._trees, gaps, strict=True) if gap >= widest / 2):
+                for _ in range(_BATCH):
+                    if tree.open_gap <= enough / len(gaps) or clock.expired:
+                        break
+                    tree.branch()
+                    self.nodes += 1
+        return True

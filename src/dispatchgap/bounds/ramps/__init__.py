@@ -1,0 +1,1 @@
+"""The hour-and-unit decomposition, for horizons that ramps couple."""

@@ -1,0 +1,156 @@
+"""Each bound on its own, so that no referee, cutoff or other method can mask one that is too high.
+
+`pytest tests/test_bounds.py --random-cases 1000` is the long run.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+import pytest
+from brute_force import brute_force
+from builders import case, unit
+from random_cases import random_case
+from scip_model import solve_with_scip
+
+import dispatchgap as dg
+from dispatchgap.bounds.duality import duality_bound
+from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.bounds.loss_split import diagonal_floor
+from dispatchgap.bounds.ramps.grid import make_grid, spans
+from dispatchgap.bounds.ramps.tree import RampBound
+from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.check import fuel_cost
+from dispatchgap.clock import Clock
+from dispatchgap.exact.ipopt import solve_local
+from dispatchgap.problem import make_problem
+from dispatchgap.problem.tables import tabulate
+from dispatchgap.sides.model import CompiledModel
+
+
+@cache
+def sample(seed):
+    """A case in which every unit runs, its objective, a value that a schedule reaches, and if it is the optimum.
+
+    Two units go to brute force, and three or four to SCIP, whose schedules may bend a rule by 1e-6.
+    """
+    units = 2 if seed % 2 else 3 + seed // 2 % 2
+    system, objective = random_case(seed, units=units, commitment=False)
+    if units == 2:
+        best = brute_force(system, objective)
+        return system, objective, math.inf if best is None else best * (1 + 1e-9), True
+    best, bound, _ = solve_with_scip(system, 1.5, **objective)
+    return system, objective, best * (1 + 1e-7), best - bound <= 1e-5 * best
+
+
+def test_hulls(case_seed):
+    system, objective, reached, is_optimum = sample(case_seed)
+    tables = tabulate(make_problem(system, **objective))
+    hulls = HullBound(tables, 1e-7)
+
+    bounds = []
+    while hulls.work(Clock(20), 1) and len(bounds) < 200:
+        bounds.append(hulls.bound)
+
+    assert max([*bounds, hulls.bound]) <= reached
+    if is_optimum and not tables.coupled and not system.reserve:
+        assert hulls.bound == pytest.approx(reached, rel=2e-5)
+
+
+@pytest.mark.parametrize("cutoff", [math.inf, 1.002])
+def test_decomposition(case_seed, cutoff):
+    system, objective, reached, is_optimum = sample(case_seed)
+    tables, rng = tabulate(make_problem(system, **objective)), np.random.default_rng(case_seed)
+    decomposition, bounds = RampBound(tables), []
+
+    for _ in range(14):  # Losses are expanded around random points: that may weaken it, but never break it.
+        x = rng.uniform(tables.units.p_min, tables.units.p_max, (system.hours, len(system.units)))
+        more = decomposition.work(x, cutoff * reached, Clock(20), 1.0)
+        bounds.append(decomposition.bound)
+        if not more:
+            break
+
+    assert max(bounds) <= reached
+    if is_optimum and cutoff * reached < math.inf and not system.reserve:
+        assert bounds[-1] >= 0.99 * reached
+
+
+def test_piecewise_linear_relaxation(case_seed):
+    system, objective, reached, _ = sample(case_seed)
+    compiled = CompiledModel(dg.build_model(system, **objective))
+    relaxation = Relaxation(compiled.program, compiled.switches)
+
+    for _ in range(4):
+        solution = relaxation.solve(Clock(20), gap=1e-6, integer=True, presolve=True)
+        assert solution.bound <= reached * (1 + 1e-7)
+        if solution.x is None or not relaxation.refine(solution.x, 0):
+            break
+
+
+def test_duality(case_seed):
+    system, objective, reached, _ = sample(case_seed)
+    smooth = CompiledModel(dg.build_model(system, **objective)).without_ripples
+    local, rng = (
+        solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(20)),
+        np.random.default_rng(0),
+    )
+    shaken = local._replace(
+        x=rng.uniform(local.lower, local.upper),
+        multipliers=local.multipliers + rng.normal(size=len(smooth.rows)),
+    )
+
+    assert max(duality_bound(smooth, local), duality_bound(smooth, shaken)) <= reached
+
+
+def test_the_loss_split_is_semidefinite(case_seed):
+    B = np.random.default_rng(case_seed).normal(size=(5, 5)) * [1, 1e-2, 1, 0, 1e-4]
+    for matrix in (B + B.T, B.T @ B):
+        assert np.linalg.eigvalsh(matrix - np.diag(diagonal_floor(matrix)))[0] >= -1e-13
+
+
+def test_the_grid_stays_below_the_curves_and_allows_every_ramp(case_seed):
+    system, rng = random_case(case_seed, commitment=False)[0], np.random.default_rng(case_seed)
+    grid = make_grid(tabulate(make_problem(system)), 7.3, case_seed % 3)
+    for member, span in zip(system.units, spans(grid), strict=True):
+        points, nodes = grid.points[span], np.arange(span.start, span.stop)
+        for low, high in member.allowed_ranges:
+            p = rng.uniform(low, high, 200)
+            assert (
+                np.interp(p, points, grid.values[0, span]) <= [fuel_cost(member, q) + 1e-7 for q in p]
+            ).all()
+        p, threshold = rng.uniform(points[0], points[-1], 2000), rng.random(2000)
+        after = p + rng.choice([member.ramp_up or 500, -(member.ramp_down or 500)], 2000)
+        a, b = ((np.interp(q, points, nodes) + threshold).astype(int) for q in (p, after))
+        assert ((grid.following[0, a] <= b) & (b <= grid.following[1, a])).all()
+
+
+def test_identical_units_are_not_enumerated():
+    ripple = {"quadratic": 0.001, "valve_amplitude": 100, "valve_frequency": math.pi / 50}
+    hulls = HullBound(
+        tabulate(make_problem(case([1025], *(unit(f"G{i}", cost=ripple) for i in range(20))))), 1e-6
+    )
+
+    assert not hulls.work(Clock(20), 3000)
+    # Nineteen units at the valve point 50 and one on the crest at 75.
+    assert hulls.bound == pytest.approx(10250 + 0.001 * (19 * 2500 + 5625) + 100, rel=1e-6)
+
+
+@pytest.mark.parametrize("losses", [True, False])
+@pytest.mark.parametrize("first", [0, 2])
+def test_three_units_over_four_hours_close(losses, first):
+    data, members = dg.load_case("basu5").model_dump(), slice(first, first + 3)
+    data["units"], data["losses"]["B"] = (
+        data["units"][members],
+        [r[members] for r in data["losses"]["B"][members]],
+    )
+    data["losses"]["B0"] = None
+    capacity = sum(member["p_max"] for member in data["units"])
+    system = dg.load_case(
+        data, demand=[share * capacity for share in (0.47, 0.61, 0.73, 0.58)], losses=losses
+    )
+
+    exact = dg.solve(system, method="exact")
+    searched = dg.solve(system, method="hybrid", evaluations=300_000, threads=1)
+
+    assert exact.status == "optimal"
+    assert exact.objective == pytest.approx(searched.objective, rel=1e-6)
