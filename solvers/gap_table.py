@@ -10,7 +10,17 @@ from scip_model import solve_with_scip
 import dispatchgap as dg
 from dispatchgap.report.figures import bound_figure, figure, gap_figure
 
-PUBLISHED = json.loads((Path(__file__).parent / "best_published.json").read_text())
+FILES = (Path(__file__).parents[1] / "cases" / "published").glob("*.json")
+CLAIMS = [claim for path in FILES for claim in json.loads(path.read_text(encoding="utf-8"))]
+
+
+def best_published(name, bound):
+    """The least printed cost that the bound allows, to its last digit, and how many it does not."""
+    costs = [c["cost"] for c in CLAIMS if c["case"] == name and c.get("kind", "cost") == "cost"]
+    possible = [cost for cost in costs if cost + 10.0 ** -len(str(cost).partition(".")[2]) >= bound]
+    below = len(costs) - len(possible)
+    return figure(min(possible, default=None)) + (f" ({below} more below the bound)" if below else "")
+
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", default=dg.case_names())
@@ -30,4 +40,4 @@ for name in arguments.cases:
     cells = [name, figure(result.objective), bound_figure(result.lower_bound), gap_figure(result.gap)]
     cells += [f"{result.seconds:.2f}", f"{alone.seconds:.3f}" if alone and alone.status == "optimal" else "-"]
     cells += [gap_figure(max(1 - bound / best, 0) if best < math.inf else None), f"{seconds:.2f}"]
-    print("|", " | ".join([*cells, figure(PUBLISHED.get(name, {}).get("cost"))]), "|", flush=True)
+    print("|", " | ".join([*cells, best_published(name, result.lower_bound)]), "|", flush=True)

@@ -25,7 +25,7 @@ def with_numpy(problem, seed):
 def with_scipy(problem, seed):
     differential_evolution(
         lambda columns: problem.evaluate(columns.T),
-        bounds=np.column_stack([problem.lower, problem.upper]),
+        bounds=problem.bounds,
         popsize=3,
         tol=0,
         maxiter=problem.budget,

@@ -30,7 +30,7 @@ from dispatchgap.sides.model import CompiledModel
 
 @cache
 def sample(seed):
-    """A case in which every unit runs, its objective, a value that a schedule reaches, and if it is the optimum.
+    """A case in which every unit runs, its objective, a schedule's value, and whether that is optimal.
 
     Two units go to brute force, and three or four to SCIP, whose schedules may bend a rule by 1e-6.
     """

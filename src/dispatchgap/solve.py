@@ -18,6 +18,7 @@ from dispatchgap.sides.run import Run, require_limits, timed
 _EXACT = ("exact", "ipopt", "highs")
 METHODS = ("auto", *_EXACT, "lambda", "hybrid", *POPULATION_METHODS)
 
+_MOST_THREADS = 1024
 _QUICK_BOUND = 1.0
 """Seconds for the bound that goes with a named method."""
 
@@ -54,6 +55,11 @@ def solve(
     stream = 0 if seed is None else require_count("--seed", seed, 0)
     budget = None if evaluations is None else require_count("--evaluations", evaluations, 1)
     cores = _cores() if threads is None else require_count("--threads", threads, 1)
+
+    if cores > _MOST_THREADS:
+        raise InputError(
+            f"--threads is {cores}; give at most {_MOST_THREADS}, or leave it out to use all cores"
+        )
 
     # Compiling and importing come before the clock starts.
     ipopt.available()

@@ -63,6 +63,22 @@ class Case(Record):
         }
         return tuple(name for name, has in present.items() if has)
 
+    @property
+    def idle_keys(self) -> tuple[str, ...]:
+        """Unit keys that are set, but mean nothing while every unit always runs."""
+        keys = (
+            "min_up",
+            "min_down",
+            "initial_status",
+            "hot_start_cost",
+            "cold_start_cost",
+            "startup_ramp",
+            "shutdown_ramp",
+        )
+        fields = Unit.model_fields
+        used = (key for key in keys if any(getattr(u, key) != fields[key].default for u in self.units))
+        return () if self.commitment else tuple(used)
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if not self.demand:

@@ -1,15 +1,23 @@
 """One generating unit."""
 
 import math
+import unicodedata
 from itertools import pairwise
 from typing import Annotated, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from dispatchgap.case.curves import CostCurve, EmissionCurve, Fuel, require_ordered
 from dispatchgap.case.fields import LARGEST, Flag, Hours, NonNegative, Number, Record
 
-Name = Annotated[str, Field(min_length=1)]
+
+def _printable(name: str) -> str:
+    if not name.strip() or any(unicodedata.category(c) in ("Cc", "Cs") for c in name):
+        raise ValueError(f"{name!r} is blank or holds a control character; give a plain name")
+    return name
+
+
+Name = Annotated[str, AfterValidator(_printable)]
 
 
 class Unit(Record):

@@ -91,7 +91,9 @@ def _collect(e: Any, weight: float, into: Function, column: Callable[[pyo.Var], 
     else:
         arguments = [parse(argument, column) for argument in e.args]
         if all(argument.is_constant for argument in arguments):
-            into.constant += weight * pyo.value(e)
+            into.constant += weight * pyo.value(
+                e.create_node_with_local_data(tuple(a.constant for a in arguments))
+            )
         elif isinstance(e, node.ProductExpression):
             into.add_product(arguments[0], arguments[1], weight)
         elif isinstance(e, node.DivisionExpression):

@@ -31,7 +31,7 @@ def incremental_prices(tables: Tables, output: Floats) -> Prices | None:
 
 
 def _incremental_costs(hour: Tables, P: Floats) -> Floats:
-    """Each unit's slope upwards and downwards, on its present fuel; infinite where it cannot move that way."""
+    """Each unit's slope upwards and downwards on its present fuel; infinite where it cannot move so."""
     units, c, terms = hour.units, hour.curves[0], hour.exponentials[0]
     owner = np.repeat(np.arange(len(P)), units.end_fuel - units.first_fuel)
     p = P[owner]

@@ -38,6 +38,11 @@ class SearchProblem:
         self.upper: Floats = np.ones(self.dimension)
 
     @property
+    def bounds(self) -> Floats:
+        """A (lower, upper) row per variable, as SciPy takes them."""
+        return np.column_stack([self.lower, self.upper])
+
+    @property
     def evaluations(self) -> int:
         return int(self._arena.work.meter[0].used) // self._arena.work.P.size
 

@@ -7,6 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact.incremental import incremental_prices
 from dispatchgap.problem import Floats, Problem
@@ -45,6 +46,12 @@ def choose_route(problem: Problem) -> Route:
     return Route.HULLS if countable and (rugged or indefinite or len(tables.zones)) else Route.MODEL
 
 
+def builds_quickly(case: Case) -> bool:
+    """Whether the Pyomo model can be built and solved in about a second."""
+    n = len(case.units)
+    return case.hours * n * (1 + 2 * case.commitment + (n / 8 if case.losses else 0)) <= 3000
+
+
 class ExactSide:
     def __init__(
         self, model: Callable[[], CompiledModel], referee: Referee, entry: Entry, *, presolve: bool = True
@@ -72,6 +79,14 @@ class ExactSide:
                 self.solvers.finish(output, first.at_least(_FIRST_STEP / 2))
             if quick or clock.expired:
                 return
+        if quick and not builds_quickly(referee.problem.case):
+            if route is Route.DECOMPOSITION:
+                self._decompose(clock, quick, has_reserve)
+            else:
+                referee.note(
+                    "There is no bound, since the model is too large for a quick one; use --method auto."
+                )
+            return
         program = self._model().program
         if (program.lower > program.upper).any():
             entry.raise_bound(math.inf, "the variables' bounds")
@@ -86,5 +101,5 @@ class ExactSide:
 
         case = self._referee.problem.case
         small = case.hours * len(case.units) <= _SMALL
-        share = min(0.25, 2 / max(clock.remaining, 1e-9)) if small else 0.7 if has_reserve else 1
-        return decompose(self._referee, self._entry, self.solvers, clock.share(share), quick)
+        share = 1 if quick else 0.25 if small else 0.7 if has_reserve else 1
+        return decompose(self._referee, self._entry, None if quick else self.solvers, clock.share(share))

@@ -8,6 +8,7 @@ from dispatchgap.problem import Schedule
 from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.population import PopulationSearch
+from dispatchgap.sides.model import Candidate
 from dispatchgap.sides.referee import Entry
 from dispatchgap.sides.run import Run, timed
 
@@ -34,10 +35,16 @@ def run_hybrid(
     enough: Callable[[], bool],
 ) -> None:
     def polished(schedule: Schedule, allowance: float) -> tuple[Schedule | None, int]:
-        compiled = run.compiled
-        local = compiled.polish(compiled.point(schedule), clock.at_least(_LAST_POLISH), allowance)
-        candidate = compiled.candidate(local.x)
-        return candidate.schedule if candidate else None, local.evaluations
+        compiled, limit, used = run.compiled, clock.at_least(_LAST_POLISH), 0
+        best: Candidate | None = None
+        for side in (1, -1) if compiled.ripples else (1,):
+            local = compiled.polish(
+                best.x if best else compiled.point(schedule), limit, allowance - used, side
+            )
+            used += local.evaluations
+            found = compiled.candidate(local.x)
+            best = found if found and (best is None or found.value < best.value) else best
+        return best.schedule if best else None, used
 
     with timed(entry):
         search = HybridSearch(

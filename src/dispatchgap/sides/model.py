@@ -100,15 +100,18 @@ class CompiledModel:
             else None
         )
 
-    def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf) -> LocalSolution:
-        """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch."""
+    def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf, side: int = 1) -> LocalSolution:
+        """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch.
+
+        An output on a valve point takes the arch above it, or for `side` -1 the one below.
+        """
         program = self.program
         lower = np.where(program.integer, x.round(), program.lower)
         upper = np.where(program.integer, x.round(), program.upper)
         for j, ripple in self.ripples.items():
             if j not in self.switches or lower[self.switches[j].binary]:
                 least = max(lower[j], self.switches[j].least if j in self.switches else -math.inf)
-                left, right = ripple.arch(min(max(x[j], least + 1e-9), upper[j] - 1e-9))
+                left, right = ripple.arch(min(max(x[j] + side * 1e-6, least + 1e-9), upper[j] - 1e-9))
                 lower[j], upper[j] = min(max(lower[j], left), upper[j]), max(min(upper[j], right), lower[j])
         return solve_local(program, x, lower, upper, clock, stay_near=True, evaluations=evaluations)
 

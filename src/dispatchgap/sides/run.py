@@ -21,7 +21,7 @@ from dispatchgap.problem import Problem
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.result import Progress, Result, Status
 from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
-from dispatchgap.sides.exact import ExactSide, Route
+from dispatchgap.sides.exact import ExactSide, Route, builds_quickly
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import Accepted, Entry, Referee
 
@@ -46,6 +46,8 @@ class Run:
         require_limits(time_limit, gap)
         self.problem, self._progress, self._route, self._edited = problem, progress, route, edited
         self.referee = Referee(problem, gap if gap is not None else 1e-4 if problem.case.commitment else 1e-6)
+        if idle := problem.case.idle_keys:
+            self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.details: dict[str, Any] = {}
         """Fields of the result that only some methods fill."""
         self._compiled: CompiledModel | None = None
@@ -168,6 +170,14 @@ class Run:
     def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:
         clock = Clock(_LAST_STEP if self.clock.expired else self.clock.remaining + _LAST_STEP)
         prices = None if self._edited else incremental_prices(tabulate(self.problem), best.schedule.output)
+        if (
+            prices is None
+            and self._compiled is None
+            and self.referee.answers_with
+            and not builds_quickly(self.problem.case)
+        ):
+            self.referee.note("There are no prices, since the model is too large to build for them alone.")
+            return None
         prices = prices or self.compiled.prices(self.compiled.point(best.schedule, best.x), clock)
         if prices is None:
             reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"

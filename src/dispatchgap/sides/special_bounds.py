@@ -44,10 +44,13 @@ def branch_on_hulls(referee: Referee, entry: Entry, clock: Clock, quick: bool) -
 
 
 def decompose(
-    referee: Referee, entry: Entry, solvers: Solvers, clock: Clock, quick: bool
+    referee: Referee, entry: Entry, solvers: Solvers | None, clock: Clock
 ) -> tuple[Floats, Floats] | None:
-    """Returns a box around every schedule that could still be the best, if it found one."""
-    tables = tabulate(referee.problem)
+    """Returns a box around every schedule that could still be the best, if it found one.
+
+    `solvers` turns the decomposition's guesses into schedules. Without it, only the first few steps run.
+    """
+    tables, quick = tabulate(referee.problem), solvers is None
     bound = RampBound(tables)
     middle = np.tile((tables.units.p_min + tables.units.p_max) / 2, (len(tables.demand), 1))
     steps, next_finish, finishing = 0, 0.0, 0.0
@@ -61,7 +64,7 @@ def decompose(
         )
         entry.raise_bound(bound.bound, "the hour-and-unit decomposition")
         steps += 1
-        if not quick and bound.schedule is not None and (clock.elapsed >= next_finish or not more):
+        if solvers and bound.schedule is not None and (clock.elapsed >= next_finish or not more):
             started = clock.elapsed
             solvers.finish(bound.schedule, clock)
             finishing += clock.elapsed - started
