@@ -23,9 +23,12 @@ from dispatchgap.search import POPULATION_METHODS
 
 
 def ours(method, case, evaluations, seed):
-    result = dg.solve(case, method=method, evaluations=evaluations, seed=seed, threads=1, time_limit=300)
+    """The cost, and the method's own seconds for this many evaluations. It may stop early at a proof."""
+    result = dg.solve(
+        case, method=method, evaluations=evaluations, seed=seed, threads=1, time_limit=300, gap=0
+    )
     (run,) = (run for run in result.cross_validation if run.method == method)
-    return run.objective, run.seconds
+    return run.objective, run.seconds * evaluations / result.evaluations
 
 
 def pymoo_on_numpy(algorithm, case, evaluations, seed):
@@ -87,7 +90,7 @@ def growth(evaluations):
     print("| --- " * (len(methods) + 1) + "|")
     for label, (name, hours, units) in sizes.items():
         small, large = scaled(name), scaled(name, hours, units)
-        budget = evaluations // (1 if small.hours == 1 else 10)
+        budget = evaluations // (1 if small.hours == 1 else 3)
         ratios = [
             median(
                 ours(method, large, budget, seed)[1] / ours(method, small, budget, seed)[1]

@@ -9,10 +9,11 @@ from builders import SMALL, two_quadratics
 import dispatchgap as dg
 from dispatchgap.bounds import relaxation
 from dispatchgap.exact import ipopt
-from dispatchgap.problem import Schedule
+from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.population import PopulationSearch
 from dispatchgap.sides import solvers
+from dispatchgap.sides.referee import Referee
 
 COMMITMENT = SMALL / "quadratic_commitment.json"  # Least cost 1700.
 
@@ -88,3 +89,16 @@ def test_a_lasting_error_of_highs_fails_loudly(monkeypatch, bound):
     highs_lies(monkeypatch, bound, only_with_presolve=False)
     with pytest.raises(dg.CrossValidationError):
         dg.solve(dg.load_case(COMMITMENT))
+
+
+def test_a_side_that_overruns_cannot_change_the_verdict():
+    referee = Referee(make_problem(two_quadratics()), 1e-6)
+    entry, on = referee.enter("exact", "exact"), np.ones((1, 2), dtype=bool)
+    referee.offer(entry, Schedule(np.array([[50.0, 50.0]]), on), 1350)
+    entry.raise_bound(1340, "a test")
+
+    final = referee.closed()
+    referee.offer(entry, Schedule(np.array([[60.0, 40.0]]), on), 1340)
+
+    assert referee.proved
+    assert (final.best.value, final.gap, final.proved) == (1350, pytest.approx(10 / 1350), False)

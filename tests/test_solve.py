@@ -93,7 +93,7 @@ def test_infeasible_cases_name_the_hour(system, diagnosis):
 
 
 def test_a_search_that_finds_nothing_proves_nothing():
-    system = case([50], unit("A", prohibited_zones=[[40, 60]]), unit("B", p_max=5))
+    system = case([50], unit("A", prohibited_zones=[[40, 60]]), unit("B", p_max=5), commitment=True)
     assert dg.solve(system, method="de", evaluations=100).status == "no_solution"
 
 

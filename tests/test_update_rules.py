@@ -27,7 +27,7 @@ FOUR = np.array([[0.1, 0.2, 0.3], [0.5, 0.5, 0.5], [0.9, 0.8, 0.7], [0.3, 0.6, 0
 def test_de():
     trial = np.zeros(3)
     # a = 1, b = 2, c = 3 (a draw of the target itself is repeated); variable 2 is certain; 0 crosses, 1 not.
-    de.make_trial(FOUR, 0, trial, de.Parameters(), Script(0.1, 0.3, 0.6, 0.9, 0.9, 0.1, 0.9, 0.9))
+    de.make_trial(FOUR, 0, trial, de.Parameters(f=0.5), Script(0.1, 0.3, 0.6, 0.9, 0.9, 0.1, 0.9, 0.9))
     assert trial == pytest.approx([0.5 + 0.5 * 0.6, 0.2, 0.5 + 0.5 * 0.6])
 
 
@@ -44,7 +44,12 @@ def test_pso():
 def test_hs():
     x = np.zeros(3)
     # Harmony 2 with its pitch raised by half the bandwidth; harmony 3 as it is; a fresh draw.
-    hs.improvise(FOUR, x, hs.Parameters(), Script(0.89, 0.6, 0.69, 0.75, 0.1, 0.9, 0.71, 0.75, 0.91, 0.42))
+    hs.improvise(
+        FOUR,
+        x,
+        hs.Parameters(bandwidth=0.01),
+        Script(0.89, 0.6, 0.69, 0.75, 0.1, 0.9, 0.71, 0.75, 0.91, 0.42),
+    )
     assert x == pytest.approx([0.905, 0.6, 0.42])
 
 

@@ -30,7 +30,7 @@ class Clock:
 
     def until(self, done: Callable[[], bool]) -> "Clock":
         """The time that is left, ending early once `done`."""
-        return Clock(self.remaining, self.cancelled, done)
+        return Clock(self.remaining, self.cancelled, lambda: self._done() or done())
 
     def share(self, fraction: float) -> "Clock":
         """A part of the time that is left."""

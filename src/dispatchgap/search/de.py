@@ -1,7 +1,7 @@
 """Differential evolution, DE/rand/1/bin (Storn and Price, 1997).
 
-A trial replaces its target at once if it is no worse. The crossover rate is low, as its authors
-advise for an objective that is a sum over variables.
+A trial replaces its target at once if it is no worse. The crossover rate is low, which suits an
+objective that is a sum over variables, and so is the step F, since the repair undoes long ones.
 """
 
 from collections.abc import Iterator
@@ -20,7 +20,7 @@ from dispatchgap.search.work import copy, paused
 
 class Parameters(NamedTuple):
     population: Size = 50
-    f: Factor = 0.5
+    f: Factor = 0.3
     cr: Probability = 0.2
 
 

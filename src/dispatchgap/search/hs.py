@@ -1,6 +1,7 @@
 """Harmony search, as in Belmadani, Benasla and Rahli: HMS 10, HMCR 0.9, PAR 0.7.
 
-The paper gives no bandwidth. Here it is the usual hundredth of each variable's range.
+The paper gives no bandwidth. Textbook values run from a thousandth to a hundredth of each variable's
+range; here it is half a hundredth.
 """
 
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ class Parameters(NamedTuple):
     hms: Annotated[int, Field(ge=1, le=100_000)] = 10
     hmcr: Probability = 0.9
     par: Probability = 0.7
-    bandwidth: Probability = 0.01
+    bandwidth: Probability = 0.005
 
 
 @inlined

@@ -20,6 +20,7 @@ _FIRST_STEP = 1.0
 """Seconds that the side may take even if less is left, so that it has something to show."""
 _SMALL = 48
 """Unit-hours up to which the MILP can finish what the decomposition leaves."""
+_SMALL_SECONDS = 1.5
 
 
 class Route(Enum):
@@ -46,10 +47,10 @@ def choose_route(problem: Problem) -> Route:
     return Route.HULLS if countable and (rugged or indefinite or len(tables.zones)) else Route.MODEL
 
 
-def builds_quickly(case: Case) -> bool:
-    """Whether the Pyomo model can be built and solved in about a second."""
+def builds_quickly(case: Case, seconds: float = 1.0) -> bool:
+    """Whether the Pyomo model can be built and solved in about this time. Judged by size, so it repeats."""
     n = len(case.units)
-    return case.hours * n * (1 + 2 * case.commitment + (n / 8 if case.losses else 0)) <= 3000
+    return case.hours * n * (1 + 2 * case.commitment + (n / 8 if case.losses else 0)) <= 2400 * seconds
 
 
 class ExactSide:
@@ -59,47 +60,57 @@ class ExactSide:
         self._model, self._referee, self._entry, self._presolve = model, referee, entry, presolve
 
     @cached_property
-    def solvers(self) -> Solvers:
+    def _solvers(self) -> Solvers:
         return Solvers(self._model(), self._referee, self._entry, presolve=self._presolve)
 
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
-        referee, entry = self._referee, self._entry
+        referee, entry, case = self._referee, self._entry, self._referee.problem.case
         first = clock.at_least(_FIRST_STEP)
         # The other side's proof ends this one only once it has a schedule of its own to compare.
         clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
-        has_reserve = any(referee.problem.case.reserve or ())
         if route is Route.HULLS:
-            from dispatchgap.sides.special_bounds import branch_on_hulls
-
-            # Hulls know nothing of reserve, so where that binds the MILP needs most of the time.
-            output = branch_on_hulls(referee, entry, clock.share(0.3 if has_reserve else 1), quick)
-            # Its outputs may be a shade off equal incremental costs, and prices need them equal.
-            if output is not None and not quick and not incremental_prices(tabulate(referee.problem), output):
-                self.solvers.finish(output, first.at_least(_FIRST_STEP / 2))
+            self._branch_on_hulls(clock, quick)
             if quick or clock.expired:
                 return
-        if quick and not builds_quickly(referee.problem.case):
+        # Building a model cannot be interrupted, so one that would overrun is not begun.
+        seconds = 2 * first.remaining if not quick else 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
+        if not builds_quickly(case, seconds):
             if route is Route.DECOMPOSITION:
-                self._decompose(clock, quick, has_reserve)
+                self._decompose(clock, None, quick)
             else:
-                referee.note(
-                    "There is no bound, since the model is too large for a quick one; use --method auto."
-                )
+                fix = "use --method auto" if quick else "raise --time-limit"
+                referee.note(f"The Pyomo model is too large for the time it had; for its bound, {fix}.")
             return
         program = self._model().program
         if (program.lower > program.upper).any():
             entry.raise_bound(math.inf, "the variables' bounds")
             return
-        self.solvers.solve_smooth(first, polish=not quick)
-        box = self._decompose(clock, quick, has_reserve) if route is Route.DECOMPOSITION else None
+        self._solvers.solve_smooth(first, polish=not quick)
+        box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
-            self.solvers.solve_relaxations(clock, branch=not quick, box=box)
+            self._solvers.solve_relaxations(clock, branch=not quick, box=box)
 
-    def _decompose(self, clock: Clock, quick: bool, has_reserve: bool) -> tuple[Floats, Floats] | None:
+    def _branch_on_hulls(self, clock: Clock, quick: bool) -> None:
+        from dispatchgap.sides.special_bounds import branch_on_hulls
+
+        problem = self._referee.problem
+        # Hulls know nothing of reserve, so where that binds the MILP needs most of the time.
+        share = 0.3 if any(problem.case.reserve or ()) else 1
+        output = branch_on_hulls(self._referee, self._entry, clock.share(share), quick)
+        # The outputs may be a shade off equal incremental costs, and prices need them equal.
+        if output is not None and not quick and not incremental_prices(tabulate(problem), output):
+            last = clock.at_least(_FIRST_STEP / 2)
+            if builds_quickly(problem.case, last.remaining):
+                self._solvers.finish(output, last)
+
+    def _decompose(self, clock: Clock, solvers: Solvers | None, quick: bool) -> tuple[Floats, Floats] | None:
         from dispatchgap.sides.special_bounds import decompose
 
-        case = self._referee.problem.case
-        small = case.hours * len(case.units) <= _SMALL
-        share = 1 if quick else 0.25 if small else 0.7 if has_reserve else 1
-        return decompose(self._referee, self._entry, None if quick else self.solvers, clock.share(share))
+        case, share = self._referee.problem.case, 1.0
+        if solvers and not quick:  # The MILP gets the rest: it closes small cases, and it knows reserve.
+            if case.hours * len(case.units) <= _SMALL:
+                share = min(0.25, _SMALL_SECONDS / max(clock.remaining, 1))
+            elif any(case.reserve or ()):
+                share = 0.7
+        return decompose(self._referee, self._entry, solvers, clock.share(share), quick)

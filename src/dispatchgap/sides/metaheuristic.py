@@ -8,6 +8,7 @@ from dispatchgap.problem import Schedule
 from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.population import PopulationSearch
+from dispatchgap.sides.exact import builds_quickly
 from dispatchgap.sides.model import Candidate
 from dispatchgap.sides.referee import Entry
 from dispatchgap.sides.run import Run, timed
@@ -20,7 +21,10 @@ def run_population(
     run: Run, entry: Entry, search: PopulationSearch, seed: int, evaluations: int | None
 ) -> None:
     with timed(entry):
-        _record(run, search.run(run.problem, seed, evaluations, run.clock, _reporter(run, entry)))
+        _record(
+            run,
+            search.run(run.problem, seed, evaluations, _in_good_time(run, run.clock), _reporter(run, entry)),
+        )
 
 
 def run_hybrid(
@@ -34,10 +38,12 @@ def run_hybrid(
     polish: bool,
     enough: Callable[[], bool],
 ) -> None:
-    def polished(schedule: Schedule, allowance: float) -> tuple[Schedule | None, int]:
+    def polished(schedule: Schedule, allowance: float, thorough: bool) -> tuple[Schedule | None, int]:
+        if not builds_quickly(run.problem.case, clock.remaining + _LAST_POLISH):
+            return None, 0
         compiled, limit, used = run.compiled, clock.at_least(_LAST_POLISH), 0
         best: Candidate | None = None
-        for side in (1, -1) if compiled.ripples else (1,):
+        for side in (1, -1) if thorough and compiled.ripples else (0,):
             local = compiled.polish(
                 best.x if best else compiled.point(schedule), limit, allowance - used, side
             )
@@ -50,7 +56,11 @@ def run_hybrid(
         search = HybridSearch(
             run.problem, seed, evaluations, threads, polished if polish and ipopt.available() else None
         )
-        _record(run, search.run(clock, _reporter(run, entry), enough))
+        _record(run, search.run(_in_good_time(run, clock), _reporter(run, entry), enough))
+
+
+def _in_good_time(run: Run, clock: Clock) -> Clock:
+    return clock.until(lambda: clock.remaining < 2 * run.referee.checking - _LAST_POLISH)
 
 
 def _reporter(run: Run, entry: Entry) -> Callable[[Found], None]:

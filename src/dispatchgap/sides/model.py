@@ -103,7 +103,8 @@ class CompiledModel:
     def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf, side: int = 1) -> LocalSolution:
         """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch.
 
-        An output on a valve point takes the arch above it, or for `side` -1 the one below.
+        An output on a valve point takes the arch above it, for `side` -1 the one below, and for 0 stays put,
+        which is much quicker.
         """
         program = self.program
         lower = np.where(program.integer, x.round(), program.lower)
@@ -111,6 +112,9 @@ class CompiledModel:
         for j, ripple in self.ripples.items():
             if j not in self.switches or lower[self.switches[j].binary]:
                 least = max(lower[j], self.switches[j].least if j in self.switches else -math.inf)
+                if side == 0 and min(abs(x[j] - end) for end in (least, upper[j], *ripple.arch(x[j]))) < 1e-7:
+                    lower[j] = upper[j] = x[j]
+                    continue
                 left, right = ripple.arch(min(max(x[j] + side * 1e-6, least + 1e-9), upper[j] - 1e-9))
                 lower[j], upper[j] = min(max(lower[j], left), upper[j]), max(min(upper[j], right), lower[j])
         return solve_local(program, x, lower, upper, clock, stay_near=True, evaluations=evaluations)

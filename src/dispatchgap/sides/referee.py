@@ -1,7 +1,8 @@
 """Every schedule and bound of a run passes through here, and nothing else reaches the result."""
 
 import math
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -49,6 +50,8 @@ class Referee:
         self.problem, self.tolerance = problem, tolerance
         self.entries: list[Entry] = []
         self.notes: list[str] = []
+        self.checking = 0.0
+        """Seconds that the last offer took, which a large case must leave for its final one."""
         self.answers_with: Entry | None = None
         """A named method, whose own schedule is the answer even if another found a better one."""
 
@@ -56,13 +59,23 @@ class Referee:
         self.entries.append(Entry(method, side))
         return self.entries[-1]
 
+    def closed(self) -> "Referee":
+        """A copy that a side which has overrun its time can no longer write to."""
+        final = Referee(self.problem, self.tolerance)
+        final.notes = list(self.notes)
+        for entry in self.entries:
+            final.entries.append(replace(entry))
+            if entry is self.answers_with:
+                final.answers_with = final.entries[-1]
+        return final
+
     def note(self, text: str) -> None:
         if text not in self.notes:
             self.notes.append(text)
 
     def offer(self, entry: Entry, schedule: Schedule, claimed: float | None, x: Floats | None = None) -> None:
         """Check a schedule that a method holds to be feasible and worth `claimed`."""
-        problem, case = self.problem, self.problem.case
+        problem, case, began = self.problem, self.problem.case, time.perf_counter()
         checked = check(case, *schedule)
         if checked.violations:
             first = checked.violations[0]
@@ -81,6 +94,7 @@ class Referee:
             schedule, checked, value = balanced, rechecked, problem.value(rechecked)
         if entry.best is None or value < entry.best.value:
             entry.best = Accepted(value, schedule, checked, entry.method, x)
+        self.checking = time.perf_counter() - began
 
     @property
     def least(self) -> Accepted | None:

@@ -25,7 +25,7 @@ from dispatchgap.sides.exact import ExactSide, Route, builds_quickly
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import Accepted, Entry, Referee
 
-_GRACE = 1.2
+_GRACE = 1.0
 """Seconds to wait for a side that overruns, before going on with what it has handed in."""
 _LAST_STEP = 0.5
 """Seconds for prices, a diagnosis or a second solve when the time is up."""
@@ -118,7 +118,7 @@ class Run:
     def result(self, method: str) -> Result:
         self._cross_validate()
         referee, case, best = self.referee, self.problem.case, self.referee.best
-        details = self.details
+        details = dict(self.details)
         if best is not None:
             status = Status.OPTIMAL if referee.proved else Status.FEASIBLE
             output, on = best.schedule
@@ -163,19 +163,15 @@ class Run:
             entry.bound, entry.bound_method = -math.inf, None
             quick = referee.answers_with is not None
             self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
-            contradiction = referee.contradiction
-        if contradiction:
+        self.referee = referee.closed()
+        if contradiction := self.referee.contradiction:
             raise CrossValidationError(contradiction)
 
     def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:
         clock = Clock(_LAST_STEP if self.clock.expired else self.clock.remaining + _LAST_STEP)
         prices = None if self._edited else incremental_prices(tabulate(self.problem), best.schedule.output)
-        if (
-            prices is None
-            and self._compiled is None
-            and self.referee.answers_with
-            and not builds_quickly(self.problem.case)
-        ):
+        affordable = _LAST_STEP if self.referee.answers_with else clock.remaining
+        if prices is None and self._compiled is None and not builds_quickly(self.problem.case, affordable):
             self.referee.note("There are no prices, since the model is too large to build for them alone.")
             return None
         prices = prices or self.compiled.prices(self.compiled.point(best.schedule, best.x), clock)

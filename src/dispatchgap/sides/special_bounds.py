@@ -33,8 +33,9 @@ def compile_decomposition() -> None:
 def branch_on_hulls(referee: Referee, entry: Entry, clock: Clock, quick: bool) -> Floats | None:
     """Returns the best dispatch found, which may still break a reserve."""
     hulls, offered, more = HullBound(tabulate(referee.problem), referee.tolerance), math.inf, True
+    batch = max(min(_QUICK_NODES, 100_000 // len(referee.problem.case.units)), 1)
     while more:
-        more = hulls.work(clock, _QUICK_NODES) and not quick and not clock.expired
+        more = hulls.work(clock, batch) and not quick and not clock.expired
         if hulls.value < offered:
             offered, output = hulls.value, hulls.output
             if not any(v.constraint == "reserve" for v in check(referee.problem.case, output).violations):
@@ -44,13 +45,13 @@ def branch_on_hulls(referee: Referee, entry: Entry, clock: Clock, quick: bool) -
 
 
 def decompose(
-    referee: Referee, entry: Entry, solvers: Solvers | None, clock: Clock
+    referee: Referee, entry: Entry, solvers: Solvers | None, clock: Clock, quick: bool
 ) -> tuple[Floats, Floats] | None:
     """Returns a box around every schedule that could still be the best, if it found one.
 
-    `solvers` turns the decomposition's guesses into schedules. Without it, only the first few steps run.
+    `solvers` turns the decomposition's guesses into schedules.
     """
-    tables, quick = tabulate(referee.problem), solvers is None
+    tables = tabulate(referee.problem)
     bound = RampBound(tables)
     middle = np.tile((tables.units.p_min + tables.units.p_max) / 2, (len(tables.demand), 1))
     steps, next_finish, finishing = 0, 0.0, 0.0
@@ -64,7 +65,12 @@ def decompose(
         )
         entry.raise_bound(bound.bound, "the hour-and-unit decomposition")
         steps += 1
-        if solvers and bound.schedule is not None and (clock.elapsed >= next_finish or not more):
+        if (
+            solvers
+            and not quick
+            and bound.schedule is not None
+            and (clock.elapsed >= next_finish or not more)
+        ):
             started = clock.elapsed
             solvers.finish(bound.schedule, clock)
             finishing += clock.elapsed - started

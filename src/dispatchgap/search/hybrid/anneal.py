@@ -11,7 +11,7 @@ from dispatchgap.search.draws import index, other
 from dispatchgap.search.hour import ramp_window
 from dispatchgap.search.hybrid.group import move_group
 from dispatchgap.search.hybrid.pair import move_pair
-from dispatchgap.search.hybrid.scratch import Scratch
+from dispatchgap.search.hybrid.scratch import GROUP, Scratch
 from dispatchgap.search.work import Work, price_unit
 
 
@@ -31,6 +31,7 @@ def anneal(
     Each move takes two units through all those hours, and every other one a group through one hour too.
     """
     n = len(tables.units)
+    largest = min(n, GROUP if len(work.P) == 1 else 10)  # Between fixed neighbours, large groups gain little.
     for move in range(moves if n > 1 else 0):
         if work.meter[0].pause == 0:
             return
@@ -40,7 +41,7 @@ def anneal(
         if tables.units[i].p_min < tables.units[i].p_max and tables.units[j].p_min < tables.units[j].p_max:
             move_pair(tables, work, scratch, i, j, first, end, heat, rng)
         if move % 2:
-            size = int(3 * (n / 2) ** (rng.random() ** 2))
+            size = int(3 * (largest / 2) ** (rng.random() ** 2))
             move_group(tables, work, scratch, first + index(rng, end - first), size, heat, rng)
 
 

@@ -28,7 +28,8 @@ def move_group(
     size = _draw_group(work, scratch, t, min(size, GROUP), rng)
     if size < 2:
         return
-    shortage(tables, t, work.P[t], work.flow)
+    if len(tables.B):
+        shortage(tables, t, P, work.flow)
     slack, reach = group[size - 1], 0.0
     for k in range(size):
         i = group[k]

@@ -17,13 +17,15 @@ from dispatchgap.search.hybrid.pool import Pool
 from dispatchgap.search.hybrid.worker import Priced, Worker
 from dispatchgap.search.outcome import Effort, Found
 
-Polish = Callable[[Schedule, float], tuple[Schedule | None, int]]
-"""Takes a schedule and the most evaluations it may use; returns a local optimum and the number used."""
+Polish = Callable[[Schedule, float, bool], tuple[Schedule | None, int]]
+"""Takes a schedule, the most evaluations it may use, and whether units may leave their valve points.
+Returns a local optimum and the number used."""
 
 _FIRST_MOVES, _MOST_MOVES = 10, 320
 """Per unit and episode. They double from round to round, so that a short run still ends cold."""
 _BRIEF_ROUNDS = 3
-_PATIENCE = 100
+_SETTLED, _PATIENCE = 3, 100
+"""Rounds without a gain after which the best schedule is polished thoroughly, and the search gives up."""
 _POOL = 600
 _POLISH_SHARE = 0.05
 
@@ -49,6 +51,8 @@ class HybridSearch:
         streams = np.random.default_rng(seed).spawn(threads)
         self._workers = [Worker(self._tables, share, rng) for share, rng in zip(shares, streams, strict=True)]
         self._best: Priced | None = None
+        self._rough = False
+        """Whether the best schedule has gained since its last polish."""
         self._pool: Pool | None = None
 
     @property
@@ -61,27 +65,39 @@ class HybridSearch:
         After a few brief rounds it also stops as soon as `enough` says so.
         """
         history: list[tuple[int, float]] = []
+
+        def publish() -> None:
+            if self._best and (not history or self._best.value < history[-1][1]):
+                history.append((self.evaluations, self._best.value))
+                report(Found(self._best.schedule, self._best.value))
+
         last_gain = 0
+        if first := self._workers[0].start(clock):  # Something to show, however little time there is.
+            self._admit(first)
+            publish()
         with ThreadPoolExecutor(len(self._workers)) as executor:
             for number in count():
                 if number == _BRIEF_ROUNDS:
                     clock = clock.until(enough)
                 stalled = not self._budgeted and number > _PATIENCE + 2 * last_gain
-                if number and (clock.expired or stalled or all(w.exhausted for w in self._workers)):
+                if clock.expired or stalled or all(worker.exhausted for worker in self._workers):
                     break
                 moves = len(self._tables.units) * min(_FIRST_MOVES << min(number, 20), _MOST_MOVES)
-                before = self._best
+                before = self._best.value if self._best else math.inf
                 for outcomes in executor.map(partial(self._round, moves=moves, clock=clock), self._workers):
                     for outcome in outcomes:
                         self._admit(outcome)
                 self._recombine()
-                if self._best is None or self._best is before:
+                if self._best is None:
                     continue
-                if before is None or before.value - self._best.value > 1e-9 * abs(before.value):
-                    last_gain = number
-                    self._refine(self._best)
-                history.append((self.evaluations, self._best.value))
-                report(Found(self._best.schedule, self._best.value))
+                gain, size = before - self._best.value, abs(self._best.value)
+                if gain > 1e-9 * size:
+                    last_gain, self._rough = number, True
+                if gain <= 1e-4 * size:  # While the annealing still strides ahead, a polish is wasted.
+                    self._refine(thorough=number == last_gain + _SETTLED)
+                publish()
+        self._refine(thorough=False)
+        publish()
         return Effort(self.evaluations, tuple(history))
 
     def _round(self, worker: Worker, moves: int, clock: Clock) -> list[Priced]:
@@ -113,11 +129,12 @@ class HybridSearch:
                 Priced(Schedule(output, self._pool.on), best.value + (hourly - best.hourly).sum(), hourly)
             )
 
-    def _refine(self, best: Priced) -> None:
+    def _refine(self, thorough: bool) -> None:
         allowance = self._polish_budget - self._polished - 1
-        if self._polish is None or allowance < 1:
+        if self._polish is None or self._best is None or allowance < 1 or not (thorough or self._rough):
             return
-        schedule, used = self._polish(best.schedule, allowance)
+        schedule, used = self._polish(self._best.schedule, allowance, thorough)
+        self._rough = False
         self._polished += used
         if schedule is not None:
             hourly = np.empty(len(schedule.output))

@@ -12,7 +12,7 @@ from dispatchgap.search.draws import index
 
 TRIES = 96
 """Most candidates for a pair in one hour."""
-GROUP = 48
+GROUP = 40
 BUCKETS = 512
 _MOST_VALVE_POINTS = 2000
 

@@ -48,17 +48,22 @@ class Worker:
         meter = self._work.meter[0]
         return bool(meter.pause == 0 or meter.limit - meter.used < self._work.P.size)
 
+    def start(self, clock: Clock) -> Priced | None:
+        """A random schedule, repaired."""
+        for _ in range(_REPAIRS):
+            missed = repair(self._tables, self._work, self._rng.random(dimension(self._tables)))
+            priced = self._price()  # A failed candidate counts too, as for every method.
+            if missed == 0:
+                return priced
+            if priced is None or clock.expired:
+                break
+        return None
+
     def explore(self, moves: int, clock: Clock) -> Priced | None:
         """Anneal a random schedule."""
-        tables, work = self._tables, self._work
-        for _ in range(_REPAIRS):
-            if repair(tables, work, self._rng.random(dimension(tables))) == 0:
-                break
-            if self._price() is None or clock.expired:  # A failed candidate counts, as for every method.
-                return None
-        else:
-            return None
-        return self._episode(0, len(work.P), moves, 2 ** self._rng.uniform(-1, 1), clock)
+        return self.start(clock) and self._episode(
+            0, len(self._work.P), moves, 2 ** self._rng.uniform(-1, 1), clock
+        )
 
     def improve(self, start: Schedule, moves: int, clock: Clock) -> Priced | None:
         """Reheat a random stretch of a good schedule's hours, and anneal it again."""
