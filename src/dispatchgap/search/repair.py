@@ -10,7 +10,7 @@ from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.commitment import decode_status, demand_more, forget_demands
 from dispatchgap.search.hour import allowed, balance, offer, ramp_window, spare_reserve
-from dispatchgap.search.work import Work, set_limits
+from dispatchgap.search.work import Work, copy, set_limits
 
 _SWEEPS = 12
 _COMMITMENTS = 5
@@ -30,17 +30,43 @@ def repair(tables: Tables, work: Work, x: Floats) -> float:
         if tables.commitment:
             conflicts = decode_status(tables, work, x[work.P.size :])
             set_limits(tables, work)
-        decode_outputs(tables, work, x)
-        # An hour out of reach is balanced regardless, and the sweep back draws its neighbours after it.
-        for sweep in range(_SWEEPS if len(work.P) > 1 else 2):
-            missed = _sweep(tables, work, sweep % 2 == 0)
-            if missed == 0:
-                break
+        missed = repair_outputs(tables, work, x)
         if missed == 0 or not tables.commitment:
             break
         demand_more(tables, work)
     encode_outputs(tables, work, x)
     return missed + conflicts
+
+
+@kernel
+def repair_outputs(tables: Tables, work: Work, x: Floats) -> float:
+    """Make x's outputs feasible for the statuses in `work`.
+
+    A sweep settles the hours in order, each within the ramp window of the one just settled. An hour out
+    of reach is balanced regardless, and the next sweep, going back, draws its neighbours after it.
+    """
+    decode_outputs(tables, work, x)
+    hours, n, missed = len(work.P), len(tables.units), 0.0
+    for sweep in range(_SWEEPS if hours > 1 else 2):
+        forward, missed = sweep % 2 == 0, 0.0
+        for k in range(hours):
+            t = k if forward else hours - 1 - k
+            for i in range(n):
+                low, high = ramp_window(tables, work, t, i, forward, not forward)
+                p = allowed(tables, i, work.P[t, i], low, high, 0.0)
+                work.P[t, i], work.low[i], work.high[i] = p, low, high
+                if p < low - EXACT or p > high + EXACT:
+                    missed += max(low - p, p - high)
+                    work.low[i] = work.high[i] = p
+            work.hours[t].short = short = _settle(tables, work, t)
+            if short:
+                missed += abs(short)
+                copy(work.floor[t], work.low)
+                copy(work.ceiling[t], work.high)
+                _settle(tables, work, t)
+        if missed == 0:
+            break
+    return missed
 
 
 @kernel
@@ -67,29 +93,6 @@ def encode_outputs(tables: Tables, work: Work, x: Floats) -> None:
             unit = tables.units[i]
             if work.on[t, i] and unit.p_max > unit.p_min:
                 x[t * n + i] = min(max((work.P[t, i] - unit.p_min) / (unit.p_max - unit.p_min), 0.0), 1.0)
-
-
-@part
-def _sweep(tables: Tables, work: Work, forward: bool) -> float:
-    """Settle the hours in order, each within the ramp window of the one just settled."""
-    hours, n, missed = len(work.P), len(tables.units), 0.0
-    for k in range(hours):
-        t = k if forward else hours - 1 - k
-        for i in range(n):
-            low, high = ramp_window(tables, work, t, i, forward, not forward)
-            p = allowed(tables, i, work.P[t, i], low, high, 0.0)
-            work.P[t, i], work.low[i], work.high[i] = p, low, high
-            if p < low - EXACT or p > high + EXACT:
-                missed += max(low - p, p - high)
-                work.low[i] = work.high[i] = p
-        short = _settle(tables, work, t)
-        work.hours[t].short = short
-        if short:
-            missed += abs(short)
-            for i in range(n):
-                work.low[i], work.high[i] = work.floor[t, i], work.ceiling[t, i]
-            _settle(tables, work, t)
-    return missed
 
 
 @inlined

@@ -8,8 +8,7 @@ from dispatchgap.problem import Flags, Floats
 from dispatchgap.problem.compiled import inlined, kernel
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.draws import index
-from dispatchgap.search.hybrid.anneal import equalise
-from dispatchgap.search.hybrid.scratch import Scratch
+from dispatchgap.search.hybrid.equalise import equalise
 from dispatchgap.search.repair import encode_outputs, repair
 from dispatchgap.search.work import Work, copy, price_schedule, set_limits
 
@@ -18,7 +17,6 @@ from dispatchgap.search.work import Work, copy, price_schedule, set_limits
 def recommit(
     tables: Tables,
     work: Work,
-    scratch: Scratch,
     kept: tuple[Floats, Flags],
     x: Floats,
     moves: int,
@@ -46,7 +44,7 @@ def recommit(
         if repair(tables, work, x) == 0:
             for t in range(hours):
                 if _differs(work.on[t], kept[1][t]):
-                    equalise(tables, work, scratch, t, n, rng)
+                    equalise(tables, work, t)
             trial = price_schedule(tables, work)
         temperature = max(temperatures[0] + (temperatures[1] - temperatures[0]) * move / moves, 0.0)
         if trial < value - temperature * math.log(1 - rng.random()):

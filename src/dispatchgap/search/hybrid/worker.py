@@ -11,8 +11,8 @@ from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.tables import Tables, typical_slope
 from dispatchgap.search.hybrid.anneal import anneal
 from dispatchgap.search.hybrid.recommit import recommit
-from dispatchgap.search.hybrid.scratch import new_scratch
-from dispatchgap.search.repair import dimension, repair
+from dispatchgap.search.hybrid.scratch import GROUP, new_scratch
+from dispatchgap.search.repair import dimension, repair, repair_outputs
 from dispatchgap.search.work import new_work, price_schedule, set_limits
 
 _REPAIRS = 20
@@ -31,6 +31,11 @@ class Worker:
     def __init__(self, tables: Tables, evaluations: int | None, rng: Generator) -> None:
         self._tables, self._rng = tables, rng
         self._work, self._scratch = new_work(tables, evaluations), new_scratch(tables)
+        # Between fixed neighbours large groups gain little. With commitment none gain enough to pay for
+        # the seconds that they would add to the first compilation.
+        self._largest = (
+            None if tables.commitment else min(len(tables.units), GROUP if len(tables.demand) == 1 else 10)
+        )
         curves = tables.curves[0]
         # The heat is a price per MW. It must rival the ripple's slope to carry a unit over an arch.
         steepness = (math.pi * curves.amplitude * curves.arches_per_mw)[curves.amplitude > 0]
@@ -50,8 +55,11 @@ class Worker:
 
     def start(self, clock: Clock) -> Priced | None:
         """A random schedule, repaired."""
+        mend = (
+            repair if self._tables.commitment else repair_outputs
+        )  # The same there, and quicker to compile.
         for _ in range(_REPAIRS):
-            missed = repair(self._tables, self._work, self._rng.random(dimension(self._tables)))
+            missed = mend(self._tables, self._work, self._rng.random(dimension(self._tables)))
             priced = self._price()  # A failed candidate counts too, as for every method.
             if missed == 0:
                 return priced
@@ -100,7 +108,7 @@ class Worker:
             for k in range(calls):
                 if not clock.expired:
                     temperatures = tuple(self._temperature * warmths[k : k + 2])
-                    recommit(tables, work, self._scratch, kept, x, 1 + 3 * moves // calls, temperatures, rng)
+                    recommit(tables, work, kept, x, 1 + 3 * moves // calls, temperatures, rng)
             first, end, moves = 0, len(work.P), 1 + moves // 4
         for k in range(calls):
             if not clock.expired:
@@ -109,4 +117,4 @@ class Worker:
         return self._price()
 
     def _anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
-        anneal(self._tables, self._work, self._scratch, first, end, moves, heats, self._rng)
+        anneal(self._tables, self._work, self._scratch, first, end, moves, heats, self._largest, self._rng)
