@@ -48,6 +48,17 @@ EDGES = {
         1000,
     ),
     "history above p_max": (case([90], unit("A", 30, initial_output=120, ramp_down=40), unit("B")), 2500),
+    # In binary, 130.3 - 30.3 is a hair above 100, and 90.4 - 30.4 a hair above 60.
+    "a ramp just reaches p_max": (
+        case([100], unit("A", cost=RIPPLE, initial_output=130.3, ramp_down=30.3)),
+        1000,
+    ),
+    "a ramp just reaches a zone's edge": (
+        case(
+            [90], unit("A", 30, initial_output=90.4, ramp_down=30.4, prohibited_zones=[[60, 80]]), unit("B")
+        ),
+        1800 + 300,
+    ),
     "a loss matrix of zeros": (
         case([50], unit("A", cost=RIPPLE), unit("B", 20), losses={"B": [[0, 0]] * 2}),
         500,

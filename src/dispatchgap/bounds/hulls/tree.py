@@ -10,6 +10,7 @@ from dispatchgap.bounds.hulls.cells import cut
 from dispatchgap.bounds.hulls.node import HIGH, LOW, new_room, relax
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Floats, Ints
+from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables, magnitude, typical_slope
 
 _MEMORY = 400e6
@@ -26,7 +27,9 @@ class HourTree:
         self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.
         self._twins = self._find_twins(low, high)
         self._order = count()
-        self._open = [(-math.inf, next(self._order), np.array([low, high, (low + high) / 2]), slope)]
+        # A ramp that just reaches a limit or a zone's edge may miss it by round-off.
+        root = np.array([low - 2 * EXACT, high + 2 * EXACT, (low + high) / 2])
+        self._open = [(-math.inf, next(self._order), root, slope)]
         self._unsplit = math.inf
         """The least bound among nodes too small to branch on."""
         self.value, self.output = math.inf, low
