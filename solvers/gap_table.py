@@ -34,8 +34,8 @@ for name in arguments.cases:
     result = dg.solve(case, time_limit=arguments.time_limit)
     alone = dg.solve(case, method="exact", time_limit=arguments.time_limit) if case.hours == 1 else None
     best, bound, seconds = solve_with_scip(case, arguments.time_limit, result.gap_tolerance)
-    # SCIP's schedules may bend a rule by 1e-6 MW, which is worth up to about 1e-7 of the cost.
-    assert result.lower_bound <= best * (1 + 1e-7), f"{name}: SCIP found {best}, below our bound"
+    # SCIP's schedules may bend a rule by its tolerance, 1e-6 relative.
+    assert result.lower_bound <= best * (1 + 1e-6), f"{name}: SCIP found {best}, below our bound"
     assert bound <= result.objective * (1 + 1e-6), f"{name}: SCIP's bound {bound} is above our schedule"
     cells = [name, figure(result.objective), bound_figure(result.lower_bound), gap_figure(result.gap)]
     cells += [f"{result.seconds:.2f}", f"{alone.seconds:.3f}" if alone and alone.status == "optimal" else "-"]

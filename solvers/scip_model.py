@@ -8,11 +8,11 @@ import pyscipopt as scip
 from dispatchgap.problem import make_problem
 
 
-def solve_with_scip(case, time_limit, gap=1e-6, **objective):
+def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, **objective):
     """Returns the best objective (inf if none), the lower bound (inf if infeasible), and the seconds."""
     problem, model = make_problem(case, **objective), scip.Model()
     model.hideOutput()
-    model.setParams({"limits/time": time_limit, "limits/gap": gap})
+    model.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": feasibility})
     hours, terms = range(case.hours), []
     P = [[model.addVar(lb=0 if case.commitment else u.p_min, ub=u.p_max) for u in case.units] for _ in hours]
     on = [[model.addVar(vtype="B") if case.commitment else 1 for _ in case.units] for _ in hours]

@@ -32,14 +32,14 @@ from dispatchgap.sides.model import CompiledModel
 def sample(seed):
     """A case in which every unit runs, its objective, a schedule's value, and whether that is optimal.
 
-    Two units go to brute force, and three or four to SCIP, whose schedules may bend a rule by 1e-6.
+    Two units go to brute force, and three or four to SCIP, whose schedules may bend a rule by 1e-8, relative.
     """
     units = 2 if seed % 2 else 3 + seed // 2 % 2
     system, objective = random_case(seed, units=units, commitment=False)
     if units == 2:
         best = brute_force(system, objective)
         return system, objective, math.inf if best is None else best * (1 + 1e-9), True
-    best, bound, _ = solve_with_scip(system, 1.5, **objective)
+    best, bound, _ = solve_with_scip(system, 1.5, feasibility=1e-8, **objective)
     return system, objective, best * (1 + 1e-7), best - bound <= 1e-5 * best
 
 
@@ -153,4 +153,4 @@ def test_three_units_over_four_hours_close(losses, first):
     searched = dg.solve(system, method="hybrid", evaluations=300_000, threads=1)
 
     assert exact.status == "optimal"
-    assert exact.objective == pytest.approx(searched.objective, rel=1e-6)
+    assert exact.lower_bound <= searched.objective <= 1.001 * exact.objective

@@ -1,4 +1,5 @@
 import math
+import time
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from reference import LEAST_COST
 import dispatchgap as dg
 from dispatchgap.problem.evaluate import arch
 from dispatchgap.search import POPULATION_METHODS
+from dispatchgap.search.hybrid.worker import Worker
 
 SEARCHES = (*POPULATION_METHODS, "hybrid")
 
@@ -56,6 +58,24 @@ def test_a_seed_repeats_and_another_differs(method):
     counts, values = zip(*first.history, strict=True)
     assert (list(counts), list(values)) == (sorted(counts), sorted(values, reverse=True))
     assert values[-1] == pytest.approx(first.objective, rel=1e-9)
+
+
+def test_hybrid_repeats_whichever_thread_is_slower(monkeypatch):
+    explore = Worker.explore
+
+    def run(delayed):
+        workers = []
+
+        def late(worker, *arguments):
+            if worker not in workers:
+                workers.append(worker)
+            time.sleep(0.05 * (workers.index(worker) == delayed))
+            return explore(worker, *arguments)
+
+        monkeypatch.setattr(Worker, "explore", late)
+        return dg.solve(dg.load_case("basu5"), method="hybrid", evaluations=5000, threads=2).history
+
+    assert run(0) == run(1)
 
 
 @pytest.mark.parametrize("budget", [1, 7, 333])

@@ -84,7 +84,8 @@ class HybridSearch:
                     break
                 moves = len(self._tables.units) * min(_FIRST_MOVES << min(number, 20), _MOST_MOVES)
                 before = self._best.value if self._best else math.inf
-                for outcomes in executor.map(partial(self._round, moves=moves, clock=clock), self._workers):
+                one_round = partial(_round, best=self._best, moves=moves, clock=clock)
+                for outcomes in list(executor.map(one_round, self._workers)):
                     for outcome in outcomes:
                         self._admit(outcome)
                 self._recombine()
@@ -99,15 +100,6 @@ class HybridSearch:
         self._refine(thorough=False)
         publish()
         return Effort(self.evaluations, tuple(history))
-
-    def _round(self, worker: Worker, moves: int, clock: Clock) -> list[Priced]:
-        """One fresh run, then a few on the best schedule so far."""
-        outcomes = [worker.explore(moves, clock)]
-        start = self._best or outcomes[0]
-        for _ in range(3):
-            if start and not worker.exhausted and not clock.expired:
-                outcomes.append(worker.improve(start.schedule, 1 + moves // 2, clock))
-        return [outcome for outcome in outcomes if outcome]
 
     def _admit(self, priced: Priced) -> None:
         if self._best is None or priced.value < self._best.value:
@@ -140,3 +132,13 @@ class HybridSearch:
             hourly = np.empty(len(schedule.output))
             self._polished += 1
             self._admit(Priced(schedule, schedule_value(self._tables, *schedule, hourly), hourly))
+
+
+def _round(worker: Worker, best: Priced | None, moves: int, clock: Clock) -> list[Priced]:
+    """One fresh run, then a few on the best schedule as it stood when the round began."""
+    outcomes = [worker.explore(moves, clock)]
+    start = best or outcomes[0]
+    for _ in range(3):
+        if start and not worker.exhausted and not clock.expired:
+            outcomes.append(worker.improve(start.schedule, 1 + moves // 2, clock))
+    return [outcome for outcome in outcomes if outcome]
