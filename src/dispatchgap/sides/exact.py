@@ -86,7 +86,7 @@ class ExactSide:
         if (program.lower > program.upper).any():
             entry.raise_bound(math.inf, "the variables' bounds")
             return
-        self._solvers.solve_smooth(first, polish=not quick)
+        self._solvers.solve_smooth(first, polish=route is not Route.DECOMPOSITION and not quick)
         box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
             self._solvers.solve_relaxations(clock, branch=not quick, box=box)

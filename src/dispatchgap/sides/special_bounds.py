@@ -65,12 +65,8 @@ def decompose(
         )
         entry.raise_bound(bound.bound, "the hour-and-unit decomposition")
         steps += 1
-        if (
-            solvers
-            and not quick
-            and bound.schedule is not None
-            and (clock.elapsed >= next_finish or not more)
-        ):
+        due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
+        if solvers and not quick and bound.schedule is not None and due:
             started = clock.elapsed
             solvers.finish(bound.schedule, clock)
             finishing += clock.elapsed - started
