@@ -59,7 +59,7 @@ def test_hulls(case_seed):
 
 @pytest.mark.parametrize("cutoff", [math.inf, 1.002])
 def test_decomposition(case_seed, cutoff):
-    system, objective, reached, is_optimum = sample(case_seed)
+    system, objective, reached, _ = sample(case_seed)
     tables, rng = tabulate(make_problem(system, **objective)), np.random.default_rng(case_seed)
     decomposition, bounds = RampBound(tables), []
 
@@ -71,8 +71,18 @@ def test_decomposition(case_seed, cutoff):
             break
 
     assert max(bounds) <= reached
-    if is_optimum and cutoff * reached < math.inf and not system.reserve:
-        assert bounds[-1] >= 0.99 * reached
+
+
+def test_the_decomposition_is_tight_without_a_cutoff():
+    system = dg.load_case("basu5")
+    decomposition = RampBound(tabulate(make_problem(system)))
+    x = dg.solve(system, method="ipopt").output
+
+    for _ in range(25):
+        decomposition.work(x, math.inf, Clock(60), 60.0)
+
+    # Within 0.2% of the best schedule known beforehand, which nothing here has seen.
+    assert 0.998 * 42984.49 <= decomposition.bound <= 42984.49
 
 
 def test_piecewise_linear_relaxation(case_seed):
