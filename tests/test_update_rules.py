@@ -131,10 +131,10 @@ def test_hybrid_group_move():
 def test_hybrid_recombination():
     tables, work, _ = prepared(case([50] * 3, unit("A", ramp_up=10, ramp_down=10), unit("B")), 0)
     pool = Pool(tables, work.on, 10)
-    pool.add(np.array([[10.0, 40], [20, 30], [20, 30]]), np.array([1.0, 5, 9]))
-    pool.add(np.array([[40.0, 10], [35, 15], [30, 20]]), np.array([9.0, 4, 2]))
+    pool.add(np.array([[10.0, 40], [20, 30], [20, 30]]), np.array([[1.0], [5], [9]]))
+    pool.add(np.array([[40.0, 10], [35, 15], [30, 20]]), np.array([[9.0], [4], [2]]))
 
-    output, values = pool.cheapest_path()
+    ((output, values),) = pool.cheapest_paths(np.ones(1), np.zeros(0))
 
     # 1 + 4 + 2 would need a step of 25 MW.
-    assert (output[:, 0].tolist(), values.tolist()) == ([10, 20, 30], [1, 5, 2])
+    assert (output[:, 0].tolist(), values[:, 0].tolist()) == ([10, 20, 30], [1, 5, 2])

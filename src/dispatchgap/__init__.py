@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from dispatchgap.formats.cases import case_names, load_case
     from dispatchgap.formats.schedules import load_schedule
     from dispatchgap.formulation import build_model
+    from dispatchgap.pareto.front import Front, FrontPoint
+    from dispatchgap.pareto.trace import pareto
     from dispatchgap.result import Result, Status
     from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
     from dispatchgap.solve import solve
@@ -24,6 +26,8 @@ __all__ = [
     "Case",
     "CheckResult",
     "CrossValidationError",
+    "Front",
+    "FrontPoint",
     "InputError",
     "Result",
     "SearchProblem",
@@ -35,6 +39,7 @@ __all__ = [
     "check",
     "load_case",
     "load_schedule",
+    "pareto",
     "solve",
     "solve_model",
 ]
@@ -50,6 +55,7 @@ _HOMES = (
     "formulation",
     "solve",
     "solve_model",
+    "pareto.trace",
     "search.search_problem",
 )
 

@@ -36,6 +36,10 @@ class Clock:
         """A part of the time that is left."""
         return Clock(fraction * self.remaining, self.cancelled, self._done)
 
+    def within(self, seconds: float) -> "Clock":
+        """The time that is left, or these seconds if they are fewer."""
+        return Clock(min(self.remaining, seconds), self.cancelled, self._done)
+
     def at_least(self, seconds: float) -> "Clock":
         """The time that is left, stretched for a short step that must not be skipped."""
         return Clock(max(self.remaining, seconds), self.cancelled)

@@ -1,6 +1,6 @@
 """What every method returns."""
 
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
 from os import PathLike
 from pathlib import Path
@@ -55,6 +55,10 @@ class Result:
     gap: float | None = None
     gap_tolerance: float
     minimised: str
+    emission_caps: dict[str, float] = field(default_factory=dict, repr=False)
+    ends: dict[str, float] | None = field(default=None, repr=False)
+    normalised: dict[str, float] | None = field(default=None, repr=False)
+    """A compromise's four end values, and its cost and emission on the scale from 0 to 1 that they set."""
     cost: float | None = None
     emissions: dict[str, float] = field(default_factory=dict)
     units: tuple[str, ...] = field(repr=False)
@@ -82,12 +86,20 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values."""
-        data = {each.name: _plain(getattr(self, each.name)) for each in fields(self)}
-        return {"format": RESULT_FORMAT, **data, "case": self.case.name, "demand": list(self.case.demand)}
+        return {
+            "format": RESULT_FORMAT,
+            **plain_fields(self),
+            "case": self.case.name,
+            "demand": list(self.case.demand),
+        }
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the schedule as .csv or .xlsx, or the whole result as .json."""
         write_result(Path(path), self.to_dict(), with_status=self.case.commitment)
+
+
+def plain_fields(record: Any) -> dict[str, Any]:
+    return {each.name: _plain(getattr(record, each.name)) for each in fields(record)}
 
 
 def _plain(value: Any) -> Any:
@@ -95,6 +107,6 @@ def _plain(value: Any) -> Any:
         return value.tolist()
     if isinstance(value, tuple):
         return [_plain(each) for each in value]
-    if isinstance(value, MethodRun):
-        return asdict(value)
+    if is_dataclass(value):
+        return plain_fields(value)
     return str(value) if isinstance(value, Status) else value

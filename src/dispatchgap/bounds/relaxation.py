@@ -25,6 +25,7 @@ class _Underestimate(NamedTuple):
     linear: dict[int, float]
     envelopes: list[Envelope]
     scale: float
+    inequality: bool = False
 
 
 class Relaxation:
@@ -54,7 +55,9 @@ class Relaxation:
                     excess = Function(-sign * limit)
                     excess.add(program.rows[r], sign)
                     if side := self._underestimate(excess, 1 / steepest if 0 < steepest < math.inf else 1):
-                        self._sides.append(side)
+                        self._sides.append(
+                            side._replace(inequality=program.row_lower[r] < program.row_upper[r])
+                        )
                     else:
                         self.dropped.append(program.constraints[r].name)
 
@@ -63,9 +66,19 @@ class Relaxation:
         return not self._objective.envelopes and not self._sides
 
     def solve(
-        self, clock: Clock, *, gap: float, integer: bool, presolve: bool, start: Floats | None = None
+        self,
+        clock: Clock,
+        *,
+        gap: float,
+        integer: bool,
+        presolve: bool,
+        start: Floats | None = None,
+        margin: float = 0.0,
     ) -> LinearSolution:
-        """Solve as it stands; the point and the bound are in the program's own terms."""
+        """Solve as it stands; the point and the bound are in the program's own terms.
+
+        A margin tightens the nonlinear inequalities, so that the point may keep them. The bound is then void.
+        """
         program, model = self._program, LinearModel()
         point = self._extend(program.centre if start is None else start)
         for j, (lower, upper) in enumerate(self._box):
@@ -78,7 +91,7 @@ class Relaxation:
         for direction, y in self._directions.items():
             model.add_row({**dict(direction), y: -1}, 0, 0)
         for side in self._sides:
-            model.add_row(self._linear_form(side, model), upper=0)
+            model.add_row(self._linear_form(side, model), upper=-margin * side.inequality)
         model.cost = self._linear_form(self._objective, model)
         x, bound, finished = solve_linear(
             model, clock, gap=gap, integer=integer, warm=start is not None, presolve=presolve
@@ -99,6 +112,11 @@ class Relaxation:
             for envelope, p in self._running(function, point):
                 changed |= envelope.refine(p, allowed / len(function.envelopes))
         return changed
+
+    def overshoot(self, x: Floats) -> float:
+        """The most by which x breaks a nonlinear inequality, on the scale of a margin."""
+        point = self._extend(x)
+        return max([0.0, *(self._excess(side, point) for side in self._sides if side.inequality)])
 
     def add_tangents(self, x: Floats) -> None:
         """At a local optimum of a convex model, these alone lift the bound to the optimum."""

@@ -3,8 +3,9 @@
 import io
 import json
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -17,6 +18,19 @@ Demand = Annotated[
 ]
 Reserve = Annotated[str | None, typer.Option(metavar="MW[,MW...]|N%", help="Replace the spinning reserve.")]
 NoLosses = Annotated[bool, typer.Option("--no-losses", help="Drop the case's losses.")]
+Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed of the search (default 0).")]
+TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Stop after this long.")]
+Gap = Annotated[
+    float | None,
+    typer.Option(
+        metavar="X", help="Relative gap that counts as optimal (default 1e-6; 1e-4 with commitment)."
+    ),
+]
+Threads = Annotated[int | None, typer.Option(metavar="N", help="Cores to use (default all).")]
+Params = Annotated[
+    list[str] | None,
+    typer.Option(metavar="NAME=VALUE", help="A parameter of a population method. Repeatable."),
+]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON value and nothing else on stdout.")]
 
 
@@ -51,3 +65,28 @@ def split_pairs(option: str, texts: list[str]) -> dict[str, str]:
             raise InputError(f"{option} {text} sets again what an earlier {option} set; keep one")
         pairs[name.strip()] = value.strip()
     return pairs
+
+
+def parameters(texts: list[str] | None) -> dict[str, str]:
+    params = split_pairs("--param", texts or [])
+    if "" in params:
+        raise InputError(f"--param {params['']}: write NAME=VALUE")
+    return params
+
+
+def require_output(option: str, path: Path | None, suffixes: Sequence[str], source: str) -> None:
+    from dispatchgap.formats.files import require_writable
+
+    if path:
+        require_writable(path, suffixes)
+        if path.exists() and Path(source).exists() and path.samefile(source):
+            raise InputError(f"{option} {path} would overwrite the case; choose another name")
+
+
+def write_output(path: Path | None, write: Callable[[Path], None], found: bool) -> None:
+    """The result is on stdout already, so a full disk loses nothing. Only JSON can hold a failure."""
+    with reporting_errors(as_json=False):
+        if path and (found or path.suffix.lower() == ".json"):
+            write(path)
+        elif path:
+            print(f"{path} was not written, since there is no schedule.", file=sys.stderr)

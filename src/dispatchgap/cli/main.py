@@ -9,12 +9,13 @@ import typer
 import dispatchgap
 from dispatchgap.cli.cases import cases
 from dispatchgap.cli.check import check
+from dispatchgap.cli.pareto import pareto
 from dispatchgap.cli.solve import solve
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (cases, solve, check):
+for command in (cases, solve, check, pareto):
     app.command()(command)
 
 

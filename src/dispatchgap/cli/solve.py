@@ -12,11 +12,19 @@ from dispatchgap.cli.common import (
     AsJson,
     CaseArgument,
     Demand,
+    Gap,
     NoLosses,
+    Params,
     Reserve,
+    Seed,
+    Threads,
+    TimeLimit,
+    parameters,
     print_json,
     reporting_errors,
+    require_output,
     split_pairs,
+    write_output,
 )
 from dispatchgap.search import POPULATION_METHODS
 
@@ -27,33 +35,39 @@ _RULES = "For penalty: max-max (default), min-max, min-min, max-min, average, co
 def solve(
     source: CaseArgument,
     method: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "auto",
-    objective: Annotated[str, Option(metavar="NAME", help="cost, emission, penalty or weighted.")] = "cost",
+    objective: Annotated[
+        str, Option(metavar="NAME", help="cost, emission, penalty, weighted or compromise.")
+    ] = "cost",
     emission_price: Annotated[
         list[str] | None, Option(metavar="[GAS=]X", help="For cost: a price on emission. Repeatable.")
     ] = None,
     gas: Annotated[
-        str | None, Option(metavar="NAME", help="For emission and weighted: count this gas only.")
+        str | None, Option(metavar="NAME", help="For emission, weighted and compromise: count this gas only.")
     ] = None,
     penalty: Annotated[str | None, Option(metavar="RULE", help=_RULES)] = None,
     weight: Annotated[
-        float | None, Option(metavar="W", help="For weighted: the weight of cost (default 0.5).")
+        float | None,
+        Option(metavar="W", help="For weighted and compromise: the weight of cost (default 0.5)."),
+    ] = None,
+    ends: Annotated[
+        str | None,
+        Option(metavar="Fmin,Fmax,Emin,Emax", help="For compromise: the ends, if not to be found."),
+    ] = None,
+    emission_cap: Annotated[
+        list[str] | None,
+        Option(metavar="[GAS=]X", help="Limit one gas, or the sum of all, over the horizon. Repeatable."),
     ] = None,
     demand: Demand = None,
     reserve: Reserve = None,
     no_losses: NoLosses = False,
-    seed: Annotated[int | None, Option(metavar="N", help="Seed of the search (default 0).")] = None,
-    time_limit: Annotated[float, Option(metavar="SECONDS", help="Stop after this long.")] = 60.0,
-    gap: Annotated[
-        float | None,
-        Option(metavar="X", help="Relative gap that counts as optimal (default 1e-6; 1e-4 with commitment)."),
-    ] = None,
+    seed: Seed = None,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = None,
     evaluations: Annotated[
         int | None, Option(metavar="N", help="Budget of the search (population methods: 50000).")
     ] = None,
-    threads: Annotated[int | None, Option(metavar="N", help="Cores to use (default all).")] = None,
-    param: Annotated[
-        list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of a population method. Repeatable.")
-    ] = None,
+    threads: Threads = None,
+    param: Params = None,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="Write the schedule as .csv or .xlsx, or the result as .json."),
@@ -63,19 +77,13 @@ def solve(
     """Find a checked schedule, a valid lower bound and the gap."""
     from rich.console import Console
 
-    from dispatchgap.formats.schedules import require_writable
+    from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.progress import progress_display
     from dispatchgap.report.terminal import print_result
 
     with reporting_errors(as_json):
         case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses)
-        params = split_pairs("--param", param or [])
-        if "" in params:
-            raise dg.InputError(f"--param {params['']}: write NAME=VALUE")
-        if out:
-            require_writable(out)
-            if out.exists() and Path(source).exists() and out.samefile(source):
-                raise dg.InputError(f"--out {out} would overwrite the case; choose another name")
+        require_output("--out", out, DATA_SUFFIXES, source)
         with progress_display(Console(stderr=True, highlight=False)) as progress:
             result = dg.solve(
                 case,
@@ -85,12 +93,14 @@ def solve(
                 gas=gas,
                 penalty=penalty,
                 weight=weight,
+                ends=ends,
+                emission_cap=_by_gas("--emission-cap", emission_cap) if emission_cap else None,
                 seed=seed,
                 time_limit=time_limit,
                 gap=gap,
                 evaluations=evaluations,
                 threads=threads,
-                params=params,
+                params=parameters(param),
                 progress=progress,
             )
     if as_json:
@@ -99,20 +109,22 @@ def solve(
             print(line, file=sys.stderr)
     else:
         print_result(Console(), result)
-    with reporting_errors(as_json=False):  # The result is on stdout already, so a full disk loses nothing.
-        if out and (result.output is not None or out.suffix.lower() == ".json"):
-            result.save(out)
-        elif out:
-            print(f"{out} was not written, since there is no schedule.", file=sys.stderr)
+    write_output(out, result.save, result.output is not None)
     raise typer.Exit(0 if result.output is not None else 1)
 
 
 def _prices(texts: list[str], gases: tuple[str, ...]) -> dict[str, float]:
     """A bare price holds for every gas that has none of its own."""
-    prices = {}
-    for gas, text in split_pairs("--emission-price", texts).items():
+    prices = _by_gas("--emission-price", texts)
+    own = {gas: price for gas, price in prices.items() if gas is not None}
+    return dict.fromkeys(gases, prices[None]) | own if None in prices else own
+
+
+def _by_gas(option: str, texts: list[str]) -> dict[str | None, float]:
+    numbers = {}
+    for gas, text in split_pairs(option, texts).items():
         try:
-            prices[gas] = float(text)
+            numbers[gas or None] = float(text)
         except ValueError:
-            raise dg.InputError(f"--emission-price: '{text}' is not a number; write 25 or NOx=25") from None
-    return dict.fromkeys(gases, prices.pop("")) | prices if "" in prices else prices
+            raise dg.InputError(f"{option}: '{text}' is not a number; write 25 or NOx=25") from None
+    return numbers

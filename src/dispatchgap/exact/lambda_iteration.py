@@ -2,28 +2,36 @@
 
 For a trial λ, each unit solves its coordination equation  F'(P) = λ·(1 - ∂loss/∂P)  within its limits,
 in Gauss-Seidel sweeps. λ then moves until the balance is met. The paper gives no rule for that move;
-here it is Brent's method, which cannot diverge once the root is bracketed.
+here it is Brent's method, which cannot diverge once the root is bracketed. An emission cap adds
+a second multiplier μ, on emission, which an outer iteration moves in the same way until the cap is just met.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
+from scipy.optimize import brentq, root
 
+from dispatchgap.check import check
 from dispatchgap.clock import Clock
 from dispatchgap.errors import InputError
+from dispatchgap.exact.multipliers import Multipliers
 from dispatchgap.exact.separable import Curve
-from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem import Flags, Floats, Problem, Schedule
 from dispatchgap.problem.tables import Tables, tabulate, typical_slope
 
 _BALANCED = 1e-7
+_CAP_MET = 1e-11
+
+
+class _NoDispatch(Exception):
+    pass
 
 
 class LambdaIteration:
     """Refuses, with the reason, a problem whose optimum the coordination equations do not describe."""
 
     def __init__(self, problem: Problem) -> None:
-        case = problem.case
+        self._problem, case = problem, problem.case
         self._tables = tables = tabulate(problem)
         obstacles = {
             "valve points give a curve many points of equal incremental cost": tables.curves.amplitude.any(),
@@ -47,11 +55,57 @@ class LambdaIteration:
                 )
                 if unit.p_min < unit.p_max and (curvature < 0 or not bent):
                     raise _refusal(f"the incremental cost of unit {unit.name} does not rise with its output")
+        for cap in problem.caps:
+            for unit, (_, curve) in zip(
+                case.units, _curves(tabulate(problem.emission(cap.gas)), 0), strict=True
+            ):
+                if curve.least_curvature(unit.p_min, unit.p_max) < 0:
+                    raise _refusal(f"the incremental emission of unit {unit.name} falls with its output")
         self.iterates: list[dict[str, Any]] = []
+        """Under caps, those for the last multipliers."""
 
     def run(self, clock: Clock) -> Schedule | None:
-        """None if the time ran out, or an hour's demand is beyond every λ."""
-        output = []
+        """None if the time ran out, an hour's demand is beyond every λ, or a cap beyond every μ."""
+        problem = self._problem
+        scale = Multipliers(problem).scale
+        mu = 0 * scale
+
+        def excess(trial: Floats) -> Floats:
+            self._tables = tabulate(problem.priced(trial))
+            if (schedule := self._dispatch(clock)) is None:
+                raise _NoDispatch
+            emissions = check(problem.case, *schedule).emissions
+            return np.array([cap.excess(emissions) for cap in problem.caps])
+
+        def along(value: float, k: int) -> float:
+            mu[k] = value
+            return float(excess(mu)[k])
+
+        def together(values: Floats, binding: Flags) -> Floats:
+            trial = mu.copy()
+            trial[binding] = np.abs(values)
+            return excess(trial)[binding]
+
+        try:
+            while len(mu) and np.where(mu > 0, np.abs(over := excess(mu)), over).max() > _CAP_MET:
+                for k in range(len(mu)):
+                    if along(0.0, k) > 0:
+                        high = next((m for m in scale[k] * 10.0 ** np.arange(9) if along(m, k) <= 0), None)
+                        if high is None:
+                            return None
+                        mu[k] = brentq(along, 0.0, high, args=(k,), xtol=1e-300, rtol=1e-13, disp=False)
+                # One multiplier at a time converges slowly where gases rise together.
+                if (binding := mu > 0).sum() > 1:
+                    found = root(together, mu[binding], args=(binding,), tol=1e-13)
+                    if np.abs(found.fun).max() <= _CAP_MET:
+                        mu[binding] = np.abs(found.x)
+        except _NoDispatch:
+            return None
+        self._tables = tabulate(problem.priced(mu))
+        return self._dispatch(clock)
+
+    def _dispatch(self, clock: Clock) -> Schedule | None:
+        output, self.iterates = [], []
         for t in range(len(self._tables.demand)):
             if clock.expired or (P := self._solve_hour(t)) is None:
                 return None
@@ -79,8 +133,8 @@ class LambdaIteration:
             lam, step = lam + step * (0.5 if short > 0 else -0.5), 2 * step
             short = mismatch(lam)
             if short * was_short < 0:
-                root = brentq(mismatch, before, lam, xtol=1e-300, rtol=1e-15, disp=False)
-                if abs(mismatch(root)) > _BALANCED:
+                lam = brentq(mismatch, before, lam, xtol=1e-300, rtol=1e-15, disp=False)
+                if abs(mismatch(lam)) > _BALANCED:
                     raise _refusal(
                         f"in hour {t + 1} the losses outweigh the costs' curvature, so no λ balances"
                     )

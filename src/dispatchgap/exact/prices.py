@@ -5,7 +5,7 @@ of them. So each price comes from a small LP instead: the cheapest feasible dire
 one more MW in that hour.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import highspy
@@ -30,9 +30,31 @@ class Prices(NamedTuple):
 
 def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock: Clock) -> Prices | None:
     """One price per balance row. None if x is no local optimum, or the time runs out."""
+    price = _pricer(program, x, balances, clock)
+    if price is None:
+        return None
+    rises = [price(row, 1) for row in balances]
+    full = [hour for hour, rise in enumerate(rises, start=1) if rise is None]
+    hourly = tuple(
+        price(row, -1) if rise is None else rise for row, rise in zip(balances, rises, strict=True)
+    )
+    return None if clock.expired else Prices(hourly, full)
+
+
+def cost_of_lowering(program: Program, x: Floats, row: int, clock: Clock) -> float | None:
+    """The rise in the objective per unit by which a row falls below its value at x, whatever its bounds."""
+    price = _pricer(program, x, [row], clock)
+    slope = price and price(row, -1)
+    return None if slope is None else max(-slope, 0.0)
+
+
+def _pricer(
+    program: Program, x: Floats, held: Sequence[int], clock: Clock
+) -> Callable[[int, float], float | None] | None:
+    """A function that gives the objective's slope as one of the held rows moves by +1 or -1."""
     free = np.flatnonzero(~program.integer & (program.lower < program.upper))
     if not len(free):
-        return Prices((None,) * len(balances), list(range(1, len(balances) + 1)))
+        return lambda row, extra: None
     derivatives, step = program.derivatives, np.zeros(len(x))
     step[free] = TOUCHING
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
@@ -48,6 +70,7 @@ def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock:
             np.where(program.row_upper - values > TOUCHING, np.inf, 0),
         ]
     )
+    rows[held] = 0
     matrix = sparse.hstack([jacobian, -jacobian], format="csr")
     for friction in _FRICTIONS:
         highs = load(cost + friction, box, matrix, rows, clock)
@@ -65,11 +88,9 @@ def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock:
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         direction = np.array(highs.getSolution().col_value)
         highs.changeRowBounds(row, 0, 0)
-        return float(cost @ direction) * program.typical_slope / extra + 0.0 if solved else None
+        rise = float(cost @ direction) if solved else None
+        if rise is not None and abs(rise) < 1e-9 * direction.sum():  # Slopes that cancel but for round-off.
+            return 0.0
+        return None if rise is None else rise * program.typical_slope / extra
 
-    rises = [price(row, 1) for row in balances]
-    full = [hour for hour, rise in enumerate(rises, start=1) if rise is None]
-    hourly = tuple(
-        price(row, -1) if rise is None else rise for row, rise in zip(balances, rises, strict=True)
-    )
-    return None if clock.expired else Prices(hourly, full)
+    return price

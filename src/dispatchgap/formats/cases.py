@@ -17,14 +17,14 @@ Megawatts = float | Sequence[float] | str
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the cases inside the package; an editable install finds them in the checkout.
-_BUNDLED = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parents[1] / "cases"
+BUNDLED = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parents[1] / "cases"
 
 logger = logging.getLogger(__name__)
 
 
 def case_names() -> list[str]:
     """The names of the bundled cases."""
-    return sorted(path.stem for path in _BUNDLED.glob("*.json"))
+    return sorted(path.stem for path in BUNDLED.glob("*.json"))
 
 
 def load_case(
@@ -73,7 +73,7 @@ def _read(source: str | PathLike[str] | Mapping[str, Any]) -> Case:
 def _locate(source: str | PathLike[str]) -> Path:
     path = Path(source)
     if isinstance(source, str) and source in case_names():
-        return _BUNDLED / f"{source}.json"
+        return BUNDLED / f"{source}.json"
     if str(source) == path.stem and not path.exists():
         raise InputError(f"{path}: no such file, and an {unknown('bundled case', path, case_names())}")
     return path

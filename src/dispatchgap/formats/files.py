@@ -3,10 +3,14 @@
 import json
 import os
 import secrets
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from dispatchgap.errors import InputError
+
+DATA_SUFFIXES = (".csv", ".xlsx", ".json")
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def read_bytes(path: Path) -> bytes:
@@ -51,6 +55,19 @@ def require_format(origin: object, found: object, newest: int) -> None:
     if type(found) is not int or found < 1:
         problem = "is missing" if found is None else f"is {found!r}"
         raise InputError(f'{origin}: format {problem}; write "format": {newest}')
+
+
+def require_writable(path: Path, suffixes: Sequence[str]) -> None:
+    """Refuse a bad destination before any work is spent on what would go there."""
+    if path.suffix.lower() not in suffixes:
+        endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
+        raise InputError(f"{path}: cannot tell the format; end the name in {endings}")
+    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path}: cannot be written; name a file in a folder that exists and is writable")
+
+
+def write_json(path: Path, value: object) -> None:
+    write_atomically(path, (json.dumps(value, allow_nan=False) + "\n").encode())
 
 
 def write_atomically(path: Path, data: bytes) -> None:

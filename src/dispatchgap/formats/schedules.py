@@ -1,8 +1,6 @@
 """Schedule files: a row per hour and a column per unit in CSV or xlsx, or a result as JSON."""
 
-import json
 import math
-import os
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -14,7 +12,14 @@ from dispatchgap.case import Case
 from dispatchgap.case.schedule import Schedule
 from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats import csv_table, xlsx_table
-from dispatchgap.formats.files import read_json, require_format, write_atomically
+from dispatchgap.formats.files import (
+    DATA_SUFFIXES,
+    read_json,
+    require_format,
+    require_writable,
+    write_atomically,
+    write_json,
+)
 
 RESULT_FORMAT = 1
 _STATUS = "on:"
@@ -41,28 +46,22 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
     return Schedule(output, on)
 
 
-def require_writable(path: Path) -> None:
-    """Refuse a bad destination before any work is spent on what would go there."""
-    if path.suffix.lower() not in (".csv", ".xlsx", ".json"):
-        raise InputError(f"{path}: cannot tell the format; end the name in .csv, .xlsx or .json")
-    if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):
-        raise InputError(f"{path}: cannot be written; name a file in a folder that exists and is writable")
-
-
 def write_result(path: Path, result: Mapping[str, Any], with_status: bool) -> None:
     """Write a result's dictionary whole as JSON, or its schedule as a table."""
-    require_writable(path)
+    require_writable(path, DATA_SUFFIXES)
     suffix = path.suffix.lower()
     if suffix == ".json":
-        write_atomically(path, (json.dumps(result, allow_nan=False) + "\n").encode())
+        write_json(path, result)
         return
     if result["output"] is None:
         raise InputError(f"{path}: the result is {result['status']} and has no schedule; save it as .json")
-    rows = _rows(result["units"], result["output"], result["on"] if with_status else None)
-    write_atomically(path, (xlsx_table if suffix == ".xlsx" else csv_table).encode(rows))
+    rows = schedule_rows(result["units"], result["output"], result["on"] if with_status else None)
+    write_atomically(
+        path, xlsx_table.encode({"schedule": rows}) if suffix == ".xlsx" else csv_table.encode(rows)
+    )
 
 
-def _rows(names: list[Any], output: list[Any], on: list[Any] | None) -> list[list[object]]:
+def schedule_rows(names: list[Any], output: list[Any], on: list[Any] | None) -> list[list[object]]:
     header = ["hour", *names, *(f"{_STATUS}{name}" for name in names if on)]
     statuses = [[int(u) if isinstance(u, bool) else u for u in row] for row in on or [[]] * len(output)]
     return [header, *([t + 1, *row, *statuses[t]] for t, row in enumerate(output))]
@@ -84,7 +83,7 @@ def _json_rows(case: Case, path: Path) -> list[list[object]]:
             raise InputError(
                 f"{path}: {key} must be {case.hours} list(s), one per hour, of {len(names)} numbers"
             )
-    return _rows(names, data["output"], data.get("on"))
+    return schedule_rows(names, data["output"], data.get("on"))
 
 
 def _columns(case: Case, path: Path, rows: list[list[object]]) -> dict[str, list[float]]:

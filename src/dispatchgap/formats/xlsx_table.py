@@ -1,7 +1,7 @@
-"""A table as the first sheet of a workbook."""
+"""Tables as the sheets of a workbook."""
 
 import io
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from dispatchgap.errors import InputError
@@ -20,17 +20,20 @@ def read(path: Path) -> list[list[object]]:
         raise InputError(f"{path}: not a readable workbook ({error}); save it again as .xlsx") from None
 
 
-def encode(rows: Sequence[Sequence[object]]) -> bytes:
+def encode(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:
     import openpyxl
 
     book = openpyxl.Workbook()
-    sheet = book.active
-    sheet.title, sheet.freeze_panes = "schedule", "B2"
-    for r, row in enumerate(rows, start=1):
-        for c, value in enumerate(row, start=1):
-            # openpyxl keeps 16 digits of a number and takes "=..." for a formula, so set both by hand.
-            cell = sheet.cell(r, c, value if isinstance(value, str) else repr(value))
-            cell.data_type = "s" if isinstance(value, str) else "n"
+    book.remove(book.active)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        sheet.freeze_panes = "B2"
+        for r, row in enumerate(rows, start=1):
+            for c, value in enumerate(row, start=1):
+                if value is not None:
+                    # openpyxl keeps 16 digits of a number and takes "=..." for a formula, so set both here.
+                    cell = sheet.cell(r, c, value if isinstance(value, str) else repr(value))
+                    cell.data_type = "s" if isinstance(value, str) else "n"
     data = io.BytesIO()
     book.save(data)
     return data.getvalue()

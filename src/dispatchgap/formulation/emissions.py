@@ -4,14 +4,18 @@ import pyomo.environ as pyo
 
 from dispatchgap.formulation.core import Expression, Model, polynomial, running, units_of
 
+PER_CAP = 1000
+
 
 def add_emissions(model: Model) -> None:
-    """State what each unit emits.
+    """State what each unit emits, and keep the totals within their caps.
 
     emission:        e0·u + e1·P + e2·P² + e3·P³ + scale·(exp(rate·P) - (1 - u))
     total_emission:  the sum over units and hours, per gas
+    emission_cap:    total_emission <= cap, for one gas or summed over all
 
-    An idle unit has exp(0) = 1, which the term 1 - u takes away again.
+    An idle unit has exp(0) = 1, which the term 1 - u takes away again. A cap's row is in thousandths of
+    the cap, since solvers' tolerances are absolute and a cap may be 0.2 or 300,000.
     """
     units = units_of(model)
 
@@ -26,3 +30,12 @@ def add_emissions(model: Model) -> None:
     @model.Expression(model.GASES)
     def total_emission(m: Model, gas: str) -> Expression:
         return sum(m.emission[gas, g, t] for g in m.UNITS for t in m.HOURS)
+
+    if caps := model.problem.caps:
+        model.CAPS = pyo.RangeSet(len(caps))
+
+        @model.Constraint(model.CAPS)
+        def emission_cap(m: Model, k: int) -> Expression:
+            cap = caps[k - 1]
+            total = sum(m.total_emission[gas] for gas in m.GASES if cap.gas in (None, gas))
+            return PER_CAP / cap.size * total <= PER_CAP / cap.size * cap.limit

@@ -11,7 +11,7 @@ def add_objective(model: Model) -> None:
     """Minimise the weighted sum that the model's objective options chose.
 
     total_cost:  F = Σ fuel_cost[g, t] + Σ start_cost[g, t]
-    objective:   cost_weight·F + Σ gas_weight[t, g, gas]·emission[gas, g, t]
+    objective:   offset + cost_weight·F + Σ gas_weight[t, g, gas]·emission[gas, g, t]
     """
     problem: Problem = model.problem
     case, gases = problem.case, problem.case.gases
@@ -22,4 +22,4 @@ def add_objective(model: Model) -> None:
         for t, i, k in np.argwhere(problem.gas_weight).tolist()
     )
     spent = problem.cost_weight * model.total_cost if problem.cost_weight else 0
-    model.objective = pyo.Objective(expr=spent + emitted, sense=pyo.minimize)
+    model.objective = pyo.Objective(expr=spent + emitted + problem.offset, sense=pyo.minimize)

@@ -90,3 +90,15 @@ def schedule_value(tables: Tables, P: Floats, on: Flags, hourly: Floats) -> floa
         hourly[t] = value
         total += value
     return total
+
+
+@kernel
+def hourly_emissions(emissions: Tables, P: Floats, on: Flags, hourly: Floats) -> None:
+    """Fill `hourly`, by hour and row of `tabulate_emissions`."""
+    for t in range(len(P)):
+        for row in range(hourly.shape[1]):
+            total = 0.0
+            for i in range(P.shape[1]):
+                if on[t, i]:
+                    total += unit_value(emissions, row, i, P[t, i])
+            hourly[t, row] = total

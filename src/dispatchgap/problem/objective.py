@@ -1,8 +1,8 @@
-"""Every objective is one weighted sum: cost_weight·F + Σ gas_weight[hour, unit, gas]·E[hour, unit, gas]."""
+"""Every objective is one sum: offset + cost_weight·F + Σ gas_weight[hour, unit, gas]·E[hour, unit, gas]."""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypedDict
 
 import numpy as np
@@ -11,9 +11,11 @@ from dispatchgap.case import Case
 from dispatchgap.case.schedule import Floats
 from dispatchgap.check import CheckResult
 from dispatchgap.errors import InputError, unknown
+from dispatchgap.problem.caps import Cap, Caps, make_caps
+from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.penalty import penalty_factors
 
-OBJECTIVES = ("cost", "emission", "penalty", "weighted")
+OBJECTIVES = ("cost", "emission", "penalty", "weighted", "compromise")
 
 
 class ObjectiveOptions(TypedDict, total=False):
@@ -24,6 +26,8 @@ class ObjectiveOptions(TypedDict, total=False):
     gas: str | None
     penalty: str | None
     weight: float | None
+    ends: GivenEnds | None
+    emission_cap: Caps | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,16 +38,34 @@ class Problem:
     """On fuel and start costs alike."""
     gas_weight: Floats
     """By hour, unit and gas."""
+    caps: tuple[Cap, ...] = ()
+    offset: float = 0.0
+    """Compiled code leaves it out."""
+    ends: Ends | None = None
+    """Only a compromise has them, and its gap is absolute."""
+    gas: str | None = None
 
     def value(self, checked: CheckResult) -> float:
         """The objective of a schedule, from the checker's figures alone."""
-        return self.cost_weight * checked.cost + math.fsum((self.gas_weight * checked.unit_emissions).flat)
+        emitted = math.fsum((self.gas_weight * checked.unit_emissions).flat)
+        return self.cost_weight * checked.cost + emitted + self.offset
 
     def window(self, first: int, last: int) -> "Problem":
-        """Hours first..last-1, counted from 0, as a problem of their own with the same history."""
+        """Hours first..last-1, counted from 0, as a problem with the same history and no caps."""
         reserve = self.case.reserve and self.case.reserve[first:last]
         case = self.case.model_copy(update={"demand": self.case.demand[first:last], "reserve": reserve})
         return Problem(case, self.description, self.cost_weight, self.gas_weight[first:last])
+
+    def emission(self, gas: str | None) -> "Problem":
+        """The same case, minimising one gas or the sum of all, with no caps."""
+        return make_problem(self.case, objective="emission", gas=gas)
+
+    def priced(self, multipliers: Floats) -> "Problem":
+        """The Lagrangian: each cap becomes the term μ·(E - cap), which is not positive where it holds."""
+        weight, offset = self.gas_weight, self.offset
+        for cap, mu in zip(self.caps, multipliers.tolist(), strict=True):
+            weight, offset = weight + mu * _counted(self.case, cap.gas), offset - mu * cap.limit
+        return replace(self, gas_weight=weight, offset=offset, caps=())
 
 
 def make_problem(
@@ -54,13 +76,16 @@ def make_problem(
     gas: str | None = None,
     penalty: str | None = None,
     weight: float | None = None,
+    ends: GivenEnds | None = None,
+    emission_cap: Caps | None = None,
 ) -> Problem:
     """Pair a case with an objective, refusing any option that would have no effect.
 
-    cost:      F + emission_price·E, with one price for all gases or a price per gas
-    emission:  E, summed over gases, or one `gas`
-    penalty:   F + Σ h·E, with the factors h of the rule `penalty` (default "max-max")
-    weighted:  weight·F + (1 - weight)·E, with E as for "emission" (default weight 0.5)
+    cost:        F + emission_price·E, with one price for all gases or a price per gas
+    emission:    E, summed over gases, or one `gas`
+    penalty:     F + Σ h·E, with the factors h of the rule `penalty` (default "max-max")
+    weighted:    w·F + (1 - w)·E, with E as for "emission" and w = `weight` (default 0.5)
+    compromise:  w·(F - Fmin)/(Fmax - Fmin) + (1 - w)·(E - Emin)/(Emax - Emin), with these `ends`
     """
     if not isinstance(case, Case):
         raise InputError(f"expected a Case, not {case!r:.40}; pass it through load_case first")
@@ -68,37 +93,64 @@ def make_problem(
         raise InputError(f"--objective: {unknown('objective', objective, OBJECTIVES)}")
     for option, given, users in (
         ("--emission-price", emission_price, ("cost",)),
-        ("--gas", gas, ("emission", "weighted")),
+        ("--gas", gas, ("emission", "weighted", "compromise")),
         ("--penalty", penalty, ("penalty",)),
-        ("--weight", weight, ("weighted",)),
+        ("--weight", weight, ("weighted", "compromise")),
+        ("--ends", ends, ("compromise",)),
     ):
         if given is not None and objective not in users:
             raise InputError(f"{option} does not apply to {objective}; use --objective {' or '.join(users)}")
-    if not case.gases and (objective != "cost" or emission_price is not None):
-        option = "--emission-price" if objective == "cost" else f"--objective {objective}"
-        raise InputError(f"{option} needs emission curves, and no unit of {case.name or 'the case'} has any")
+    if objective != "cost":
+        require_emissions(case, f"--objective {objective}")
+    if emission_price is not None:
+        require_emissions(case, "--emission-price")
+    if emission_cap is not None:
+        require_emissions(case, "--emission-cap")
 
-    emitted = "emission" if gas is None else f"{gas} emission"
+    emitted, offset, scale = "emission" if gas is None else f"{gas} emission", 0.0, None
+    w = 0.0 if objective == "emission" else 0.5 if weight is None else weight
+    if not 0 <= w <= 1:
+        raise InputError(f"--weight is {weight}; give a number from 0 to 1")
     if objective == "cost":
         description = "cost" if emission_price is None else "cost + priced emission"
         cost_weight, gas_weight = 1.0, _per_gas(case, emission_price or 0.0, "--emission-price")
     elif objective == "penalty":
         rule = "max-max" if penalty is None else penalty
         description, cost_weight, gas_weight = f"cost + {rule} penalty", 1.0, penalty_factors(case, rule)
+    elif objective == "compromise":
+        if ends is None:
+            raise InputError(
+                "a compromise needs ends=(Fmin, Fmax, Emin, Emax) here; solve finds and reports them"
+            )
+        scale, description = read_ends(ends), f"{w:g} normalised cost + {1 - w:g} normalised {emitted}"
+        cost_weight, emission_weight = w / scale.ranges[0], (1 - w) / scale.ranges[1]
+        gas_weight = emission_weight * _counted(case, gas)
+        offset = -cost_weight * scale.cost_min - emission_weight * scale.emission_min
     else:
-        cost_weight = 0.0 if objective == "emission" else 0.5 if weight is None else weight
-        if not 0 <= cost_weight <= 1:
-            raise InputError(f"--weight is {weight}; give a number from 0 to 1")
-        description = f"{cost_weight:g} cost + {1 - cost_weight:g} {emitted}" if cost_weight else emitted
-        gas_weight = (1 - cost_weight) * _per_gas(case, 1.0 if gas is None else {gas: 1.0}, "--gas")
-    shape = (case.hours, len(case.units), len(case.gases))
-    return Problem(case, description, float(cost_weight), np.broadcast_to(gas_weight, shape))
+        description = f"{w:g} cost + {1 - w:g} {emitted}" if w else emitted
+        cost_weight, gas_weight = w, (1 - w) * _counted(case, gas)
+    gas_weight = np.broadcast_to(gas_weight, (case.hours, len(case.units), len(case.gases)))
+    caps = make_caps(case, emission_cap)
+    return Problem(case, description, float(cost_weight), gas_weight, caps, offset, scale, gas)
+
+
+def require_emissions(case: Case, user: str) -> None:
+    if not case.gases:
+        raise InputError(
+            f"{user} needs emission curves, and no unit of {case.name or 'the case'} has any; "
+            'give the units "emissions", or choose a case that has them'
+        )
 
 
 def sample_problem(commitment: bool = False) -> Problem:
     """The least that sends a method through all its kernels, so that they compile before a clock starts."""
     unit = {"name": "G", "p_min": 0, "p_max": 2, "cost": {"linear": 1}, "ramp_up": 1}
     return make_problem(Case.model_validate({"demand": [1, 1], "units": [unit], "commitment": commitment}))
+
+
+def _counted(case: Case, gas: str | None) -> Floats:
+    """1 for the gas, or for all."""
+    return _per_gas(case, 1.0 if gas is None else {gas: 1.0}, "--gas")
 
 
 def _per_gas(case: Case, given: float | Mapping[str, float], option: str) -> Floats:

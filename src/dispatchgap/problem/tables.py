@@ -1,12 +1,13 @@
 """A problem as flat arrays, for compiled code. Units and hours count from 0."""
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from dispatchgap.case import EmissionCurve, Unit
+from dispatchgap.case import Case, EmissionCurve, Unit
 from dispatchgap.case.schedule import Floats
 from dispatchgap.problem.losses import kron
 from dispatchgap.problem.objective import Problem
@@ -83,7 +84,10 @@ def tabulate(problem: Problem) -> Tables:
     )
     for name in rows[0]:
         units[name] = [row[name] for row in rows]
-    curves, exponentials = _curves(problem)
+    weights = problem.gas_weight
+    curves, exponentials = _curves(
+        case, problem.cost_weight, weights[:1] if (weights == weights[0]).all() else weights
+    )
     return Tables(
         units,
         curves,
@@ -94,6 +98,16 @@ def tabulate(problem: Problem) -> Tables:
         reserve=np.array(case.reserve or [0.0] * case.hours),
         commitment=case.commitment,
     )
+
+
+def tabulate_emissions(problem: Problem, gases: Sequence[str | None]) -> Tables:
+    """Tables with a row of curves per gas in place of one per hour. None stands for the sum of all."""
+    case = problem.case
+    weights = np.zeros((len(gases), len(case.units), len(case.gases)))
+    for row, gas in zip(weights, gases, strict=True):
+        row[:] = problem.emission(gas).gas_weight[0]
+    curves, exponentials = _curves(case, 0.0, weights)
+    return tabulate(problem)._replace(curves=curves, exponentials=exponentials)
 
 
 def typical_slope(tables: Tables) -> float:
@@ -141,10 +155,8 @@ def _describe(unit: Unit, problem: Problem) -> dict[str, float]:
     }
 
 
-def _curves(problem: Problem) -> tuple[Records, Records]:
-    case, weights, gases = problem.case, problem.gas_weight, problem.case.gases
-    if (weights == weights[0]).all():
-        weights = weights[:1]
+def _curves(case: Case, cost_weight: float, weights: Floats) -> tuple[Records, Records]:
+    gases = case.gases
     emitted = [[unit.emissions.get(gas, EmissionCurve()) for gas in gases] for unit in case.units]
     terms = np.reshape(
         [(*e.coefficients, e.exp_scale, e.exp_rate) for row in emitted for e in row], (*weights.shape[1:], 6)
@@ -154,12 +166,10 @@ def _curves(problem: Problem) -> tuple[Records, Records]:
 
     owners, fuels = zip(*((i, f) for i, unit in enumerate(case.units) for f in unit.fuel_ranges), strict=True)
     polynomials = np.einsum("tig,igk->tik", weights, terms[..., :4])[:, owners]
-    polynomials += problem.cost_weight * np.array([fuel.cost.coefficients for fuel in fuels])
+    polynomials += cost_weight * np.array([fuel.cost.coefficients for fuel in fuels])
     curves = records((len(weights), len(fuels)), "p_min p_max c0 c1 c2 c3 amplitude arches_per_mw")
     curves.p_min, curves.p_max = np.array([(fuel.p_min, fuel.p_max) for fuel in fuels]).T
     curves.c0, curves.c1, curves.c2, curves.c3 = np.moveaxis(polynomials, 2, 0)
-    curves.amplitude = [
-        problem.cost_weight * abs(f.cost.valve_amplitude) * f.cost.has_valve_points for f in fuels
-    ]
+    curves.amplitude = [cost_weight * abs(f.cost.valve_amplitude) * f.cost.has_valve_points for f in fuels]
     curves.arches_per_mw = [abs(fuel.cost.valve_frequency) / math.pi for fuel in fuels]
     return curves, exponentials[:, :, exponentials.scale.any(axis=(0, 1))].copy()

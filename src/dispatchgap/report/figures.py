@@ -2,6 +2,8 @@
 
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context
 
+from dispatchgap.case import Case
+
 NOTHING = "-"
 
 
@@ -19,3 +21,13 @@ def gap_figure(gap: float | None) -> str:
     if gap is None:
         return NOTHING
     return f"{figure(100 * gap, 3, ROUND_CEILING)}%" if gap >= 1e-4 else figure(gap, 2, ROUND_CEILING)
+
+
+def emission_unit(case: Case, gas: str | None) -> str:
+    """Of one gas, or of their sum if they all share it."""
+    units = {case.emission_units.get(each, "") for each in case.gases if gas in (None, each)}
+    return units.pop() if len(units) == 1 else ""
+
+
+def printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -13,7 +13,7 @@ from dispatchgap.errors import InputError
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tables import tabulate, typical_slope
-from dispatchgap.search.arena import INFEASIBLE, Arena, evaluate, new_arena
+from dispatchgap.search.arena import INFEASIBLE, Arena, evaluate, new_arena, over_caps, with_caps
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.parameters import validate
 from dispatchgap.search.violations import violations
@@ -56,9 +56,9 @@ class PopulationSearch:
         penalised = self._handling.constraints == "penalty"
         weight = self._handling.penalty_weight or 10 * typical_slope(tables) if penalised else 0.0
         # Hours that nothing couples are searched apart. A round over all of them is one evaluation.
-        parts = [tables] if tables.coupled else [tables.hour(t) for t in range(case.hours)]
+        parts = [tables] if tables.coupled or problem.caps else [tables.hour(t) for t in range(case.hours)]
         # A penalised search keeps one evaluation for its repaired final point.
-        arenas = [new_arena(part, max(budget - penalised, 0), weight) for part in parts]
+        arenas = [with_caps(new_arena(part, max(budget - penalised, 0), weight), problem) for part in parts]
         streams = np.random.default_rng(seed).spawn(len(parts))
         searches = [
             self._module.search(a, self._parameters, rng) for a, rng in zip(arenas, streams, strict=True)
@@ -76,7 +76,7 @@ class PopulationSearch:
                 reported, next_report = found.value, clock.elapsed + 0.5
         raw_violation = None
         if penalised:
-            raw_violation = sum(violations(a.tables, a.work, a.best_x)[0] for a in arenas)
+            raw_violation = sum(violations(a.tables, a.work, a.best_x)[0] + over_caps(a) for a in arenas)
         history = _history(arenas)
         if penalised:
             arenas = [_repaired(arena) for arena in arenas]

@@ -10,7 +10,7 @@ from dispatchgap.check import check
 from dispatchgap.errors import CrossValidationError, InputError, require_count
 from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
 from dispatchgap.problem.tables import tabulate
-from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena
+from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena, with_caps
 from dispatchgap.search.population import DEFAULT_EVALUATIONS
 from dispatchgap.search.repair import repair_all
 
@@ -32,7 +32,7 @@ class SearchProblem:
     ) -> None:
         self._problem = make_problem(case, **objective)
         self.budget = require_count("budget", budget, 1)
-        self._arena = new_arena(tabulate(self._problem), self.budget)
+        self._arena = with_caps(new_arena(tabulate(self._problem), self.budget), self._problem)
         self.dimension = len(self._arena.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
@@ -59,13 +59,15 @@ class SearchProblem:
     def evaluate(self, candidates: ArrayLike) -> Floats:
         """The objective of each candidate's repair, at one evaluation each; a scalar for one candidate.
 
-        A candidate that cannot be repaired gets 1e100 or more, and rows beyond the budget get infinity.
+        A candidate that cannot be repaired, or exceeds a cap, gets 1e100 times 1 + its violation. Rows beyond
+        the budget get infinity.
         """
         if self.remaining == 0:
             raise BudgetExhausted(f"all {self.budget} evaluations are spent; stop when `remaining` is 0")
         X = self._copy(candidates)
         values = np.empty(X.shape[:-1])
         evaluate_all(self._arena, X.reshape(-1, self.dimension), values.reshape(-1))
+        values += self._problem.offset
         return values[()]
 
     @property

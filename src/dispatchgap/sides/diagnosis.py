@@ -52,7 +52,7 @@ def diagnose(problem: Problem, clock: Clock) -> str:
 
 def is_infeasible(problem: Problem, clock: Clock) -> bool:
     """True only if proved. With nothing to minimise, the first schedule found ends the work."""
-    free = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight)
+    free = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
     referee = Referee(free, 0.0)
     entry = referee.enter("exact", "exact")
     entry.raise_bound(0.0, "the empty objective")

@@ -3,17 +3,19 @@
 import math
 from collections.abc import Callable
 from enum import Enum, auto
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact.incremental import incremental_prices
+from dispatchgap.formulation import formulate
 from dispatchgap.problem import Floats, Problem
-from dispatchgap.problem.tables import tabulate
+from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
+from dispatchgap.problem.tables import magnitude, tabulate
 from dispatchgap.sides.model import CompiledModel
-from dispatchgap.sides.referee import Entry, Referee
+from dispatchgap.sides.referee import SOLVER_TOLERANCE, START, Entry, Referee
 from dispatchgap.sides.solvers import Solvers
 
 _FIRST_STEP = 1.0
@@ -21,6 +23,7 @@ _FIRST_STEP = 1.0
 _SMALL = 48
 """Unit-hours up to which the MILP can finish what the decomposition leaves."""
 _SMALL_SECONDS = 1.5
+_MOST_ARCHES = 1e5
 
 
 class Route(Enum):
@@ -36,15 +39,14 @@ def choose_route(problem: Problem) -> Route:
     concave = np.minimum(curves.c3 * curves.p_min, curves.c3 * curves.p_max) * 3 + curves.c2 < 0
     rugged = curves.amplitude.any() or curves.shape[1] > len(tables.units) or concave.any()
     rugged = rugged or (tables.exponentials.scale < 0).any()
-    if tables.commitment:
+    arches = (curves[0].amplitude > 0) @ (curves[0].arches_per_mw * (curves[0].p_max - curves[0].p_min))
+    needs_hulls = not tables.coupled or problem.caps
+    if tables.commitment or (needs_hulls and arches > _MOST_ARCHES):
         return Route.MODEL
     if tables.coupled:
         return Route.DECOMPOSITION if rugged else Route.MODEL
     indefinite = len(tables.B) and np.linalg.eigvalsh(tables.B)[0] < -1e-15
-    countable = (curves[0].amplitude > 0) @ (
-        curves[0].arches_per_mw * (curves[0].p_max - curves[0].p_min)
-    ) < 1e5
-    return Route.HULLS if countable and (rugged or indefinite or len(tables.zones)) else Route.MODEL
+    return Route.HULLS if rugged or indefinite or len(tables.zones) else Route.MODEL
 
 
 def builds_quickly(case: Case, seconds: float = 1.0) -> bool:
@@ -66,11 +68,16 @@ class ExactSide:
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
         referee, entry, case = self._referee, self._entry, self._referee.problem.case
-        first = clock.at_least(_FIRST_STEP)
+        first = clock.at_least(0 if referee.least and referee.least.method == START else _FIRST_STEP)
         # The other side's proof ends this one only once it has a schedule of its own to compare.
         clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
+        for cap in referee.problem.caps:
+            if entry.best is None and not referee.settled():
+                self._test_cap(cap, route, clock.share(0.5), quick)
+        if referee.infeasible:
+            return
         if route is Route.HULLS:
-            self._branch_on_hulls(clock, quick)
+            (self._price_caps if referee.problem.caps else self._branch_on_hulls)(clock, quick)
             if quick or clock.expired:
                 return
         # Building a model cannot be interrupted, so one that would overrun is not begun.
@@ -90,6 +97,40 @@ class ExactSide:
         box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
             self._solvers.solve_relaxations(clock, branch=not quick, box=box)
+
+    def _test_cap(self, cap: Cap, route: Route, clock: Clock, quick: bool) -> None:
+        """Minimise the capped emission, until a schedule keeps the cap or the least is known to exceed it."""
+        referee, entry, problem = self._referee, self._entry, self._referee.problem.emission(cap.gas)
+        if referee.least and referee.least.method == START:
+            return
+        probe = Referee(problem, SOLVER_TOLERANCE, good_enough=cap.limit)
+        probing = probe.enter(entry.method, "exact")
+        side = ExactSide(
+            cache(lambda: CompiledModel(formulate(problem))), probe, probing, presolve=self._presolve
+        )
+        side.run(route if route is Route.MODEL else choose_route(problem), clock, quick=quick)
+        best, bound = probe.best, probe.lower_bound
+        if best and referee.admits(best.checked):
+            referee.offer(entry, best.schedule, None)
+        elif probe.infeasible:
+            entry.raise_bound(math.inf, probing.bound_method or "")
+        elif bound is not None and bound > cap.limit + CAP_TOLERANCE * cap.size:
+            least = f"{best.value:.10g}" if best and probe.proved else f"at least {bound:.10g}"
+            least += f" and at most {best.value:.10g}" if best and not probe.proved else ""
+            referee.diagnosis = (
+                f"the cap of {cap.limit:.10g} is below the least {cap.label} emission, which is {least}"
+            )
+            entry.raise_bound(math.inf, f"a bound on emission from {probing.bound_method}")
+
+    def _price_caps(self, clock: Clock, quick: bool) -> None:
+        from dispatchgap.sides.special_bounds import price_caps
+
+        referee = self._referee
+        tolerance = max(referee.tolerance_for(magnitude(tabulate(referee.problem))), 1e-8)
+        outputs = price_caps(referee, self._entry, clock.share(1 if quick else 0.3), tolerance)[1]
+        for output in outputs if not quick and builds_quickly(referee.problem.case, clock.remaining) else ():
+            if not clock.expired:
+                self._solvers.finish(output, clock)
 
     def _branch_on_hulls(self, clock: Clock, quick: bool) -> None:
         from dispatchgap.sides.special_bounds import branch_on_hulls

@@ -56,6 +56,8 @@ def run_hybrid(
         search = HybridSearch(
             run.problem, seed, evaluations, threads, polished if polish and ipopt.available() else None
         )
+        for start in run.starts:
+            search.elite.admit(search.elite.price(start))
         _record(run, search.run(_in_good_time(run, clock), _reporter(run, entry), enough))
 
 
@@ -65,10 +67,11 @@ def _in_good_time(run: Run, clock: Clock) -> Clock:
 
 def _reporter(run: Run, entry: Entry) -> Callable[[Found], None]:
     def report(found: Found) -> None:
-        run.referee.offer(entry, *found)
+        run.referee.offer(entry, found.schedule, found.value + run.problem.offset)
 
     return report
 
 
 def _record(run: Run, effort: Effort) -> None:
-    run.details |= effort._asdict()
+    history = tuple((count, value + run.problem.offset) for count, value in effort.history)
+    run.details |= effort._replace(history=history)._asdict()

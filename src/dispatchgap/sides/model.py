@@ -12,11 +12,12 @@ import pyomo.environ as pyo
 from dispatchgap.check import TOLERANCE
 from dispatchgap.clock import Clock
 from dispatchgap.exact.ipopt import LocalSolution, solve_local
-from dispatchgap.exact.prices import Prices, marginal_prices
+from dispatchgap.exact.prices import Prices, cost_of_lowering, marginal_prices
 from dispatchgap.exact.program import Program, compile_model
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.exact.separable import Ripple, Switch, is_ripple, separate
 from dispatchgap.formulation.core import case_of
+from dispatchgap.formulation.emissions import PER_CAP
 from dispatchgap.formulation.values import get_schedule, set_schedule, switched_outputs
 from dispatchgap.problem import Floats, Schedule
 
@@ -122,6 +123,14 @@ class CompiledModel:
     def prices(self, x: Floats, clock: Clock) -> Prices | None:
         rows = {id(constraint): r for r, constraint in enumerate(self.program.constraints)}
         return marginal_prices(self.program, x, [rows[id(c)] for c in self._model.balance.values()], clock)
+
+    def abatement_cost(self, schedule: Schedule, clock: Clock) -> float | None:
+        """The rise in the objective per unit less of the first cap's emission, from this schedule on."""
+        row = next(
+            r for r, each in enumerate(self.program.constraints) if each is self._model.emission_cap[1]
+        )
+        slope = cost_of_lowering(self.program, self.point(schedule), row, clock)
+        return None if slope is None else float(slope * PER_CAP / self._model.problem.caps[0].size)
 
 
 def _holds(constraint: pyo.Constraint) -> bool:

@@ -11,12 +11,29 @@ from dispatchgap.check import CheckResult, check
 from dispatchgap.errors import CrossValidationError
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.caps import CAP_TOLERANCE
 from dispatchgap.result import MethodRun, Side
 
 SOLVER_TOLERANCE = 1e-7
 """How far, relatively, a solver's tolerances can lift a bound above a schedule."""
+START = "start"
+"""Stands for the method of a schedule that an earlier solve of the same case has found."""
 _ZERO = 1e-10
 """An objective this small is 0 but for round-off, and a relative tolerance means nothing."""
+
+
+def solver_allowance(overshoot: float) -> float:
+    """That tolerance, for a schedule that exceeds a cap by a share which is tolerated.
+
+    Near the least emission, cost falls as the square root of extra emission.
+    """
+    return SOLVER_TOLERANCE + math.sqrt(overshoot)
+
+
+def relative_gap(value: float, bound: float) -> float | None:
+    if abs(value) <= _ZERO and value - bound <= _ZERO:
+        return 0.0
+    return (value - bound) / abs(value) if value else None
 
 
 class Accepted(NamedTuple):
@@ -46,8 +63,11 @@ class Entry:
 
 
 class Referee:
-    def __init__(self, problem: Problem, tolerance: float) -> None:
-        self.problem, self.tolerance = problem, tolerance
+    def __init__(self, problem: Problem, tolerance: float, good_enough: float = -math.inf) -> None:
+        """A schedule whose value is `good_enough` settles the run without a proof."""
+        self.problem, self.tolerance, self._good_enough = problem, tolerance, good_enough
+        self.diagnosis: str | None = None
+        """Why there is no schedule, if the proof of that already tells."""
         self.entries: list[Entry] = []
         self.notes: list[str] = []
         self.checking = 0.0
@@ -62,7 +82,7 @@ class Referee:
     def closed(self) -> "Referee":
         """A copy that a side which has overrun its time can no longer write to."""
         final = Referee(self.problem, self.tolerance)
-        final.notes = list(self.notes)
+        final.notes, final.diagnosis = list(self.notes), self.diagnosis
         for entry in self.entries:
             final.entries.append(replace(entry))
             if entry is self.answers_with:
@@ -84,17 +104,23 @@ class Referee:
                 f"by {first.amount:.3g} in hour {first.hour}."
             )
             return
+        if self._overshoot(checked) > CAP_TOLERANCE:
+            self.note(f"The checker refused a schedule from {entry.method}: it exceeds an emission cap.")
+            return
         value = problem.value(checked)
         if claimed is not None and not abs(claimed - value) <= 1e-9 * self._size(checked) + _ZERO:
             raise CrossValidationError(
                 f"{entry.method} values a schedule at {claimed!r}, the checker at {value!r}"
             )
         balanced = rebalance(case, schedule)
-        if (rechecked := check(case, *balanced)).feasible:
+        if self.admits(rechecked := check(case, *balanced)):
             schedule, checked, value = balanced, rechecked, problem.value(rechecked)
         if entry.best is None or value < entry.best.value:
             entry.best = Accepted(value, schedule, checked, entry.method, x)
         self.checking = time.perf_counter() - began
+
+    def admits(self, checked: CheckResult) -> bool:
+        return checked.feasible and self._overshoot(checked) <= CAP_TOLERANCE
 
     @property
     def least(self) -> Accepted | None:
@@ -121,9 +147,7 @@ class Referee:
         best, bound = self.best, self.lower_bound
         if best is None or bound is None:
             return None
-        if abs(best.value) <= _ZERO and best.value - bound <= _ZERO:
-            return 0.0
-        return (best.value - bound) / abs(best.value) if best.value else None
+        return best.value - bound if self.problem.ends else relative_gap(best.value, bound)
 
     @property
     def proved(self) -> bool:
@@ -147,7 +171,18 @@ class Referee:
 
     def settled(self) -> bool:
         """Whether further work could change the verdict."""
+        if (best := self.best) and best.value <= self._good_enough:
+            return True
         return self.proved or self.infeasible or self.contradiction is not None
+
+    def tolerance_for(self, size: float) -> float:
+        """The tolerance for a method that measures its gap relative to a value of this size."""
+        return self.tolerance / max(size, 1.0) if self.problem.ends else self.tolerance
+
+    def allowance(self, accepted: Accepted) -> float:
+        """How far above this schedule the solvers' tolerances can lift a bound."""
+        share = solver_allowance(self._overshoot(accepted.checked))
+        return share * abs(accepted.value - self.problem.offset) + _ZERO
 
     def runs(self) -> tuple[MethodRun, ...]:
         return tuple(
@@ -163,7 +198,10 @@ class Referee:
         return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))
 
     def _refutes(self, accepted: Accepted, bound: float) -> bool:
-        return bound - accepted.value > SOLVER_TOLERANCE * abs(accepted.value) + _ZERO
+        return bound - accepted.value > self.allowance(accepted)
+
+    def _overshoot(self, checked: CheckResult) -> float:
+        return max([0.0, *(cap.excess(checked.emissions) for cap in self.problem.caps)])
 
     def _size(self, checked: CheckResult) -> float:
         """The objective without the cancellation of negative emissions."""

@@ -4,7 +4,7 @@ import math
 import platform
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
 from threading import Event, Lock, Thread
@@ -12,12 +12,14 @@ from typing import Any
 
 import pyomo.environ as pyo
 
+from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError
 from dispatchgap.exact import ipopt
 from dispatchgap.exact.incremental import incremental_prices
 from dispatchgap.formulation import formulate
-from dispatchgap.problem import Problem
+from dispatchgap.problem import Problem, Schedule
+from dispatchgap.problem.caps import emitted
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.result import Progress, Result, Status
 from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
@@ -41,18 +43,22 @@ class Run:
         *,
         route: Route = Route.MODEL,
         edited: tuple[pyo.ConcreteModel, list[pyo.Constraint]] | None = None,
+        starts: Sequence[Schedule] = (),
     ) -> None:
-        """`edited` is a user's model and the constraints added to it; otherwise the model is built here."""
+        """`edited` is a user's model and the constraints added to it; otherwise the model is built here.
+
+        `starts` are schedules of the same case for the search to build on, whether or not they keep the caps.
+        """
         require_limits(time_limit, gap)
         self.problem, self._progress, self._route, self._edited = problem, progress, route, edited
-        self.referee = Referee(problem, gap if gap is not None else 1e-4 if problem.case.commitment else 1e-6)
+        self.referee = Referee(problem, gap_tolerance(problem.case, gap))
         if idle := problem.case.idle_keys:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.details: dict[str, Any] = {}
         """Fields of the result that only some methods fill."""
         self._compiled: CompiledModel | None = None
         self._building, self._grace = Lock(), _GRACE
-        self._versions = _versions()
+        self._versions, self.starts, self.interrupted = versions(), starts, False
         self.clock = Clock(time_limit)
 
     @property
@@ -98,6 +104,7 @@ class Run:
             self._watch(events, Clock(self.clock.remaining + self._grace))
         except KeyboardInterrupt:
             self.clock.cancelled.set()
+            self.interrupted = True
             self.referee.note("Interrupted: these are the best schedule and bound so far.")
             self._watch(events, Clock(self._grace))
         finally:
@@ -116,7 +123,7 @@ class Run:
                     self._progress(Progress(self.clock.elapsed, value, referee.lower_bound, referee.gap))
 
     def result(self, method: str) -> Result:
-        self._cross_validate()
+        self.cross_validate()
         referee, case, best = self.referee, self.problem.case, self.referee.best
         details = dict(self.details)
         if best is not None:
@@ -128,6 +135,9 @@ class Run:
                 "emissions": best.checked.emissions,
             }
             details |= {"output": output, "on": on, "losses": best.checked.losses}
+            if ends := self.problem.ends:
+                shares = ends.normalised(best.checked.cost, emitted(best.checked.emissions, self.problem.gas))
+                details["normalised"] = dict(zip(("cost", "emission"), shares, strict=True))
             self.together(lambda: details.update(prices=self._prices(best)))
         elif referee.infeasible:
             status, details["diagnosis"] = Status.INFEASIBLE, f"hour {case.hours} or earlier"
@@ -143,6 +153,8 @@ class Run:
             gap=referee.gap,
             gap_tolerance=referee.tolerance,
             minimised=self.problem.description,
+            emission_caps={cap.label: cap.limit for cap in self.problem.caps},
+            ends=self.problem.ends._asdict() if self.problem.ends else None,
             units=tuple(unit.name for unit in case.units),
             method=best.method if best else method,
             bound_method=referee.strongest.bound_method,
@@ -154,7 +166,7 @@ class Run:
             **details,
         )
 
-    def _cross_validate(self) -> None:
+    def cross_validate(self) -> None:
         """HiGHS's presolve gets one chance to be the culprit. Any other contradiction is a bug."""
         referee, entry = self.referee, self.referee.strongest
         contradiction = referee.contradiction
@@ -169,7 +181,8 @@ class Run:
 
     def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:
         clock = Clock(_LAST_STEP if self.clock.expired else self.clock.remaining + _LAST_STEP)
-        prices = None if self._edited else incremental_prices(tabulate(self.problem), best.schedule.output)
+        plain = not self._edited and not self.problem.caps
+        prices = incremental_prices(tabulate(self.problem), best.schedule.output) if plain else None
         affordable = _LAST_STEP if self.referee.answers_with else clock.remaining
         if prices is None and self._compiled is None and not builds_quickly(self.problem.case, affordable):
             self.referee.note("There are no prices, since the model is too large to build for them alone.")
@@ -190,7 +203,17 @@ class Run:
         clock = self.clock.at_least(_LAST_STEP)
         if self._edited and not screen(self.problem.case) and not is_infeasible(self.problem, clock):
             return "no schedule meets the added constraints and bounds together with the case's own"
+        if (
+            self.problem.caps
+            and not screen(self.problem.case)
+            and not is_infeasible(self.problem.window(0, self.problem.case.hours), clock)
+        ):
+            return self.referee.diagnosis or "no schedule keeps the emission caps together"
         return diagnose(self.problem, clock)
+
+
+def gap_tolerance(case: Case, gap: float | None) -> float:
+    return gap if gap is not None else 1e-4 if case.commitment else 1e-6
 
 
 def require_limits(time_limit: float, gap: float | None) -> None:
@@ -209,8 +232,8 @@ def timed(entry: Entry) -> Iterator[None]:
         entry.seconds += time.perf_counter() - start
 
 
-def _versions() -> dict[str, str]:
-    versions = {name: version(name) for name in ("dispatchgap", "pyomo", "highspy", "numba", "numpy")}
+def versions() -> dict[str, str]:
+    found = {name: version(name) for name in ("dispatchgap", "pyomo", "highspy", "numba", "numpy")}
     if cyipopt := sys.modules.get("cyipopt"):
-        versions["ipopt"] = ".".join(map(str, cyipopt.IPOPT_VERSION))
-    return {**versions, "python": platform.python_version()}
+        found["ipopt"] = ".".join(map(str, cyipopt.IPOPT_VERSION))
+    return {**found, "python": platform.python_version()}

@@ -79,10 +79,20 @@ class Solvers:
             solution = self._solve(relaxation, clock, integer=True, gap=gap)
             if solution.x is None:
                 return
-            self._offer(solution.x)
+            offered = self._offer(solution.x)
             if self._uses_ipopt and not relaxation.is_exact:
                 self._polish(solution.x, clock.at_least(_LAST_POLISH))
-            refined = relaxation.refine(solution.x, 0.2 * tightest * abs(solution.bound))
+            elif not offered and (overshoot := relaxation.overshoot(solution.x)):
+                # Tangents approach a cap from outside, and there is no Ipopt to bring the point in.
+                inside = relaxation.solve(
+                    clock, gap=gap, integer=True, presolve=True, margin=2 * overshoot + 3e-7
+                )
+                if inside.x is not None:
+                    self._offer(inside.x)
+                    relaxation.add_tangents(inside.x)
+            refined = relaxation.refine(
+                solution.x, 0.2 * tightest * (1 if self._referee.problem.ends else abs(solution.bound))
+            )
             if not solution.finished or (not refined and gap == tightest):
                 return
             # An early MILP need not be solved more finely than its curves are drawn.

@@ -8,12 +8,18 @@ from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.check import check
 from dispatchgap.clock import Clock
-from dispatchgap.problem import Floats, Schedule
+from dispatchgap.exact.multipliers import Multipliers
+from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.caps import emitted
 from dispatchgap.problem.objective import sample_problem
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.sides.referee import SOLVER_TOLERANCE, Entry, Referee
+from dispatchgap.problem.tables import magnitude, tabulate
+from dispatchgap.sides.referee import Entry, Referee
 from dispatchgap.sides.solvers import Solvers
 
+_HULLS, _PRICED = "branch and bound on convex hulls", "with the caps priced"
+_MOST_PRICES = 25
+_ROUGHLY = 1e-3
+"""The tolerance of the hulls where they only choose the multipliers for the decomposition."""
 _QUICK_NODES = 2000
 _QUICK_STEPS = 4
 _PATIENCE = 20.0
@@ -32,16 +38,47 @@ def compile_decomposition() -> None:
 
 def branch_on_hulls(referee: Referee, entry: Entry, clock: Clock, quick: bool) -> Floats | None:
     """Returns the best dispatch found, which may still break a reserve."""
-    hulls, offered, more = HullBound(tabulate(referee.problem), referee.tolerance), math.inf, True
-    batch = max(min(_QUICK_NODES, 100_000 // len(referee.problem.case.units)), 1)
+    problem = referee.problem
+    tables = tabulate(problem)
+    hulls, offered, more = HullBound(tables, referee.tolerance_for(magnitude(tables))), math.inf, True
     while more:
-        more = hulls.work(clock, batch) and not quick and not clock.expired
+        more = hulls.work(clock, _batch(problem)) and not quick and not clock.expired
         if hulls.value < offered:
             offered, output = hulls.value, hulls.output
-            if not any(v.constraint == "reserve" for v in check(referee.problem.case, output).violations):
-                referee.offer(entry, Schedule(output, np.ones(output.shape, dtype=bool)), hulls.value)
-        entry.raise_bound(hulls.bound, "branch and bound on convex hulls")
+            if not any(v.constraint == "reserve" for v in check(problem.case, output).violations):
+                referee.offer(entry, _all_on(output), hulls.value + problem.offset)
+        entry.raise_bound(hulls.bound + problem.offset, _HULLS)
     return hulls.output if offered < math.inf else None
+
+
+def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -> tuple[Floats, list[Floats]]:
+    """Search for the multipliers of the caps that give the highest bound on independent hours.
+
+    Returns them, and the last dispatches found, which lie on both sides of the caps.
+    """
+    problem, multipliers = referee.problem, Multipliers(referee.problem)
+    highest, best, outputs = -math.inf, 0 * multipliers.scale, []
+    dearest = 2 * magnitude(tabulate(problem)) + 1 + problem.offset
+    for _ in range(_MOST_PRICES * len(problem.caps)):
+        mu, height = multipliers.best()
+        lagrangian = problem.priced(mu)
+        hulls = HullBound(tabulate(lagrangian), tolerance)
+        hulls.work(clock, _batch(problem))
+        if (bound := hulls.bound + lagrangian.offset) > highest:
+            highest, best = bound, mu
+            entry.raise_bound(bound if bound < dearest else math.inf, f"{_HULLS}, {_PRICED}")
+        if hulls.value == math.inf:
+            break
+        outputs.append(hulls.output)
+        checked = check(problem.case, hulls.output)
+        multipliers.add(
+            problem.value(checked), np.array([emitted(checked.emissions, c.gas) for c in problem.caps])
+        )
+        if referee.admits(checked):
+            referee.offer(entry, _all_on(hulls.output), None)
+        if clock.expired or height - hulls.value - lagrangian.offset <= tolerance * abs(hulls.value):
+            break
+    return best, outputs[-3:]
 
 
 def decompose(
@@ -51,7 +88,11 @@ def decompose(
 
     `solvers` turns the decomposition's guesses into schedules.
     """
-    tables = tabulate(referee.problem)
+    problem, how = referee.problem, "the hour-and-unit decomposition"
+    if problem.caps:
+        multipliers = price_caps(referee, entry, clock.share(0.3), _ROUGHLY)[0]
+        problem, how = problem.priced(multipliers), f"{how}, {_PRICED}"
+    tables = tabulate(problem)
     bound = RampBound(tables)
     middle = np.tile((tables.units.p_min + tables.units.p_max) / 2, (len(tables.demand), 1))
     steps, next_finish, finishing = 0, 0.0, 0.0
@@ -59,11 +100,11 @@ def decompose(
     while not clock.expired and not (quick and steps == _QUICK_STEPS):
         best = referee.least
         # The cutoff lies above the best schedule, so a wrong bound would pass that schedule and be caught.
-        cutoff = best.value + 3 * SOLVER_TOLERANCE * abs(best.value) + 1e-9 if best else math.inf
+        cutoff = best.value - problem.offset + 3 * referee.allowance(best) + 1e-9 if best else math.inf
         more = bound.work(
             best.schedule.output if best else middle, cutoff, clock, 1.0 if quick else clock.remaining
         )
-        entry.raise_bound(bound.bound, "the hour-and-unit decomposition")
+        entry.raise_bound(bound.bound + problem.offset, how)
         steps += 1
         due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
         if solvers and not quick and bound.schedule is not None and due:
@@ -78,3 +119,12 @@ def decompose(
         if not more:
             break
     return bound.box()
+
+
+def _batch(problem: Problem) -> int:
+    """Nodes between two reports, and all that a quick bound gets."""
+    return max(min(_QUICK_NODES, 100_000 // len(problem.case.units)), 1)
+
+
+def _all_on(output: Floats) -> Schedule:
+    return Schedule(output, np.ones(output.shape, dtype=bool))

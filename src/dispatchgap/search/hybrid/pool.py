@@ -1,6 +1,6 @@
 """Recombine schedules hour by hour: the cheapest path through every dispatch seen so far."""
 
-import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -9,40 +9,71 @@ from dispatchgap.problem.compiled import kernel
 from dispatchgap.problem.rules import EXACT
 from dispatchgap.problem.tables import Tables
 
+_UNREACHED = 1e200
+
 
 class Pool:
-    """Up to `size` dispatches per hour, all for one commitment. When it is full, the oldest go."""
+    """Up to `size` dispatches per hour, all for one commitment. When it is full, the oldest go.
+
+    A dispatch has a row of values: the objective's, and then the emission under each cap.
+    """
 
     def __init__(self, tables: Tables, on: Flags, size: int) -> None:
         self._tables, self.on, self._size = tables, on, size
-        self._hours: list[dict[float, Floats]] = [{} for _ in tables.demand]
+        self._hours: list[dict[tuple[float, ...], Floats]] = [{} for _ in tables.demand]
 
     def add(self, output: Floats, values: Floats) -> None:
-        """Take a schedule's hours. Dispatches are told apart by their value."""
-        for seen, dispatch, value in zip(self._hours, output, values.tolist(), strict=True):
-            seen.pop(value, None)
-            seen[value] = dispatch
+        """Take a schedule's hours. Dispatches are told apart by their values."""
+        for seen, dispatch, row in zip(self._hours, output, map(tuple, values.tolist()), strict=True):
+            seen.pop(row, None)
+            seen[row] = dispatch
             if len(seen) > self._size:
                 del seen[next(iter(seen))]
 
-    def cheapest_path(self) -> tuple[Floats, Floats] | None:
-        """Its outputs and hourly values; None if no path keeps the ramps."""
+    def cheapest_paths(self, weights: Floats, limits: Floats) -> Iterator[tuple[Floats, Floats]]:
+        """The outputs and hourly values of paths that keep the ramps.
+
+        First comes the one with the least weighted values. If there are caps, the best one that keeps their
+        limits follows, chosen among the paths that are cheapest through some dispatch.
+        """
         outputs = [np.array(list(seen.values())) for seen in self._hours]
         values = [np.array(list(seen)) for seen in self._hours]
-        totals, parents = values[0], []
+        before, parents = self._sweep(outputs, values, self.on, weights)
+
+        def through(t: int, k: int, children: list[Ints]) -> tuple[Floats, Floats]:
+            path = [k]
+            for parent in reversed(parents[:t]):
+                path.insert(0, parent[path[0]])
+            for child in children[t:]:
+                path.append(child[path[-1]])
+            hours = list(enumerate(path))
+            return np.array([outputs[s][j] for s, j in hours]), np.array([values[s][j] for s, j in hours])
+
+        last = int(np.argmin(before[-1] @ weights))
+        if before[-1][last, 0] >= _UNREACHED:
+            return
+        yield through(len(outputs) - 1, last, [])
+        if len(limits):
+            # Backwards in time and with the outputs negated, the ramps are the same.
+            after, children = self._sweep([-o for o in outputs[::-1]], values[::-1], self.on[::-1], weights)
+            totals = [b + a - v for b, a, v in zip(before, after[::-1], values, strict=True)]
+            allowed = [np.where((each[:, 1:] <= limits).all(axis=1), each[:, 0], np.inf) for each in totals]
+            t = int(np.argmin([each.min() for each in allowed]))
+            if allowed[t].min() < _UNREACHED / 2:
+                yield through(t, int(np.argmin(allowed[t])), children[::-1])
+
+    def _sweep(
+        self, outputs: list[Floats], values: list[Floats], on: Flags, weights: Floats
+    ) -> tuple[list[Floats], list[Ints]]:
+        """For each dispatch, the summed values of the cheapest path that ends in it, and its parent there."""
+        totals, parents = [values[0]], []
         for t in range(1, len(outputs)):
-            order, parent = np.argsort(totals, kind="stable"), np.empty(len(values[t]), dtype=np.int64)
-            _link(self._tables, self.on[t - 1] & self.on[t], outputs[t - 1][order], outputs[t], parent)
+            order = np.argsort(totals[-1] @ weights, kind="stable")
+            parent = np.empty(len(values[t]), dtype=np.int64)
+            _link(self._tables, on[t - 1] & on[t], outputs[t - 1][order], outputs[t], parent)
             parents.append(order[parent])
-            totals = np.where(parent < 0, math.inf, totals[parents[-1]] + values[t])
-        path = [int(np.argmin(totals))]
-        if totals[path[0]] == math.inf:
-            return None
-        for parent in reversed(parents):
-            path.insert(0, parent[path[0]])
-        return np.array([o[k] for o, k in zip(outputs, path, strict=True)]), np.array(
-            [v[k] for v, k in zip(values, path, strict=True)]
-        )
+            totals.append(np.where(parent[:, None] < 0, _UNREACHED, totals[-1][parents[-1]] + values[t]))
+        return totals, parents
 
 
 @kernel

@@ -25,18 +25,23 @@ class Priced(NamedTuple):
     schedule: Schedule
     value: float
     hourly: Floats
+    """By hour: the objective's share, and then the emission under each cap."""
 
 
 class Worker:
     def __init__(self, tables: Tables, evaluations: int | None, rng: Generator) -> None:
-        self._tables, self._rng = tables, rng
+        self._rng = rng
         self._work, self._scratch = new_work(tables, evaluations), new_scratch(tables)
         # Between fixed neighbours large groups gain little. With commitment none gain enough to pay for
         # the seconds that they would add to the first compilation.
         self._largest = (
             None if tables.commitment else min(len(tables.units), GROUP if len(tables.demand) == 1 else 10)
         )
-        curves = tables.curves[0]
+        self.aim(tables)
+
+    def aim(self, tables: Tables) -> None:
+        """Minimise these tables' objective from now on. They must be of the same case."""
+        self._tables, curves = tables, tables.curves[0]
         # The heat is a price per MW. It must rival the ripple's slope to carry a unit over an arch.
         steepness = (math.pi * curves.amplitude * curves.arches_per_mw)[curves.amplitude > 0]
         self._heat = 0.2 * float(steepness.mean()) if len(steepness) else 0.02 * typical_slope(tables)
@@ -90,7 +95,7 @@ class Worker:
         work = self._work
         value = price_schedule(self._tables, work)
         return (
-            Priced(Schedule(work.P.copy(), work.on.copy()), value, work.hourly.copy())
+            Priced(Schedule(work.P.copy(), work.on.copy()), value, work.hourly[:, None].copy())
             if value < math.inf
             else None
         )

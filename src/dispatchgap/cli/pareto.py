@@ -1,0 +1,93 @@
+"""dispatchgap pareto"""
+
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import dispatchgap as dg
+from dispatchgap.cli.common import (
+    AsJson,
+    CaseArgument,
+    Demand,
+    Gap,
+    NoLosses,
+    Params,
+    Reserve,
+    Seed,
+    Threads,
+    TimeLimit,
+    parameters,
+    print_json,
+    reporting_errors,
+    require_output,
+    write_output,
+)
+from dispatchgap.pareto import FRONT_METHODS
+
+
+def pareto(
+    source: CaseArgument,
+    method: Annotated[str, Option(metavar="NAME", help=f"{', '.join(FRONT_METHODS)}.")] = "epsilon",
+    points: Annotated[int, Option(metavar="N", help="The most points on the front.")] = 20,
+    gas: Annotated[
+        str | None, Option(metavar="NAME", help="Count this gas only, not the sum of all.")
+    ] = None,
+    ends: Annotated[
+        str | None,
+        Option(metavar="Fmin,Fmax,Emin,Emax", help="Scale the hypervolume to these, not to the front's own."),
+    ] = None,
+    demand: Demand = None,
+    reserve: Reserve = None,
+    no_losses: NoLosses = False,
+    seed: Seed = None,
+    time_limit: TimeLimit = 60.0,
+    gap: Gap = None,
+    evaluations: Annotated[
+        int | None, Option(metavar="N", help="Budget of nsga2 (default 50000) or corridor.")
+    ] = None,
+    threads: Threads = None,
+    param: Params = None,
+    out: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the front and its schedules as .csv, .xlsx or .json.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the front as .png, .svg or .pdf.")] = None,
+    as_json: AsJson = False,
+) -> None:
+    """Trace cost against emission, with bounds, and pick the best compromise."""
+    from rich.console import Console
+
+    from dispatchgap.formats.files import DATA_SUFFIXES, PLOT_SUFFIXES
+    from dispatchgap.report.front_table import print_front
+    from dispatchgap.report.progress import progress_display
+
+    with reporting_errors(as_json):
+        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses)
+        require_output("--out", out, DATA_SUFFIXES, source)
+        require_output("--plot", plot, PLOT_SUFFIXES, source)
+        with progress_display(Console(stderr=True, highlight=False)) as progress:
+            front = dg.pareto(
+                case,
+                method=method,
+                points=points,
+                gas=gas,
+                ends=ends,
+                seed=seed,
+                time_limit=time_limit,
+                gap=gap,
+                evaluations=evaluations,
+                threads=threads,
+                params=parameters(param),
+                progress=progress,
+            )
+    if as_json:
+        print_json(front.to_dict())
+        for line in filter(None, (front.diagnosis, *front.notes)):
+            print(line, file=sys.stderr)
+    else:
+        print_front(Console(), front)
+    write_output(out, front.save, bool(front.points))
+    write_output(plot, front.plot, bool(front.points))
+    raise typer.Exit(0 if front.points else 1)

@@ -1,0 +1,35 @@
+"""Front files: the points with their schedules."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from dispatchgap.errors import InputError
+from dispatchgap.formats import csv_table, xlsx_table
+from dispatchgap.formats.files import DATA_SUFFIXES, require_writable, write_atomically, write_json
+from dispatchgap.formats.schedules import schedule_rows
+
+FRONT_FORMAT = 1
+
+
+def write_front(path: Path, front: Mapping[str, Any], with_status: bool) -> None:
+    """JSON takes the whole dictionary, a workbook a sheet per schedule, and CSV a row per point and hour."""
+    require_writable(path, DATA_SUFFIXES)
+    suffix, points = path.suffix.lower(), front["points"]
+    if suffix == ".json":
+        write_json(path, front)
+        return
+    if not points:
+        raise InputError(f"{path}: the front is {front['status']} and has no points; save it as .json")
+    keys = [key for key in points[0] if key not in ("output", "on")]
+    header = ["point", *keys, "compromise"]
+    figures = [
+        [k, *(point[key] for key in keys), int(k == front["compromise"])] for k, point in enumerate(points)
+    ]
+    schedules = [schedule_rows(front["units"], p["output"], p["on"] if with_status else None) for p in points]
+    if suffix == ".xlsx":
+        sheets = {f"point {k}": rows for k, rows in enumerate(schedules)}
+        write_atomically(path, xlsx_table.encode({"front": [header, *figures], **sheets}))
+    else:
+        rows = [[*own, *hour] for own, each in zip(figures, schedules, strict=True) for hour in each[1:]]
+        write_atomically(path, csv_table.encode([[*header, *schedules[0][0]], *rows]))

@@ -1,0 +1,66 @@
+"""What a population sees of both objectives, through the same repair and counter as every search."""
+
+import numpy as np
+
+from dispatchgap.check import check
+from dispatchgap.errors import CrossValidationError
+from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.caps import emitted
+from dispatchgap.problem.compiled import kernel
+from dispatchgap.problem.evaluate import hourly_emissions, schedule_value
+from dispatchgap.problem.tables import Tables, tabulate, tabulate_emissions
+from dispatchgap.search.repair import dimension, repair
+from dispatchgap.search.work import Work, new_work
+from dispatchgap.sides.trade_off import Outcome
+
+COST, EMISSION, MISSED = range(3)
+"""The columns of a population's values. MISSED is the MW by which a repair failed."""
+
+
+class Candidates:
+    def __init__(self, problem: Problem, gas: str | None, budget: float) -> None:
+        self._case, self._gas, self._budget = problem.case, gas, budget
+        self._tables, self._emissions = tabulate(problem), tabulate_emissions(problem, [gas])
+        self._work = new_work(self._tables, None)
+        self.dimension, self.evaluations = dimension(self._tables), 0
+
+    @property
+    def exhausted(self) -> bool:
+        return self.evaluations >= self._budget
+
+    def evaluate(self, X: Floats) -> tuple[Floats, Floats]:
+        """The candidates that the budget still covers, repaired, and their values."""
+        X = X[: int(min(len(X), self._budget - self.evaluations))].copy()
+        self.evaluations += len(X)
+        return X, self._price(X)
+
+    def outcome(self, x: Floats) -> Outcome | None:
+        """An evaluated candidate's schedule, with the checker's figures."""
+        (values,) = self._price(x[None].copy())
+        schedule = Schedule(self._work.P.copy(), self._work.on.copy())
+        checked = check(self._case, *schedule)
+        if not checked.feasible:
+            return None
+        cost, emission = checked.cost, emitted(checked.emissions, self._gas)
+        size = np.array([abs(cost), np.abs(checked.unit_emissions).sum()])
+        if not (np.abs(values[:MISSED] - (cost, emission)) <= 1e-9 * size + 1e-10).all():
+            raise CrossValidationError(
+                f"the search values a schedule at {values[:MISSED]}, the checker at {cost!r}, {emission!r}"
+            )
+        return Outcome(cost, emission, schedule, proved=False)
+
+    def _price(self, X: Floats) -> Floats:
+        values = np.empty((len(X), 3))
+        _price_all(self._tables, self._emissions, self._work, X, np.empty((self._case.hours, 1)), values)
+        return values
+
+
+@kernel
+def _price_all(
+    tables: Tables, emissions: Tables, work: Work, X: Floats, hourly: Floats, values: Floats
+) -> None:
+    for k in range(len(X)):
+        values[k, MISSED] = repair(tables, work, X[k])
+        values[k, COST] = schedule_value(tables, work.P, work.on, work.hourly)
+        hourly_emissions(emissions, work.P, work.on, hourly)
+        values[k, EMISSION] = hourly.sum()

@@ -1,0 +1,75 @@
+"""What every front method returns."""
+
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from dispatchgap.case import Case
+from dispatchgap.formats.fronts import FRONT_FORMAT, write_front
+from dispatchgap.problem import Flags, Floats
+from dispatchgap.result import Status, plain_fields
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class FrontPoint:
+    """A checked schedule. No schedule with this emission or less costs less than `lower_bound`."""
+
+    cost: float
+    emission: float
+    lower_bound: float | None
+    gap: float | None
+    status: Status
+    """At the least-emission end, `optimal` means proved on emission."""
+    marginal_abatement_cost: float | None
+    """The rise in cost per unit less emission, at this point and with its binaries fixed."""
+    average_abatement_cost: float | None
+    """The same ratio over the step to the next point."""
+    membership: float
+    output: Floats = field(repr=False)
+    on: Flags = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Front:
+    """Points by rising cost and falling emission, none of which dominates another."""
+
+    status: Status
+    points: tuple[FrontPoint, ...] = field(default=(), repr=False)
+    compromise: int | None = None
+    """The index of the point with the greatest fuzzy membership."""
+    hypervolume: float | None = None
+    reference_point: tuple[float, float]
+    ends: dict[str, float] | None = None
+    """What the objectives are scaled by, for the hypervolume and its reference point."""
+    emission_bound: float | None = None
+    gap_tolerance: float
+    gas: str | None
+    units: tuple[str, ...] = field(repr=False)
+    method: str
+    seed: int
+    evaluations: int
+    seconds: float
+    versions: dict[str, str] = field(repr=False)
+    notes: tuple[str, ...] = ()
+    diagnosis: str | None = None
+    case: Case = field(repr=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The front as plain JSON values."""
+        return {
+            "format": FRONT_FORMAT,
+            **plain_fields(self),
+            "case": self.case.name,
+            "demand": list(self.case.demand),
+        }
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the points and their schedules as .csv, .xlsx or .json."""
+        write_front(Path(path), self.to_dict(), with_status=self.case.commitment)
+
+    def plot(self, path: str | PathLike[str]) -> None:
+        """Draw the front, its bound, the compromise and any published points as .png, .svg or .pdf."""
+        from dispatchgap.report.front_plot import plot_front
+
+        plot_front(self, Path(path))
