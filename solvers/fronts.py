@@ -34,7 +34,8 @@ def fronts():
         front = dg.pareto(case, time_limit=120)
         gaps, best = [point.gap for point in front.points[:-1]], front.points[front.compromise]
         print(
-            f"| {case.name} | {len(front.points)} | {front.points[0].cost:.2f} | {front.points[-1].emission:.2f} "
+            f"| {case.name} | {len(front.points)} "
+            f"| {front.points[0].cost:.2f} | {front.points[-1].emission:.2f} "
             f"| {best.cost:.2f}, {best.emission:.2f} | {gap_figure(median(gaps))} | {gap_figure(max(gaps))} "
             f"| {front.seconds:.0f} |",
             flush=True,

@@ -7,6 +7,7 @@ them and reads only the raw fields of the case. Plainness matters more here than
 import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -61,7 +62,8 @@ def check(
 ) -> CheckResult:
     """Price a schedule and list every rule that it misses by more than `tolerance` MW.
 
-    `output` and `on` go by hour and unit. Without `on`, output 0 means off in a commitment case.
+    `output` and `on` go by hour and unit. Without `on`, output 0 means off in a commitment case,
+    except for a renewable.
     """
     if not 0 <= tolerance < math.inf:
         raise InputError(f"tolerance is {tolerance}; give a number of MW, 0 or more")
@@ -71,19 +73,22 @@ def check(
     costs: list[float] = []
     emitted = np.zeros((*power.shape, len(gases)))
     violations: list[Violation] = []
+    offered = np.zeros(case.hours)
     for i, unit in enumerate(case.units):
         p, u = power[:, i].tolist(), running[:, i].tolist()
         for t in np.flatnonzero(u):
             costs.append(fuel_cost(unit, p[t]))
             emitted[t, i] = [emission(unit.emissions.get(gas), p[t]) for gas in gases]
         excesses = [*_output_rules(unit, p, u), *_ramp_rules(unit, p, u, case.commitment)]
+        if case.reserve is not None and not unit.renewable:
+            offered += list(_reserve_offers(case, unit, p, u))
         broken = [excess for excess in excesses if excess[2] > tolerance]
         if case.commitment:
             costs += _start_costs(unit, u)
             broken += [excess for excess in _status_rules(unit, u) if excess[2] > 0]
         violations += [Violation(rule, hour, unit.name, amount) for rule, hour, amount in broken]
     losses = np.array([_loss(case, row) for row in power])
-    for rule, hour, amount in _system_rules(case, power, running, losses):
+    for rule, hour, amount in _system_rules(case, power, offered, losses):
         if amount > tolerance:
             violations.append(Violation(rule, hour, None, float(amount)))
     return CheckResult(
@@ -96,9 +101,14 @@ def check(
 
 
 def fuel_cost(unit: Unit, p: float) -> float:
-    """One running hour's cost. Outside the limits, the nearest fuel's curve continues."""
+    """One running hour's cost. Outside the limits, the nearest fuel's curve or piece continues."""
     if unit.cost is not None:
         return _curve_cost(unit.cost, unit.p_min, p)
+    if points := unit.piecewise_cost:
+        if len(points) == 1:
+            return points[0].cost
+        a, b = next((pair for pair in pairwise(points) if p <= pair[1].output), points[-2:])
+        return a.cost + (b.cost - a.cost) * (p - a.output) / (b.output - a.output)
     nearest = min(max(p, unit.p_min), unit.p_max)
     return min(_curve_cost(f.cost, f.p_min, p) for f in unit.fuels or () if f.p_min <= nearest <= f.p_max)
 
@@ -125,17 +135,29 @@ def _loss(case: Case, p: NDArray[np.float64]) -> float:
 
 
 def _system_rules(
-    case: Case, power: NDArray[np.float64], running: NDArray[np.bool_], losses: NDArray[np.float64]
+    case: Case, power: NDArray[np.float64], offered: NDArray[np.float64], losses: NDArray[np.float64]
 ) -> Iterator[_Excess]:
     for t, demand in enumerate(case.demand):
         yield "balance", t + 1, abs(math.fsum(power[t]) - demand - losses[t])
         if case.reserve is not None:
-            offered = 0.0
-            for unit, p, on in zip(case.units, power[t], running[t], strict=True):
-                spare = max(unit.p_max - p, 0.0) if on else 0.0
-                limited = case.reserve_rule == "ramp" and unit.ramp_up is not None
-                offered += min(spare, unit.ramp_up or 0.0) if limited else spare
-            yield "reserve", t + 1, case.reserve[t] - offered
+            yield "reserve", t + 1, case.reserve[t] - offered[t]
+
+
+def _reserve_offers(case: Case, unit: Unit, output: list[float], running: list[bool]) -> Iterator[float]:
+    before, was_on = unit.initial_output, _was_on(unit, running, case.commitment)
+    for t, (p, on) in enumerate(zip(output, running, strict=True)):
+        tops = [unit.hourly_max[t] if unit.hourly_max else unit.p_max]
+        if case.reserve_rule == "ramp" and unit.ramp_up is not None:
+            tops.append(p + unit.ramp_up)
+        if case.reserve_rule == "reachable":
+            if not was_on:
+                tops.append(_switching_limit(unit, unit.startup_ramp, unit.ramp_up))
+            elif before is not None and unit.ramp_up is not None:
+                tops.append(before + unit.ramp_up)
+            if unit.shutdown_ramp is not None and t + 1 < len(running) and not running[t + 1]:
+                tops.append(unit.shutdown_ramp)
+        yield max(min(tops) - p, 0.0) if on else 0.0
+        before, was_on = p, on
 
 
 def _output_rules(unit: Unit, output: list[float], running: list[bool]) -> Iterator[_Excess]:
@@ -143,29 +165,38 @@ def _output_rules(unit: Unit, output: list[float], running: list[bool]) -> Itera
         if not on:
             yield "off_output", hour, abs(p)
             continue
-        yield "p_min", hour, unit.p_min - p
-        yield "p_max", hour, p - unit.p_max
+        yield "p_min", hour, (unit.hourly_min[hour - 1] if unit.hourly_min else unit.p_min) - p
+        yield "p_max", hour, p - (unit.hourly_max[hour - 1] if unit.hourly_max else unit.p_max)
         for low, high in unit.prohibited_zones:
             yield "prohibited_zone", hour, min(p - low, high - p)
 
 
+def _was_on(unit: Unit, running: list[bool], commitment: bool) -> bool:
+    return unit.initial_status > 0 if commitment and unit.initial_status else running[0]
+
+
+def _switching_limit(unit: Unit, given: float | None, ramp: float | None) -> float:
+    limits = [] if given is None else [given]
+    if ramp is not None and unit.ramp_rule == "above_minimum":
+        limits.append(unit.p_min + ramp)
+    elif ramp is not None and given is None:
+        limits.append(max(unit.p_min, ramp))
+    return min(limits, default=math.inf)
+
+
 def _ramp_rules(unit: Unit, output: list[float], running: list[bool], commitment: bool) -> Iterator[_Excess]:
-    startup, shutdown = unit.startup_ramp, unit.shutdown_ramp
-    if startup is None and unit.ramp_up is not None:
-        startup = max(unit.p_min, unit.ramp_up)
-    if shutdown is None and unit.ramp_down is not None:
-        shutdown = max(unit.p_min, unit.ramp_down)
-    before = unit.initial_output
-    was_on = unit.initial_status > 0 if commitment and unit.initial_status else running[0]
+    startup = _switching_limit(unit, unit.startup_ramp, unit.ramp_up)
+    shutdown = _switching_limit(unit, unit.shutdown_ramp, unit.ramp_down)
+    before, was_on = unit.initial_output, _was_on(unit, running, commitment)
     for hour, (p, on) in enumerate(zip(output, running, strict=True), start=1):
-        if on and not was_on and startup is not None:
+        if on and not was_on:
             yield "startup_ramp", hour, p - startup
         if before is not None and was_on:
             if on and unit.ramp_up is not None:
                 yield "ramp_up", hour, p - before - unit.ramp_up
             if on and unit.ramp_down is not None:
                 yield "ramp_down", hour, before - p - unit.ramp_down
-            if not on and shutdown is not None:
+            if not on:
                 yield "shutdown_ramp", hour, before - shutdown
         before, was_on = p, on
 
@@ -188,15 +219,28 @@ def _status_rules(unit: Unit, running: list[bool]) -> Iterator[_Excess]:
             yield "min_down", hour, float(unit.min_down - lasted)
         else:
             yield "min_up", hour, float(unit.min_up - lasted)
-    if unit.must_run:
+    if unit.must_run or unit.renewable:
         yield from (("must_run", hour, 1.0) for hour, on in enumerate(running, start=1) if not on)
 
 
 def _start_costs(unit: Unit, running: list[bool]) -> Iterator[float]:
-    for _, started, rest in _switches(unit, running):
-        if started:
-            hot = rest <= unit.min_down + unit.cold_start_hours
-            yield unit.hot_start_cost if hot or unit.cold_start_cost is None else unit.cold_start_cost
+    cold = unit.hot_start_cost if unit.cold_start_cost is None else unit.cold_start_cost
+    tiers = [(unit.min_down, unit.hot_start_cost), (unit.min_down + unit.cold_start_hours + 1, cold)]
+    tiers = [(tier.hours_off, tier.cost) for tier in unit.start_costs] if unit.start_costs else tiers
+    stops = []
+    for hour, started, rest in _switches(unit, running):
+        if not started:
+            stops.append(hour)
+        elif unit.start_rule == "hours_off":
+            yield next((cost for hours_off, cost in reversed(tiers) if hours_off <= rest), tiers[0][1])
+        else:  # The cheapest category that rows 7 and 15 of pglib-uc's model leave open.
+            since_history = max(-(unit.initial_status or 0), 0) + hour - 1
+            allowed = [
+                cost
+                for (lag, cost), (later, _) in pairwise(tiers)
+                if (since_history < later if hour < later else any(lag <= hour - k < later for k in stops))
+            ]
+            yield min([*allowed, tiers[-1][1]])
 
 
 def _table(case: Case, values: ArrayLike, what: str) -> NDArray[np.float64]:
@@ -216,7 +260,7 @@ def _table(case: Case, values: ArrayLike, what: str) -> NDArray[np.float64]:
 
 def _status(case: Case, power: NDArray[np.float64], on: ArrayLike | None) -> NDArray[np.bool_]:
     if on is None:
-        return np.not_equal(power, 0) if case.commitment else np.ones(power.shape, dtype=bool)
+        return np.not_equal(power, 0) | [unit.renewable or not case.commitment for unit in case.units]
     status = _table(case, on, "on")
     for t, i in np.argwhere(~np.isin(status, (0, 1) if case.commitment else 1)):
         allowed = "0 or 1" if case.commitment else "1, since the case has no commitment"

@@ -69,6 +69,9 @@ class Result:
     method: str
     """The method that found the schedule."""
     bound_method: str | None = None
+    formulation: str | None = field(default=None, repr=False)
+    root_relaxation: float | None = field(default=None, repr=False)
+    """With commitment, the formulation's bound before any branching or cutting plane of HiGHS."""
     seed: int | None = None
     evaluations: int = 0
     seconds: float
@@ -82,6 +85,8 @@ class Result:
     """Each step of the lambda iteration: hour, lambda, output and mismatch."""
     notes: tuple[str, ...] = ()
     diagnosis: str | None = None
+    cause: dict[str, Any] | None = field(default=None, repr=False)
+    """The hour, the megawatts and the rule of the diagnosis."""
     case: Case = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:

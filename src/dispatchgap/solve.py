@@ -26,6 +26,7 @@ def solve(
     weight: float | None = None,
     ends: GivenEnds | None = None,
     emission_cap: Caps | None = None,
+    formulation: str | None = None,
     seed: int | None = None,
     time_limit: float = 60.0,
     gap: float | None = None,
@@ -50,12 +51,12 @@ def solve(
         ends=(0, 1, 0, 1) if needs_ends else ends,  # Any will do to test the other options.
         emission_cap=emission_cap,
     )
-    problem = make_problem(case, **options)
+    problem = make_problem(case, formulation=formulation, **options)
     chosen = choose_method(method, seed, evaluations, threads, params)
     require_limits(time_limit, gap)
     chosen.prepare(problem)
     if needs_ends:
-        result = _compromise(case, options, chosen, time_limit, gap, progress)
+        result = _compromise(case, options, formulation, chosen, time_limit, gap, progress)
     else:
         result = chosen.run(problem, time_limit, gap, progress).result(method)
 
@@ -70,6 +71,7 @@ def solve(
 def _compromise(
     case: Case,
     options: ObjectiveOptions,
+    formulation: str | None,
     method: Method,
     time_limit: float,
     gap: float | None,
@@ -86,7 +88,7 @@ def _compromise(
         )
     ends, notes = ends_of(*extremes), []
     options["ends"] = ends
-    problem = make_problem(case, **options)
+    problem = make_problem(case, formulation=formulation, **options)
     if not ends.conflict:
         notes.append(
             "Cost and emission do not conflict, so each is normalised by its least value, not its range."

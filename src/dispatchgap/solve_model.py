@@ -36,7 +36,7 @@ def solve_model(
     run = Run(
         problem, time_limit, gap, progress, edited=(model, _added_constraints(model, formulate(problem)))
     )
-    program = run.compiled.program
+    program = run.models.single().program
     given = [variable.value for variable in program.variables]
     try:
         entry = run.enter_exact("exact")

@@ -141,7 +141,8 @@ class Relaxation:
         for j, curve in parts.curves.items():
             (lower, upper), on = self._box[j], self._one
             if j in self._switches:
-                on, lower = self._switches[j].binary, min(max(lower, self._switches[j].least), upper)
+                on, least, most = self._switches[j]
+                lower, upper = min(max(lower, least), upper), min(upper, most)
                 parts.linear[self._one] += curve.smooth(0.0)  # While off: curve(0)·(1 - u).
                 parts.linear[on] -= curve.smooth(0.0)
             with np.errstate(all="ignore"):

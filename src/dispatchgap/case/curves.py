@@ -1,10 +1,10 @@
 """Coefficients of the cost and emission curves. Absent terms are 0."""
 
-from typing import Self
+from typing import Annotated, Self
 
-from pydantic import model_validator
+from pydantic import Field, model_validator
 
-from dispatchgap.case.fields import NonNegative, Number, Record
+from dispatchgap.case.fields import Hours, NonNegative, Number, Record
 
 
 class Polynomial(Record):
@@ -49,6 +49,20 @@ class Fuel(Record):
     def _ordered(self) -> Self:
         require_ordered(self.p_min, self.p_max)
         return self
+
+
+class CostPoint(Record):
+    """A corner of a piecewise-linear cost curve: the whole cost of an hour at this output."""
+
+    output: NonNegative
+    cost: Number
+
+
+class StartCost(Record):
+    """The cost of a start after at least this many hours off."""
+
+    hours_off: Annotated[Hours, Field(ge=0)]
+    cost: NonNegative
 
 
 def require_ordered(p_min: float, p_max: float) -> None:

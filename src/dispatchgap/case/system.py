@@ -9,6 +9,7 @@ from dispatchgap.case.fields import Flag, NonNegative, Number, Record
 from dispatchgap.case.unit import Unit
 
 FORMAT = 1
+MOST_UNITS = 100_000
 
 
 class Losses(Record):
@@ -32,7 +33,7 @@ class Case(Record):
     commitment: Flag = False
     demand: tuple[NonNegative, ...]
     reserve: tuple[NonNegative, ...] | None = None
-    reserve_rule: Literal["capacity", "ramp"] = "capacity"
+    reserve_rule: Literal["capacity", "ramp", "reachable"] = "capacity"
     losses: Losses | None = None
     units: tuple[Unit, ...]
 
@@ -48,12 +49,14 @@ class Case(Record):
     def features(self) -> tuple[str, ...]:
         """What the case has beyond quadratic costs, output limits and the balance."""
         units = self.units
-        costs = [fuel.cost for unit in units for fuel in unit.fuel_ranges]
+        costs = [fuel.cost for unit in units if not unit.piecewise_cost for fuel in unit.fuel_ranges]
         emissions = [curve for unit in units for curve in unit.emissions.values()]
         present = {
             "valve points": any(cost.has_valve_points for cost in costs),
             "cubic": any(curve.cubic for curve in (*costs, *emissions)),
-            "fuels": any(len(unit.fuel_ranges) > 1 for unit in units),
+            "fuels": any(len(unit.fuels or ()) > 1 for unit in units),
+            "piecewise costs": any(unit.piecewise_cost for unit in units),
+            "hourly limits": any(unit.hourly_min or unit.hourly_max for unit in units),
             "zones": any(unit.prohibited_zones for unit in units),
             "losses": self.losses is not None,
             "ramps": any(unit.ramp_up is not None or unit.ramp_down is not None for unit in units),
@@ -72,12 +75,27 @@ class Case(Record):
             "initial_status",
             "hot_start_cost",
             "cold_start_cost",
+            "start_costs",
             "startup_ramp",
             "shutdown_ramp",
         )
         fields = Unit.model_fields
         used = (key for key in keys if any(getattr(u, key) != fields[key].default for u in self.units))
         return () if self.commitment else tuple(used)
+
+    def during(self, first: int, end: int) -> "Case":
+        """Hours first..end-1, counted from 0, with the same history."""
+
+        def cut(values: tuple[float, ...] | None) -> tuple[float, ...] | None:
+            return values and values[first:end]
+
+        units = tuple(
+            u.model_copy(update={"hourly_min": cut(u.hourly_min), "hourly_max": cut(u.hourly_max)})
+            for u in self.units
+        )
+        return self.model_copy(
+            update={"demand": cut(self.demand), "reserve": cut(self.reserve), "units": units}
+        )
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -92,6 +110,13 @@ class Case(Record):
             raise ValueError(
                 f"reserve has {len(self.reserve)} values and demand has {self.hours}; give one per hour"
             )
+        for unit in self.units:
+            for key in ("hourly_min", "hourly_max"):
+                if (values := getattr(unit, key)) is not None and len(values) != self.hours:
+                    raise ValueError(
+                        f"unit {unit.name}: {key} has {len(values)} values and demand has {self.hours}; "
+                        "give one per hour"
+                    )
         if self.losses is not None:
             self._validate_losses(self.losses)
         if self.commitment:
@@ -108,7 +133,7 @@ class Case(Record):
 
 
 def _validate_history(unit: Unit) -> None:
-    if unit.initial_output is None:
+    if unit.initial_output is None or unit.renewable:
         return
     if unit.initial_status is None:
         raise ValueError(f"unit {unit.name}: with commitment, initial_output needs an initial_status; add it")

@@ -3,11 +3,11 @@
 import math
 import unicodedata
 from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from dispatchgap.case.curves import CostCurve, EmissionCurve, Fuel, require_ordered
+from dispatchgap.case.curves import CostCurve, CostPoint, EmissionCurve, Fuel, StartCost, require_ordered
 from dispatchgap.case.fields import LARGEST, Flag, Hours, NonNegative, Number, Record
 
 
@@ -28,8 +28,12 @@ class Unit(Record):
     p_max: NonNegative
     cost: CostCurve | None = None
     fuels: Annotated[tuple[Fuel, ...], Field(min_length=1)] | None = None
+    piecewise_cost: Annotated[tuple[CostPoint, ...], Field(min_length=1)] | None = None
     emissions: dict[Name, EmissionCurve] = Field(default_factory=dict)
     prohibited_zones: tuple[tuple[Number, Number], ...] = ()
+    hourly_min: tuple[NonNegative, ...] | None = None
+    hourly_max: tuple[NonNegative, ...] | None = None
+    renewable: Flag = False
     ramp_up: NonNegative | None = None
     ramp_down: NonNegative | None = None
     initial_output: NonNegative | None = None
@@ -40,15 +44,47 @@ class Unit(Record):
     hot_start_cost: NonNegative = 0.0
     cold_start_cost: NonNegative | None = None
     cold_start_hours: Annotated[Hours, Field(ge=0)] = 0
+    start_costs: Annotated[tuple[StartCost, ...], Field(min_length=1)] | None = None
+    start_rule: Literal["hours_off", "pglib"] = "hours_off"
     startup_ramp: NonNegative | None = None
     shutdown_ramp: NonNegative | None = None
+    ramp_rule: Literal["total", "above_minimum"] = "total"
 
     @property
     def fuel_ranges(self) -> tuple[Fuel, ...]:
-        """The fuels by rising output; a plain cost curve is one fuel over the whole range."""
+        """The fuels by rising output. A plain cost curve is one, and so is each piece of a piecewise one."""
         if self.cost is not None:
             return (Fuel.model_construct(p_min=self.p_min, p_max=self.p_max, cost=self.cost),)
+        if points := self.piecewise_cost:
+            edges = [self.p_min, *(point.output for point in points[1:-1]), self.p_max]
+            lines = zip(points, self.slopes or (0.0,), pairwise(edges), strict=False)
+            return tuple(
+                Fuel(
+                    p_min=a,
+                    p_max=b,
+                    cost=CostCurve.model_construct(constant=point.cost - slope * point.output, linear=slope),
+                )
+                for point, slope, (a, b) in lines
+            )
         return tuple(sorted(self.fuels or (), key=lambda fuel: (fuel.p_min, fuel.p_max)))
+
+    @property
+    def slopes(self) -> tuple[float, ...]:
+        """Of the pieces of a piecewise cost."""
+        return tuple(
+            (b.cost - a.cost) / (b.output - a.output) for a, b in pairwise(self.piecewise_cost or ())
+        )
+
+    @property
+    def chooses_fuel(self) -> bool:
+        """Whether binaries must pick the part of the cost curve. Pieces whose slopes rise fill in order."""
+        return len(self.fuels or ()) > 1 or any(b < a - 1e-11 * abs(a) for a, b in pairwise(self.slopes))
+
+    def limits(self, t: int) -> tuple[float, float]:
+        """The least and the most output while running in hour t, counted from 0."""
+        return self.hourly_min[t] if self.hourly_min else self.p_min, self.hourly_max[
+            t
+        ] if self.hourly_max else self.p_max
 
     @property
     def allowed_ranges(self) -> tuple[tuple[float, float], ...]:
@@ -74,10 +110,18 @@ class Unit(Record):
         return self._switching_limit(self.shutdown_ramp, self.ramp_down)
 
     @property
-    def cold_cost(self) -> float:
-        return self.hot_start_cost if self.cold_start_cost is None else self.cold_start_cost
+    def start_tiers(self) -> tuple[tuple[int, float], ...]:
+        """Hours off and cost, hottest first."""
+        if self.start_costs:
+            return tuple((tier.hours_off, tier.cost) for tier in self.start_costs)
+        hot = (self.min_down, self.hot_start_cost)
+        if self.cold_start_cost in (None, self.hot_start_cost):
+            return (hot,)
+        return hot, (self.min_down + self.cold_start_hours + 1, self.cold_start_cost or 0.0)
 
     def _switching_limit(self, given: float | None, ramp: float | None) -> float:
+        if self.ramp_rule == "above_minimum":
+            return min(math.inf if given is None else given, math.inf if ramp is None else self.p_min + ramp)
         if given is not None:
             return given
         return math.inf if ramp is None else max(self.p_min, ramp)
@@ -85,7 +129,9 @@ class Unit(Record):
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         require_ordered(self.p_min, self.p_max)
-        self._validate_fuels()
+        self._validate_cost()
+        self._validate_hourly_limits()
+        self._validate_starts()
         for low, high in self.prohibited_zones:
             if low >= high:
                 raise ValueError(f"prohibited_zones: [{low:g}, {high:g}] must go from low to high")
@@ -101,11 +147,46 @@ class Unit(Record):
                 )
         return self
 
-    def _validate_fuels(self) -> None:
-        if self.cost is None and self.fuels is None:
-            raise ValueError('needs cost or fuels; for a free unit write "cost": {}')
-        if self.cost is not None and self.fuels is not None:
-            raise ValueError("has both cost and fuels; keep one")
+    def _validate_hourly_limits(self) -> None:
+        for key, values in (("hourly_min", self.hourly_min), ("hourly_max", self.hourly_max)):
+            for t, value in enumerate(values or ()):
+                if not self.p_min <= value <= self.p_max:
+                    raise ValueError(
+                        f"{key} is {value:g} in hour {t + 1}; "
+                        f"keep it from p_min {self.p_min:g} to p_max {self.p_max:g}"
+                    )
+        for t, (low, high) in enumerate(zip(self.hourly_min or (), self.hourly_max or (), strict=False)):
+            if low > high:
+                raise ValueError(
+                    f"hourly_min {low:g} is above hourly_max {high:g} in hour {t + 1}; correct them"
+                )
+        if self.renewable and (self.initial_status or 1) < 0:
+            raise ValueError("a renewable unit is always on; remove initial_status")
+
+    def _validate_starts(self) -> None:
+        if self.start_costs and (self.hot_start_cost or self.cold_start_cost or self.cold_start_hours):
+            raise ValueError("has both start_costs and hot or cold start keys; keep one kind")
+        if any(a.hours_off >= b.hours_off for a, b in pairwise(self.start_costs or ())):
+            raise ValueError("start_costs: hours_off must rise from each entry to the next; sort them")
+        if self.start_rule == "pglib" and self.initial_status is None:
+            raise ValueError("start_rule pglib needs an initial_status; add it")
+
+    def _validate_cost(self) -> None:
+        kinds = [key for key in ("cost", "fuels", "piecewise_cost") if getattr(self, key) is not None]
+        if not kinds:
+            raise ValueError('needs cost, fuels or piecewise_cost; for a free unit write "cost": {}')
+        if len(kinds) > 1:
+            raise ValueError(f"has both {kinds[0]} and {kinds[1]}; keep one")
+        if points := self.piecewise_cost:
+            first, last = points[0].output, points[-1].output
+            if max(abs(first - self.p_min), abs(last - self.p_max)) > 1e-9:
+                raise ValueError(
+                    f"piecewise_cost runs from {first:g} to {last:g} MW, but must cover exactly "
+                    f"p_min {self.p_min:g} to p_max {self.p_max:g}"
+                )
+            if any(b.output - a.output <= 1e-9 for a, b in pairwise(points)):
+                raise ValueError("piecewise_cost: output must rise from each point to the next; sort them")
+            return
         fuels = self.fuel_ranges
         if (fuels[0].p_min, fuels[-1].p_max) != (self.p_min, self.p_max):
             raise ValueError(

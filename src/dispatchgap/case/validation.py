@@ -1,13 +1,16 @@
 """Turn plain data into a Case, or into a message that names each wrong place."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from dispatchgap.case.fields import Record
 from dispatchgap.case.system import Case
 from dispatchgap.errors import InputError
+
+R = TypeVar("R", bound=Record)
 
 _MOST_SHOWN = 8
 _PLAIN = {
@@ -22,8 +25,12 @@ _PLAIN = {
 
 def validate_case(data: Mapping[str, Any], origin: str) -> Case:
     """Validate the keys of a case; `origin` says in messages where they came from."""
+    return validate(Case, data, origin)
+
+
+def validate(kind: type[R], data: Mapping[str, Any], origin: str) -> R:
     try:
-        return Case.model_validate(dict(data))
+        return kind.model_validate(dict(data))
     except ValidationError as failure:
         errors = failure.errors()
         # A list whose only entry is wrong is also reported as too short.

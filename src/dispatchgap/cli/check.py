@@ -11,6 +11,7 @@ from dispatchgap.cli.common import (
     CaseArgument,
     Demand,
     NoLosses,
+    Replicate,
     Reserve,
     print_json,
     reporting_errors,
@@ -29,6 +30,7 @@ def check(
     demand: Demand = None,
     reserve: Reserve = None,
     no_losses: NoLosses = False,
+    replicate: Replicate = 1,
     as_json: AsJson = False,
 ) -> None:
     """Price a schedule and list the constraints that it breaks."""
@@ -39,7 +41,7 @@ def check(
     from dispatchgap.study.claims import rounding_allowance
 
     with reporting_errors(as_json):
-        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses)
+        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses, replicate=replicate)
         schedule = dg.load_schedule(case, path)
         checked = dg.check(case, *schedule, tolerance=tolerance)
         data, claim, mispriced = checked.to_dict(), None, False

@@ -18,6 +18,7 @@ Demand = Annotated[
 ]
 Reserve = Annotated[str | None, typer.Option(metavar="MW[,MW...]|N%", help="Replace the spinning reserve.")]
 NoLosses = Annotated[bool, typer.Option("--no-losses", help="Drop the case's losses.")]
+Replicate = Annotated[int, typer.Option(metavar="N", help="Multiply the units, demand and reserve.")]
 Seed = Annotated[int | None, typer.Option(metavar="N", help="Seed of the search (default 0).")]
 TimeLimit = Annotated[float, typer.Option(metavar="SECONDS", help="Stop after this long.")]
 Gap = Annotated[

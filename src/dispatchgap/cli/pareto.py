@@ -15,6 +15,7 @@ from dispatchgap.cli.common import (
     Gap,
     NoLosses,
     Params,
+    Replicate,
     Reserve,
     Seed,
     Threads,
@@ -42,6 +43,7 @@ def pareto(
     demand: Demand = None,
     reserve: Reserve = None,
     no_losses: NoLosses = False,
+    replicate: Replicate = 1,
     seed: Seed = None,
     time_limit: TimeLimit = 60.0,
     gap: Gap = None,
@@ -64,7 +66,7 @@ def pareto(
     from dispatchgap.report.progress import progress_display
 
     with reporting_errors(as_json):
-        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses)
+        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses, replicate=replicate)
         require_output("--out", out, DATA_SUFFIXES, source)
         require_output("--plot", plot, PLOT_SUFFIXES, source)
         with progress_display(Console(stderr=True, highlight=False)) as progress:

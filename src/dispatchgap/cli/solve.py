@@ -15,6 +15,7 @@ from dispatchgap.cli.common import (
     Gap,
     NoLosses,
     Params,
+    Replicate,
     Reserve,
     Seed,
     Threads,
@@ -57,9 +58,13 @@ def solve(
         list[str] | None,
         Option(metavar="[GAS=]X", help="Limit one gas, or the sum of all, over the horizon. Repeatable."),
     ] = None,
+    formulation: Annotated[
+        str | None, Option(metavar="NAME", help="For commitment: tight (default), or the textbook's basic.")
+    ] = None,
     demand: Demand = None,
     reserve: Reserve = None,
     no_losses: NoLosses = False,
+    replicate: Replicate = 1,
     seed: Seed = None,
     time_limit: TimeLimit = 60.0,
     gap: Gap = None,
@@ -82,7 +87,7 @@ def solve(
     from dispatchgap.report.terminal import print_result
 
     with reporting_errors(as_json):
-        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses)
+        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses, replicate=replicate)
         require_output("--out", out, DATA_SUFFIXES, source)
         with progress_display(Console(stderr=True, highlight=False)) as progress:
             result = dg.solve(
@@ -95,6 +100,7 @@ def solve(
                 weight=weight,
                 ends=ends,
                 emission_cap=_by_gas("--emission-cap", emission_cap) if emission_cap else None,
+                formulation=formulation,
                 seed=seed,
                 time_limit=time_limit,
                 gap=gap,

@@ -36,6 +36,7 @@ class LambdaIteration:
         obstacles = {
             "valve points give a curve many points of equal incremental cost": tables.curves.amplitude.any(),
             "several fuels make a cost curve jump": "fuels" in case.features,
+            "a piecewise cost has no incremental cost at its corners": "piecewise costs" in case.features,
             "prohibited zones split a unit's range": len(tables.zones) > 0,
             "commitment needs on/off decisions": case.commitment,
             "ramps couple the hours, which it solves one by one": tables.coupled,

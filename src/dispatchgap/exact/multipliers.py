@@ -17,6 +17,7 @@ from dispatchgap.problem.tables import magnitude, tabulate
 
 _KEPT = 200
 _WIDEST = 1e9
+_TRUST = 1.5
 
 
 class Multipliers:
@@ -34,8 +35,11 @@ class Multipliers:
         """Take a schedule's objective, and its emission under each cap."""
         self._planes.append((value, emitted - self._limits))
 
-    def best(self) -> tuple[Floats, float]:
-        """The multipliers, and the planes' height there: infinite while a larger μ might still raise it."""
+    def best(self, near: Floats | None = None) -> tuple[Floats, float]:
+        """The multipliers, and the planes' height there: infinite while a larger μ might still raise it.
+
+        With `near`, they stay within a factor of those.
+        """
         if not self._planes:
             return 0 * self.scale, math.inf
         values, excess = map(np.array, zip(*self._planes, strict=True))
@@ -43,9 +47,11 @@ class Multipliers:
         matrix = sparse.csr_array(np.column_stack([-excess * self.scale / unit, np.ones(len(values))]))
         rows = np.column_stack([np.full(len(values), -np.inf), (values - values.min()) / unit])
         box = np.array([[0, self._box]] * n + [[-np.inf, np.inf]])
+        if near is not None:
+            box[:n] = np.outer(near / self.scale, [1 / _TRUST, _TRUST]) + np.array([0, 1e-3])
         highs = load(np.append(np.zeros(n), -1.0), box, matrix, rows, Clock(1.0))
         highs.run()
-        shares = np.nan_to_num(highs.getSolution().col_value[:n]).clip(0, self._box)
+        shares = np.nan_to_num(highs.getSolution().col_value[:n]).clip(*box[:n].T)
         heights = values + excess @ (shares * self.scale)
         self._planes = [self._planes[k] for k in np.argsort(heights, kind="stable")[:_KEPT]]
         if shares.max() < self._box or self._box >= _WIDEST:

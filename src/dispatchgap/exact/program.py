@@ -62,6 +62,12 @@ class Program:
         slopes = slopes[(slopes > 0) & np.isfinite(slopes)]
         return float(np.median(slopes)) if len(slopes) else 1.0
 
+    def excess(self, x: Floats) -> float:
+        """The most by which x breaks a bound or a row; NaN outside a function's domain."""
+        values = self.derivatives.values(x)[:-1]
+        sides = [self.lower - x, x - self.upper, self.row_lower - values, values - self.row_upper]
+        return float(np.max(np.concatenate(sides)))
+
     def read(self) -> Floats:
         return np.array([variable.value for variable in self.variables], dtype=float)
 

@@ -1,10 +1,11 @@
 """Remove what a solver's tolerances leave in a schedule, so that comparing it with a bound is fair."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
-from dispatchgap.case import Case, Unit
+from dispatchgap.case import Case
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.losses import kron
 
@@ -16,8 +17,14 @@ def rebalance(case: Case, schedule: Schedule) -> Schedule:
     output, on = schedule.output.copy(), schedule.on
     floor, ceiling = np.zeros(output.shape), np.zeros(output.shape)
     for i, unit in enumerate(case.units):
+        ranges, edges = (
+            unit.allowed_ranges,
+            [fuel.p_min for fuel in unit.fuel_ranges[1:]] if unit.fuels else [],
+        )
         for t in np.flatnonzero(on[:, i]).tolist():
-            output[t, i], floor[t, i], ceiling[t, i] = _place(unit, output[t, i])
+            output[t, i], floor[t, i], ceiling[t, i] = _place(
+                float(output[t, i]), ranges, unit.limits(t), edges
+            )
     B, B0, B00 = kron(case)
     for t, P in enumerate(output):
         low, high = _ramp_window(case, schedule._replace(output=output), t)
@@ -37,15 +44,18 @@ def rebalance(case: Case, schedule: Schedule) -> Schedule:
     return Schedule(output, on)
 
 
-def _place(unit: Unit, p: float) -> tuple[float, float, float]:
+def _place(
+    p: float, ranges: Sequence[tuple[float, float]], limits: tuple[float, float], fuel_edges: list[float]
+) -> tuple[float, float, float]:
     """The snapped output, and how far it may move without entering a zone or changing fuel."""
-    low, high = min(unit.allowed_ranges, key=lambda ends: max(ends[0] - p, p - ends[1]))
+    low, high = min(ranges, key=lambda ends: max(ends[0] - p, p - ends[1]))
+    low, high = max(low, limits[0]), min(high, limits[1])
     p = low if p < low + _NOISE else high if p > high - _NOISE else p
-    for fuel in unit.fuel_ranges[1:] if unit.fuels else ():
-        if fuel.p_min <= p:
-            low = max(low, fuel.p_min + _NOISE)
-        if fuel.p_min >= p:
-            high = min(high, fuel.p_min - _NOISE)
+    for edge in fuel_edges:
+        if edge <= p:
+            low = max(low, edge + _NOISE)
+        if edge >= p:
+            high = min(high, edge - _NOISE)
     return p, low, high
 
 

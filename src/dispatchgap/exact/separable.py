@@ -15,10 +15,11 @@ from dispatchgap.problem import Floats, Ints
 
 
 class Switch(NamedTuple):
-    """A column is 0 while this binary is 0, and at least `least` while it is 1."""
+    """A column is 0 while this binary is 0, and from `least` to `most` while it is 1."""
 
     binary: int
     least: float
+    most: float
 
 
 class Ripple(NamedTuple):

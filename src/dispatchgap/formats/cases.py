@@ -9,8 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from dispatchgap.case import FORMAT, Case, validate_case
-from dispatchgap.errors import InputError, unknown
+from dispatchgap.case.system import MOST_UNITS
+from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.files import read_json, require_format
+from dispatchgap.formats.pglib import is_pglib, read_pglib
 
 Megawatts = float | Sequence[float] | str
 """One value, one per hour, or the same as text: "850" or "180,300"."""
@@ -33,11 +35,13 @@ def load_case(
     demand: Megawatts | None = None,
     reserve: Megawatts | None = None,
     losses: bool = True,
+    replicate: int = 1,
 ) -> Case:
     """Load and validate a case: a bundled name, a JSON file, a dictionary in that format, or a Case.
 
     `demand` replaces the demand, and with it the horizon. `reserve` replaces the reserve: MW for every
-    hour, MW per hour, or a share of demand such as "10%". `losses=False` drops the losses.
+    hour, MW per hour, or a share of demand such as "10%". `losses=False` drops the losses. After that,
+    `replicate` multiplies the units, the demand and the reserve.
     """
     case = source if isinstance(source, Case) else _read(source)
     name = case.name or "case"
@@ -56,7 +60,27 @@ def load_case(
         if case.losses is None:
             logger.warning("%s has no losses to drop.", name)
         changes["losses"] = None
-    return validate_case({**dict(case), **changes}, name) if changes else case
+    case = validate_case({**dict(case), **changes}, name) if changes else case
+    return _replicated(case, require_count("--replicate", replicate, 1))
+
+
+def _replicated(case: Case, times: int) -> Case:
+    if times == 1:
+        return case
+    name = case.name or "case"
+    if case.losses:
+        raise InputError(f"{name}: --replicate cannot multiply a loss matrix; add --no-losses")
+    if times * len(case.units) > MOST_UNITS:
+        raise InputError(f"--replicate {times} gives more than {MOST_UNITS} units; choose a smaller number")
+    changes = {
+        "name": f"{name} x{times}",
+        "demand": [times * load for load in case.demand],
+        "reserve": case.reserve and [times * reserve for reserve in case.reserve],
+        "units": [
+            u.model_copy(update={"name": f"{u.name}_{k + 1}"}) for k in range(times) for u in case.units
+        ],
+    }
+    return validate_case({**dict(case), **changes}, name)
 
 
 def _read(source: str | PathLike[str] | Mapping[str, Any]) -> Case:
@@ -66,6 +90,8 @@ def _read(source: str | PathLike[str] | Mapping[str, Any]) -> Case:
         origin, data = str(source), read_json(_locate(source))
     if not isinstance(data, Mapping):
         raise InputError(f"{origin}: a case is a JSON object with the keys format, demand and units")
+    if is_pglib(data):
+        return read_pglib(data, origin, Path(origin).stem)
     require_format(origin, data.get("format"), FORMAT)
     return validate_case(data, origin)
 

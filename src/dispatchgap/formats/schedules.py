@@ -36,7 +36,7 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
     )
     columns = _columns(case, path, [row for row in rows if any(str(cell).strip() for cell in row)])
     output = np.column_stack([columns[unit.name] for unit in case.units])
-    on = np.not_equal(output, 0) if case.commitment else np.ones(output.shape, dtype=bool)
+    on = np.not_equal(output, 0) | [unit.renewable or not case.commitment for unit in case.units]
     for i, unit in enumerate(case.units):
         for t, status in enumerate(columns.get(_STATUS + unit.name, ())):
             if status != 1 and not (status == 0 and case.commitment):

@@ -3,6 +3,7 @@
 `build_model` calls every block; each adds nothing where the case does not need it.
 """
 
+from collections.abc import Mapping
 from typing import Unpack
 
 import pyomo.environ as pyo
@@ -35,13 +36,15 @@ __all__ = [
 ]
 
 
-def build_model(case: Case, **objective: Unpack[ObjectiveOptions]) -> pyo.ConcreteModel:
-    """The case as a plain Pyomo model, to read or extend. The objective's keywords are those of `solve`."""
-    return formulate(make_problem(case, **objective))
+def build_model(
+    case: Case, *, formulation: str | None = None, **objective: Unpack[ObjectiveOptions]
+) -> pyo.ConcreteModel:
+    """The case as a plain Pyomo model, to read or extend. The keywords are those of `solve`."""
+    return formulate(make_problem(case, formulation=formulation, **objective))
 
 
-def formulate(problem: Problem) -> pyo.ConcreteModel:
-    model = declare(problem)
+def formulate(problem: Problem, copies: Mapping[str, int] | None = None) -> pyo.ConcreteModel:
+    model = declare(problem, copies)
     add_commitment(model)
     add_balance(model)
     add_ramps(model)

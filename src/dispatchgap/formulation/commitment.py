@@ -3,64 +3,65 @@
 import pyomo.environ as pyo
 
 from dispatchgap.case import Unit
-from dispatchgap.formulation.core import Expression, Model, case_of, units_of
+from dispatchgap.formulation import basic
+from dispatchgap.formulation.core import Expression, Model, case_of, counting, is_basic, units_of, was_running
 
 
 def add_commitment(model: Model) -> None:
-    """Tie status u, start v and stop w together, and output to status.
+    """Tie output to the status u, and the status to its rules.
 
     minimum_output:  P[g, t] >= p_min·u[g, t]
     maximum_output:  P[g, t] <= p_max·u[g, t]
-    transition:      u[g, t] - u[g, t-1] = v[g, t] - w[g, t]
-    min_up:          Σ v[g, k] over the last min_up hours <= u[g, t]
-    min_down:        Σ w[g, k] over the last min_down hours <= 1 - u[g, t]
-    must_run:        u[g, t] = 1
-
-    The sums include the last switch before the horizon. Without a history, u[g, 0] = u[g, 1].
+    must_run:        u[g, t] = 1, for a unit that is off before the horizon
     """
     if not case_of(model).commitment:
         return
     units = units_of(model)
-    model.start = pyo.Var(model.UNITS, model.HOURS, domain=pyo.Binary)
-    model.stop = pyo.Var(model.UNITS, model.HOURS, domain=pyo.Binary)
 
-    @model.Constraint(model.UNITS, model.HOURS)
+    @model.Constraint(model.SWITCHED, model.HOURS)
     def minimum_output(m: Model, g: str, t: int) -> Expression:
-        return m.power[g, t] >= units[g].p_min * m.on[g, t]
+        return m.power[g, t] >= units[g].limits(t - 1)[0] * m.on[g, t]
 
-    @model.Constraint(model.UNITS, model.HOURS)
+    @model.Constraint(model.SWITCHED, model.HOURS)
     def maximum_output(m: Model, g: str, t: int) -> Expression:
-        return m.power[g, t] <= units[g].p_max * m.on[g, t]
+        return m.power[g, t] <= units[g].limits(t - 1)[1] * m.on[g, t]
 
-    @model.Constraint(model.UNITS, model.HOURS)
-    def transition(m: Model, g: str, t: int) -> Expression:
-        status = units[g].initial_status
-        before = m.on[g, t - 1] if t > 1 else m.on[g, 1] if status is None else int(status > 0)
-        return m.on[g, t] - before == m.start[g, t] - m.stop[g, t]
-
-    @model.Constraint(model.UNITS, model.HOURS)
-    def min_up(m: Model, g: str, t: int) -> Expression:
-        return sum(starts(m, units[g], t - units[g].min_up + 1, t)) <= m.on[g, t]
-
-    @model.Constraint(model.UNITS, model.HOURS)
-    def min_down(m: Model, g: str, t: int) -> Expression:
-        return sum(stops(m, units[g], t - units[g].min_down + 1, t)) <= 1 - m.on[g, t]
-
-    @model.Constraint(model.UNITS, model.HOURS)
+    @model.Constraint([g for g in model.SWITCHED if units[g].must_run], model.HOURS)
     def must_run(m: Model, g: str, t: int) -> Expression:
-        return m.on[g, t] == 1 if units[g].must_run else pyo.Constraint.Skip
+        return m.on[g, t] == m.copies[g]
+
+    (basic.add_minimum_times if is_basic(model) else _add_switches)(model)
 
 
-def starts(model: Model, unit: Unit, first: int, last: int) -> list[Expression]:
-    """v[g, first..last], with a 1 if the unit's history puts a start in those hours."""
-    return _switches(model.start, unit.name, first, last, unit.initial_status or 0)
+def _add_switches(model: Model) -> None:
+    """Give each unit a start v and a stop w.
 
+    transition:  u[g, t] - u[g, t-1] = v[g, t] - w[g, t]
+    min_up:      Σ v[g, k] over the last min_up hours <= u[g, t]
+    min_down:    Σ w[g, k] over the last min_down hours <= 1 - u[g, t]
 
-def stops(model: Model, unit: Unit, first: int, last: int) -> list[Expression]:
-    """w[g, first..last], with a 1 if the unit's history puts a stop in those hours."""
-    return _switches(model.stop, unit.name, first, last, -(unit.initial_status or 0))
+    The sums include the last switch before the horizon.
+    """
+    units, n = units_of(model), model.copies
+    model.start, model.stop = (
+        pyo.Var(model.SWITCHED, model.HOURS, domain=counting(model), bounds=lambda m, g, t: (0, n[g]))
+        for _ in range(2)
+    )
 
+    def recent(switch: pyo.Var, unit: Unit, t: int, hours: int, hours_ago: int) -> Expression:
+        history = n[unit.name] if 0 < hours_ago <= hours - t else 0
+        return sum((switch[unit.name, k] for k in range(max(t - hours + 1, 1), t + 1)), history)
 
-def _switches(switch: pyo.Var, g: str, first: int, last: int, hours_ago: int) -> list[Expression]:
-    history = [1] if hours_ago > 0 and first <= 1 - hours_ago <= last else []
-    return history + [switch[g, k] for k in range(max(first, 1), last + 1)]
+    @model.Constraint(model.SWITCHED, model.HOURS)
+    def transition(m: Model, g: str, t: int) -> Expression:
+        return m.on[g, t] - was_running(m, units[g], t) == m.start[g, t] - m.stop[g, t]
+
+    @model.Constraint(model.SWITCHED, model.HOURS)
+    def min_up(m: Model, g: str, t: int) -> Expression:
+        unit = units[g]
+        return recent(m.start, unit, t, unit.min_up, unit.initial_status or 0) <= m.on[g, t]
+
+    @model.Constraint(model.SWITCHED, model.HOURS)
+    def min_down(m: Model, g: str, t: int) -> Expression:
+        unit = units[g]
+        return recent(m.stop, unit, t, unit.min_down, -(unit.initial_status or 0)) <= n[g] - m.on[g, t]

@@ -1,6 +1,6 @@
 """The sets and variables that every block builds on."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias, Unpack
 
 import pyomo.environ as pyo
@@ -13,32 +13,75 @@ Expression: TypeAlias = Any
 """A Pyomo expression, relation or plain number."""
 
 
-def new_model(case: Case, **objective: Unpack[ObjectiveOptions]) -> Model:
+def new_model(case: Case, *, formulation: str | None = None, **objective: Unpack[ObjectiveOptions]) -> Model:
     """A model with sets and variables and no constraints yet. The keywords are those of `solve`."""
-    return declare(make_problem(case, **objective))
+    return declare(make_problem(case, formulation=formulation, **objective))
 
 
-def declare(problem: Problem) -> Model:
+def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
     """Declare UNITS (by name), HOURS (from 1), GASES and the decisions.
 
-    power[g, t]:  output in MW, from p_min to p_max; with commitment, from 0
+    power[g, t]:  output in MW, from p_min to p_max; from 0 for the SWITCHED units, which can be off
     on[g, t]:     1 while the unit runs; only with commitment
+    spare[g, t]:  the reserve of the SLOW units, whose ramps can keep it below their headroom
+
+    A unit with n `copies` stands for n identical ones. Its variables are their sums, and so are its rows.
     """
     case = problem.case
     model = pyo.ConcreteModel()
-    model.problem = problem
-    units = units_of(model)
+    model.problem, model.copies = problem, {unit.name: 1 for unit in case.units} | dict(copies or {})
+    units, n = units_of(model), model.copies
     model.UNITS = pyo.Set(initialize=list(units))
     model.HOURS = pyo.RangeSet(case.hours)
     model.GASES = pyo.Set(initialize=case.gases)
-    model.power = pyo.Var(
-        model.UNITS,
-        model.HOURS,
-        bounds=lambda m, g, t: (0.0 if case.commitment else units[g].p_min, units[g].p_max),
+    model.switches = {g: case.commitment and not _always_on(unit) for g, unit in units.items()}
+    model.SWITCHED = pyo.Set(initialize=[g for g in units if model.switches[g]])
+    model.SLOW = pyo.Set(
+        initialize=[g for g, unit in units.items() if _is_slow(case, unit, model.switches[g])]
     )
+
+    def output_range(m: Model, g: str, t: int) -> tuple[float, float]:
+        low, high = units[g].limits(t - 1)
+        return 0.0 if m.switches[g] else n[g] * low, n[g] * high
+
+    model.power = pyo.Var(model.UNITS, model.HOURS, bounds=output_range)
+    model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=lambda m, g, t: (0, n[g] * units[g].p_max))
     if case.commitment:
-        model.on = pyo.Var(model.UNITS, model.HOURS, domain=pyo.Binary)
+        model.on = pyo.Var(
+            model.UNITS,
+            model.HOURS,
+            domain=counting(model),
+            bounds=lambda m, g, t: (0 if m.switches[g] else n[g], n[g]),
+        )
     return model
+
+
+def counting(model: Model) -> Any:
+    """The domain of statuses and switches."""
+    return pyo.Binary if max(model.copies.values()) == 1 else pyo.NonNegativeIntegers
+
+
+def _always_on(unit: Unit) -> bool:
+    return unit.renewable or (unit.must_run and (unit.initial_status or 1) > 0)
+
+
+def _is_slow(case: Case, unit: Unit, switched: bool) -> bool:
+    if case.reserve is None or case.reserve_rule == "capacity" or unit.renewable:
+        return False
+    lowest = (
+        unit.p_min
+        if unit.initial_output is None or (switched and (unit.initial_status or 1) < 0)
+        else min(unit.p_min, unit.initial_output)
+    )
+    slow = unit.ramp_up is not None and lowest + unit.ramp_up < unit.p_max
+    if case.reserve_rule == "reachable" and switched:
+        return slow or min(unit.startup_limit, last_reach(unit)) < unit.p_max
+    return slow
+
+
+def last_reach(unit: Unit) -> float:
+    """The most output plus reachable reserve in the last running hour."""
+    return unit.p_max if unit.shutdown_ramp is None else min(unit.shutdown_ramp, unit.p_max)
 
 
 def case_of(model: Model) -> Case:
@@ -51,10 +94,38 @@ def units_of(model: Model) -> dict[str, Unit]:
 
 
 def running(model: Model, g: str, t: int) -> Expression:
-    """u[g, t]: the status variable, or 1 where every unit always runs."""
-    return model.on[g, t] if case_of(model).commitment else 1
+    """u[g, t]: the status variable, or a constant for a unit that always runs."""
+    return model.on[g, t] if model.switches[g] else model.copies[g]
+
+
+def was_running(model: Model, unit: Unit, t: int) -> Expression:
+    """u[g, t-1] of a switched unit. Without a history, u[g, 0] = u[g, 1]."""
+    if t > 1 or unit.initial_status is None:
+        return model.on[unit.name, max(t - 1, 1)]
+    return model.copies[unit.name] * (unit.initial_status > 0)
+
+
+def output_before(model: Model, unit: Unit, t: int) -> Expression | None:
+    """P[g, t-1], if it is known."""
+    if t > 1:
+        return model.power[unit.name, t - 1]
+    return None if unit.initial_output is None else model.copies[unit.name] * unit.initial_output
+
+
+def reaches(model: Model, g: str) -> bool:
+    """Whether a unit's reserve counts against its ramps."""
+    return case_of(model).reserve_rule == "reachable" and g in model.SLOW
+
+
+def reach(model: Model, g: str, t: int) -> Expression:
+    """A[g, t]: the output, plus the reserve where that counts against the ramps."""
+    return model.power[g, t] + model.spare[g, t] if reaches(model, g) else model.power[g, t]
+
+
+def is_basic(model: Model) -> bool:
+    return bool(model.problem.formulation == "basic")
 
 
 def polynomial(coefficients: Sequence[float], p: Expression, u: Expression) -> Expression:
     """c0·u + c1·P + c2·P² + c3·P³, which is 0 for a unit that is off."""
-    return sum(c * term for c, term in zip(coefficients, (u, p, p**2, p**3), strict=True) if c)
+    return sum(c * (u if k == 0 else p if k == 1 else p**k) for k, c in enumerate(coefficients) if c)

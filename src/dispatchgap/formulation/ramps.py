@@ -1,73 +1,126 @@
-"""Ramp limits between hours, and at a start or a stop."""
+"""Ramp limits between hours, and at a start or a stop.
+
+RU and RD are the ramp limits, and SU and SD the most output in the first and the last running hour.
+A is the output P, plus the reserve under the reserve rule "reachable".
+"""
 
 import pyomo.environ as pyo
 
-from dispatchgap.formulation.core import Expression, Model, case_of, units_of
+from dispatchgap.case import Unit
+from dispatchgap.formulation import basic
+from dispatchgap.formulation.core import (
+    Expression,
+    Model,
+    is_basic,
+    last_reach,
+    output_before,
+    reach,
+    reaches,
+    units_of,
+)
 
 
 def add_ramps(model: Model) -> None:
     """Limit how fast output changes (MW per hour). P[g, 0] is the initial output, where given.
 
-    ramp_up:    P[g, t] - P[g, t-1] <= RU·(u[g, t] - v[g, t]) + SU·v[g, t]
-    ramp_down:  P[g, t-1] - P[g, t] <= RD·(u[g, t] - v[g, t]) + SD·w[g, t]
+    ramp_up:    A[g, t] - P[g, t-1] <= RU·(u[g, t] - v[g, t]) + SU·v[g, t] - p_min·w[g, t]
+    ramp_down:  P[g, t-1] - P[g, t] <= RD·(u[g, t] - v[g, t]) + SD·w[g, t] - p_min·v[g, t]
 
-    u - v is 1 if the unit runs in both hours. Without commitment the right sides are RU and RD.
+    u - v is 1 if the unit runs in both hours. For a unit that always runs, the right sides are RU and RD.
+    With commitment, rows that the output limits imply are left out.
     """
-    case, units = case_of(model), units_of(model)
+    units, commitment = units_of(model), model.problem.case.commitment
 
-    def before(m: Model, g: str, t: int) -> Expression:
-        return m.power[g, t - 1] if t > 1 else units[g].initial_output
-
-    def allowance(m: Model, g: str, t: int, ramp: float, at_switch: float, switch: str) -> Expression:
-        if not case.commitment:
-            return ramp
-        # No step exceeds this, and larger coefficients would only weaken the relaxation.
-        most = max(units[g].p_max, units[g].initial_output or 0)
-        switched = m.start[g, t] if switch == "start" else m.stop[g, t]
-        return min(ramp, most) * (m.on[g, t] - m.start[g, t]) + min(at_switch, most) * switched
+    def allowance(m: Model, unit: Unit, t: int, rising: bool) -> Expression | None:
+        g, ramp = unit.name, unit.ramp_up if rising else unit.ramp_down
+        if ramp is None or output_before(m, unit, t) is None:
+            return None
+        before = (unit.p_min, unit.p_max) if t > 1 else (unit.initial_output or 0.0,) * 2
+        starts_off = t == 1 and m.switches[g] and (unit.initial_status or 0) < 0
+        if commitment and (
+            starts_off or ramp >= (unit.p_max - before[0] if rising else before[1] - unit.p_min)
+        ):
+            return None
+        if not m.switches[g]:
+            return m.copies[g] * ramp
+        if is_basic(m):
+            return basic.ramp_allowance(m, unit, t, rising)
+        u, v, w = m.on[g, t], m.start[g, t], m.stop[g, t]
+        if rising:
+            return ramp * (u - v) + min(unit.startup_limit, unit.p_max) * v - before[0] * w
+        return ramp * (u - v) + min(unit.shutdown_limit, before[1]) * w - unit.p_min * v
 
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_up(m: Model, g: str, t: int) -> Expression:
-        unit = units[g]
-        if unit.ramp_up is None or before(m, g, t) is None:
-            return pyo.Constraint.Skip
-        return m.power[g, t] - before(m, g, t) <= allowance(
-            m, g, t, unit.ramp_up, unit.startup_limit, "start"
-        )
+        most = allowance(m, units[g], t, rising=True)
+        return pyo.Constraint.Skip if most is None else reach(m, g, t) - output_before(m, units[g], t) <= most
 
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_down(m: Model, g: str, t: int) -> Expression:
-        unit = units[g]
-        if unit.ramp_down is None or before(m, g, t) is None:
-            return pyo.Constraint.Skip
-        return before(m, g, t) - m.power[g, t] <= allowance(
-            m, g, t, unit.ramp_down, unit.shutdown_limit, "stop"
-        )
+        most = allowance(m, units[g], t, rising=False)
+        return pyo.Constraint.Skip if most is None else output_before(m, units[g], t) - m.power[g, t] <= most
 
-    if case.commitment:
-        _add_switching_limits(model)
+    if commitment:
+        too_high = [g for g in model.SWITCHED if (units[g].initial_output or 0) > units[g].shutdown_limit]
+
+        @model.Constraint(too_high)
+        def first_stop(m: Model, g: str) -> Expression:
+            """u[g, 1] = 1 if the initial output is above SD."""
+            return m.on[g, 1] == m.copies[g]
+
+        (basic.add_switching_limits if is_basic(model) else _add_switching_limits)(model)
 
 
 def _add_switching_limits(model: Model) -> None:
-    """Cap the first and last running hours, with or without an ordinary ramp.
+    """Cap the hours after a start and before a stop (Gentile, Morales-España and Ramos; Pan and Guan).
 
-    startup_ramp:   P[g, t] <= p_max·u[g, t] - (p_max - SU)·v[g, t]
-    shutdown_ramp:  P[g, t-1] <= p_max·u[g, t-1] - (p_max - SD)·w[g, t]
+    startup_ramp:   A[g, t] <= p_max·u[g, t] - Σ_i (p_max - SU - i·RU)·v[g, t-i] - (p_max - SD)·w[g, t+1]
+    shutdown_ramp:  P[g, t] <= p_max·u[g, t] - Σ_i (p_max - SD - i·RD)·w[g, t+1+i]
+    one_hour_run:   A[g, t] <= p_max·u[g, t] - (p_max - SD)·w[g, t+1] - max(SD - SU, 0)·v[g, t]
+
+    The sums run over positive terms, as far as min_up rules out two of them at once. With min_up = 1 a unit
+    can start and stop together, so the first row takes only max(SU - SD, 0)·w, and the last is added.
     """
-    units = units_of(model)
+    units, hours = units_of(model), len(model.HOURS)
 
-    @model.Constraint(model.UNITS, model.HOURS)
+    def shortfalls(unit: Unit, limit: float, ramp: float | None, count: int) -> list[float]:
+        steps = range(count if ramp is not None else min(count, 1))
+        return [short for i in steps if (short := unit.p_max - limit - i * (ramp or 0)) > 0]
+
+    def ends(m: Model, unit: Unit, t: int) -> tuple[float, float]:
+        last = last_reach(unit) if reaches(m, unit.name) else min(unit.shutdown_limit, unit.p_max)
+        return min(unit.startup_limit, unit.p_max), last if t < hours else unit.p_max
+
+    limited = [
+        g for g in model.SWITCHED if min(units[g].startup_limit, units[g].shutdown_limit) < units[g].p_max
+    ]
+
+    @model.Constraint(limited, model.HOURS)
     def startup_ramp(m: Model, g: str, t: int) -> Expression:
-        p_max, limit = units[g].p_max, units[g].startup_limit
-        if limit >= p_max:
-            return pyo.Constraint.Skip
-        return m.power[g, t] <= p_max * m.on[g, t] - (p_max - limit) * m.start[g, t]
+        unit = units[g]
+        first, last = ends(m, unit, t)
+        rising = shortfalls(unit, first, unit.ramp_up, min(max(unit.min_up - 1, 1), t))
+        terms = [short * m.start[g, t - i] for i, short in enumerate(rising)]
+        if (short := (unit.p_max if unit.min_up > 1 else first) - last) > 0:
+            terms.append(short * m.stop[g, t + 1])
+        return reach(m, g, t) <= unit.p_max * m.on[g, t] - sum(terms) if terms else pyo.Constraint.Skip
 
-    @model.Constraint(model.UNITS, model.HOURS)
+    @model.Constraint(limited, model.HOURS)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
-        p_max, limit = units[g].p_max, units[g].shutdown_limit
-        if t == 1:
-            return m.stop[g, 1] == 0 if (units[g].initial_output or 0) > limit else pyo.Constraint.Skip
-        if limit >= p_max:
+        unit = units[g]
+        falling = shortfalls(unit, unit.shutdown_limit, unit.ramp_down, min(unit.min_up, hours - t))
+        if not falling or (len(falling) == 1 and unit.shutdown_limit == ends(m, unit, t)[1]):
+            return pyo.Constraint.Skip  # The other two rows say as much.
+        return m.power[g, t] <= unit.p_max * m.on[g, t] - sum(
+            short * m.stop[g, t + 1 + i] for i, short in enumerate(falling)
+        )
+
+    @model.Constraint([g for g in limited if units[g].min_up == 1], model.HOURS)
+    def one_hour_run(m: Model, g: str, t: int) -> Expression:
+        p_max, (first, last) = units[g].p_max, ends(m, units[g], t)
+        if last == p_max:
             return pyo.Constraint.Skip
-        return m.power[g, t - 1] <= p_max * m.on[g, t - 1] - (p_max - limit) * m.stop[g, t]
+        return (
+            reach(m, g, t)
+            <= p_max * m.on[g, t] - (p_max - last) * m.stop[g, t + 1] - max(last - first, 0) * m.start[g, t]
+        )

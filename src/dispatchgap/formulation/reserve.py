@@ -1,42 +1,36 @@
 """Spinning reserve."""
 
-import pyomo.environ as pyo
-
 from dispatchgap.formulation.core import Expression, Model, case_of, running, units_of
 
 
 def add_reserve(model: Model) -> None:
-    """Keep R[t] MW in hand. A running unit offers its headroom; under the ramp rule, at most RU of it.
+    """Keep R[t] MW in hand. A running unit offers its headroom, a slow one its spare, and a renewable none.
 
     headroom:        H[g, t] = p_max·u[g, t] - P[g, t]
-    spare_headroom:  S[g, t] <= H[g, t]        for units whose ramp limits their offer
-    spare_ramp:      S[g, t] <= RU·u[g, t]
-    reserve:         Σ S[g, t] over those units + Σ H[g, t] over the others >= R[t]
+    spare_headroom:  S[g, t] <= H[g, t]
+    spare_ramp:      S[g, t] <= RU·u[g, t], under the rule "ramp"; under "reachable", the ramp rows hold S
+    reserve:         Σ S[g, t] over the slow units + Σ H[g, t] over the others >= R[t]
     """
     case, units = case_of(model), units_of(model)
     required = case.reserve
     if required is None:
         return
-    slow = {
-        g: unit.ramp_up
-        for g, unit in units.items()
-        if case.reserve_rule == "ramp" and unit.ramp_up is not None and unit.ramp_up < unit.p_max
-    }
-    model.SLOW = pyo.Set(initialize=list(slow))
-    model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=lambda m, g, t: (0, slow[g]))
+    offering = [g for g, unit in units.items() if not unit.renewable]
 
-    @model.Expression(model.UNITS, model.HOURS)
+    @model.Expression(offering, model.HOURS)
     def headroom(m: Model, g: str, t: int) -> Expression:
-        return units[g].p_max * running(m, g, t) - m.power[g, t]
+        return units[g].limits(t - 1)[1] * running(m, g, t) - m.power[g, t]
 
     @model.Constraint(model.SLOW, model.HOURS)
     def spare_headroom(m: Model, g: str, t: int) -> Expression:
         return m.spare[g, t] <= m.headroom[g, t]
 
-    @model.Constraint(model.SLOW, model.HOURS)
+    @model.Constraint(model.SLOW if case.reserve_rule == "ramp" else [], model.HOURS)
     def spare_ramp(m: Model, g: str, t: int) -> Expression:
-        return m.spare[g, t] <= slow[g] * running(m, g, t)
+        return m.spare[g, t] <= units[g].ramp_up * running(m, g, t)
 
     @model.Constraint(model.HOURS)
     def reserve(m: Model, t: int) -> Expression:
-        return sum(m.spare[g, t] if g in slow else m.headroom[g, t] for g in m.UNITS) >= required[t - 1]
+        # The term in 0 keeps this a row even if no unit can offer anything.
+        offers = (m.spare[g, t] if g in m.SLOW else m.headroom[g, t] for g in offering)
+        return sum(offers, 0 if offering else 0 * m.power[m.UNITS.first(), t]) >= required[t - 1]

@@ -1,38 +1,30 @@
 """Move a schedule into the model's variables, and out of them."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import pyomo.environ as pyo
 
-from dispatchgap.case import Unit
-from dispatchgap.formulation.core import Model, case_of, units_of
+from dispatchgap.case import Fuel, Unit
+from dispatchgap.formulation.core import Model, case_of, last_reach, units_of
 from dispatchgap.formulation.costs import cost_curve
-from dispatchgap.formulation.starts import recent_stops
 from dispatchgap.problem import Schedule
+from dispatchgap.problem.starts import first_price, restart_prices
+
+Values = Iterator[tuple[pyo.Var, float]]
 
 
-def set_schedule(model: Model, schedule: Schedule) -> None:
-    """Give every variable of the formulation the value that the schedule implies."""
-    case = case_of(model)
-    for i, unit in enumerate(case.units):
-        g, ranges = unit.name, unit.allowed_ranges
-        output, status = schedule.output[:, i].tolist(), schedule.on[:, i].tolist()
-        for t, (p, on) in enumerate(zip(output, status, strict=True), start=1):
-            _set(model.power[g, t], p)
-            if unit.prohibited_zones:
-                nearest = int(np.argmin([max(low - p, p - high) for low, high in ranges]))
-                for k in range(len(ranges)):
-                    _set(model.in_range[g, k + 1, t], on and k == nearest)
-            if len(unit.fuels or ()) > 1:
-                burnt = _fuel_at(unit, p) if on else 0
-                for k, _ in enumerate(unit.fuel_ranges, 1):
-                    _set(model.burns[g, k, t], k == burnt)
-                    _set(model.fuel_power[g, k, t], p if k == burnt else 0)
-            if case.reserve is not None and g in model.SLOW:
-                _set(model.spare[g, t], on * min(unit.p_max - p, unit.ramp_up or 0))
-        if case.commitment:
-            _set_status(model, unit, status)
+def set_schedule(model: Model, schedule: Schedule, members: Sequence[Sequence[int]] | None = None) -> None:
+    """Give every variable of the formulation the value that the schedule implies.
+
+    In a model with copies, `members` lists the schedule's columns that each of its units stands for.
+    """
+    for i, unit in enumerate(case_of(model).units):
+        for copy, column in enumerate(members[i] if members else [i]):
+            output, status = schedule.output[:, column].tolist(), schedule.on[:, column].tolist()
+            for variable, value in _implied(model, unit, output, status):
+                variable.set_value(float(value) + (variable.value if copy else 0), skip_validation=True)
 
 
 def get_schedule(model: Model) -> Schedule:
@@ -41,55 +33,91 @@ def get_schedule(model: Model) -> Schedule:
     output = np.zeros((case.hours, len(case.units)))
     on = np.ones(output.shape, dtype=bool)
     for i, unit in enumerate(case.units):
-        g, fuels = unit.name, unit.fuel_ranges
+        g, fuels = unit.name, unit.fuel_ranges if unit.chooses_fuel else ()
         for t in model.HOURS:
             if case.commitment and model.on[g, t].value < 0.5:
                 on[t - 1, i] = False
                 continue
             p = model.power[g, t].value
-            if len(fuels) > 1:
+            if fuels:
                 k = max(range(1, len(fuels) + 1), key=lambda k: model.burns[g, k, t].value)
                 low, high = fuels[k - 1].p_min, fuels[k - 1].p_max
                 p = min(max(p, low), high)
-                if _fuel_at(unit, p) != k:  # On the boundary the cheaper fuel would count instead.
+                if unit.fuels and _fuel_at(fuels, p) != k:  # On the boundary the cheaper fuel would count.
                     p += 1e-11 * (low + high - 2 * p)
             output[t - 1, i] = p
     return Schedule(output, on)
 
 
-def switched_outputs(model: Model) -> Iterator[tuple[pyo.Var, pyo.Var, float]]:
-    """Each output that is 0 unless a binary is 1: the output, that binary, and its least value when on."""
+def switched_outputs(model: Model) -> Iterator[tuple[pyo.Var, pyo.Var, float, float]]:
+    """Each output that is 0 unless a binary is 1: the output, that binary, and its range when on."""
     for g, unit in units_of(model).items():
-        fuels = unit.fuel_ranges
+        fuels = unit.fuel_ranges if unit.chooses_fuel else ()
         for t in model.HOURS:
-            if case_of(model).commitment:
-                yield model.power[g, t], model.on[g, t], unit.p_min
-            if len(fuels) > 1:
-                for k, fuel in enumerate(fuels, 1):
-                    yield model.fuel_power[g, k, t], model.burns[g, k, t], fuel.p_min
+            if model.switches[g]:
+                yield model.power[g, t], model.on[g, t], *unit.limits(t - 1)
+            for k, fuel in enumerate(fuels, 1):
+                yield model.fuel_power[g, k, t], model.burns[g, k, t], fuel.p_min, fuel.p_max
 
 
-def _fuel_at(unit: Unit, p: float) -> int:
+def _implied(model: Model, unit: Unit, output: list[float], status: list[bool]) -> Values:
+    g, ranges, fuels, chooses = unit.name, unit.allowed_ranges, unit.fuel_ranges, unit.chooses_fuel
+    commitment, slow = case_of(model).commitment, g in model.SLOW
+    for t, (p, on) in enumerate(zip(output, status, strict=True), start=1):
+        yield model.power[g, t], p
+        if commitment:
+            yield model.on[g, t], on
+        if unit.prohibited_zones:
+            nearest = int(np.argmin([max(low - p, p - high) for low, high in ranges]))
+            yield from ((model.in_range[g, k + 1, t], on and k == nearest) for k in range(len(ranges)))
+        burnt = _fuel_at(fuels, p) if on and chooses else 0
+        for k, fuel in enumerate(fuels if len(fuels) > 1 else (), 1):
+            if chooses:
+                yield model.burns[g, k, t], k == burnt
+                yield model.fuel_power[g, k, t], p if k == burnt else 0
+            else:
+                yield model.piece[g, k, t], min(max(p, fuel.p_min), fuel.p_max) - fuel.p_min
+        if slow:
+            yield model.spare[g, t], on * max(_top(model, unit, output, status, t - 1) - p, 0)
+    if model.switches[g]:
+        yield from _switches(model, unit, status)
+
+
+def _top(model: Model, unit: Unit, output: list[float], status: list[bool], t: int) -> float:
+    """The output up to which a slow unit's reserve counts."""
+    most, ramp = unit.limits(t)[1], math.inf if unit.ramp_up is None else unit.ramp_up
+    if case_of(model).reserve_rule == "ramp":
+        return min(most, output[t] + ramp)
+    if not (status[t - 1] if t else (unit.initial_status or 1) > 0 or not model.switches[unit.name]):
+        most = min(most, unit.startup_limit)
+    elif (before := output[t - 1] if t else unit.initial_output) is not None:
+        most = min(most, before + ramp)
+    return most if all(status[t + 1 : t + 2]) else min(most, last_reach(unit))
+
+
+def _fuel_at(fuels: Sequence[Fuel], p: float) -> int:
     """The number of the cheapest fuel whose range holds p."""
     ranked = [
         (max(fuel.p_min - p, p - fuel.p_max, 0), pyo.value(cost_curve(fuel, p, 1)), k)
-        for k, fuel in enumerate(unit.fuel_ranges, 1)
+        for k, fuel in enumerate(fuels, 1)
     ]
     return min(ranked)[2]
 
 
-def _set_status(model: Model, unit: Unit, status: list[bool]) -> None:
-    g = unit.name
+def _switches(model: Model, unit: Unit, status: list[bool]) -> Values:
+    g, stops = unit.name, list[int]()
     was_on = status[0] if unit.initial_status is None else unit.initial_status > 0
     for t, on in enumerate(status, start=1):
-        _set(model.on[g, t], on)
-        _set(model.start[g, t], on and not was_on)
-        _set(model.stop[g, t], was_on and not on)
-        if g in model.TWO_TIER:
-            recent = recent_stops(model, unit, t)
-            _set(model.hot_start[g, t], on and not was_on and any(map(pyo.value, recent)))
+        started, prices = on and not was_on, restart_prices(unit, t)
+        serving = [
+            k for k in (stops if unit.start_rule == "pglib" else stops[-1:]) if k in prices and started
+        ]
+        stop = min(reversed(serving), key=prices.__getitem__, default=None)
+        if (g, t) in model.start:
+            yield model.start[g, t], started
+            yield model.stop[g, t], was_on and not on
+            yield from ((model.restart[g, k, t], k == stop) for k in prices)
+        else:
+            yield model.start_price[g, t], started * (first_price(unit, t) if stop is None else prices[stop])
+        stops += [t] * (was_on and not on)
         was_on = on
-
-
-def _set(variable: pyo.Var, value: float) -> None:
-    variable.set_value(float(value), skip_validation=True)

@@ -69,13 +69,32 @@ def _start_value(tables: Tables, on: Flags) -> float:
     for i in range(on.shape[1]):
         unit = tables.units[i]
         was_on = unit.initial_status > 0 if unit.initial_status else on[0, i]
-        rest = -unit.initial_status if unit.initial_status else unit.hot_hours + 1
+        rest = float(-unit.initial_status) if unit.initial_status else math.inf
         for t in range(len(on)):
             if on[t, i] and not was_on:
-                total += unit.hot_cost if rest <= unit.hot_hours else unit.cold_cost
-            rest = 0 if on[t, i] else max(rest, 0) + 1
+                tier = unit.end_tier - 1
+                while not unit.pglib_starts and tier > unit.first_tier and tables.tiers[tier, 0] > rest:
+                    tier -= 1
+                total += _pglib_start(tables, on, t, i) if unit.pglib_starts else tables.tiers[tier, 1]
+            rest = 0.0 if on[t, i] else max(rest, 0.0) + 1
             was_on = on[t, i]
     return total
+
+
+@inlined
+def _pglib_start(tables: Tables, on: Flags, t: int, i: int) -> float:
+    """The cheapest tier that is open: early on by the history alone, and later by any stop of its age."""
+    unit = tables.units[i]
+    least: float = tables.tiers[unit.end_tier - 1, 1]
+    for tier in range(unit.first_tier, unit.end_tier - 1):
+        later = int(tables.tiers[tier + 1, 0])
+        allowed = t + 1 < later and max(-unit.initial_status, 0) + t < later
+        if t + 1 >= later:
+            for k in range(t + 1 - later, t + 1 - int(tables.tiers[tier, 0])):
+                allowed |= not on[k, i] and (on[k - 1, i] if k else unit.initial_status > 0)
+        if allowed:
+            least = min(least, tables.tiers[tier, 1])
+    return least
 
 
 @kernel

@@ -16,6 +16,7 @@ from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.penalty import penalty_factors
 
 OBJECTIVES = ("cost", "emission", "penalty", "weighted", "compromise")
+FORMULATIONS = ("tight", "basic")
 
 
 class ObjectiveOptions(TypedDict, total=False):
@@ -44,17 +45,13 @@ class Problem:
     ends: Ends | None = None
     """Only a compromise has them, and its gap is absolute."""
     gas: str | None = None
+    formulation: str = "tight"
+    """How the Pyomo model states commitment."""
 
     def value(self, checked: CheckResult) -> float:
         """The objective of a schedule, from the checker's figures alone."""
         emitted = math.fsum((self.gas_weight * checked.unit_emissions).flat)
         return self.cost_weight * checked.cost + emitted + self.offset
-
-    def window(self, first: int, last: int) -> "Problem":
-        """Hours first..last-1, counted from 0, as a problem with the same history and no caps."""
-        reserve = self.case.reserve and self.case.reserve[first:last]
-        case = self.case.model_copy(update={"demand": self.case.demand[first:last], "reserve": reserve})
-        return Problem(case, self.description, self.cost_weight, self.gas_weight[first:last])
 
     def emission(self, gas: str | None) -> "Problem":
         """The same case, minimising one gas or the sum of all, with no caps."""
@@ -78,6 +75,7 @@ def make_problem(
     weight: float | None = None,
     ends: GivenEnds | None = None,
     emission_cap: Caps | None = None,
+    formulation: str | None = None,
 ) -> Problem:
     """Pair a case with an objective, refusing any option that would have no effect.
 
@@ -100,6 +98,10 @@ def make_problem(
     ):
         if given is not None and objective not in users:
             raise InputError(f"{option} does not apply to {objective}; use --objective {' or '.join(users)}")
+    if formulation is not None and formulation not in FORMULATIONS:
+        raise InputError(f"--formulation: {unknown('formulation', formulation, FORMULATIONS)}")
+    if formulation is not None and not case.commitment:
+        raise InputError(f"--formulation applies only with commitment, which {case.name or 'the case'} lacks")
     if objective != "cost":
         require_emissions(case, f"--objective {objective}")
     if emission_price is not None:
@@ -131,7 +133,9 @@ def make_problem(
         cost_weight, gas_weight = w, (1 - w) * _counted(case, gas)
     gas_weight = np.broadcast_to(gas_weight, (case.hours, len(case.units), len(case.gases)))
     caps = make_caps(case, emission_cap)
-    return Problem(case, description, float(cost_weight), gas_weight, caps, offset, scale, gas)
+    return Problem(
+        case, description, float(cost_weight), gas_weight, caps, offset, scale, gas, formulation or "tight"
+    )
 
 
 def require_emissions(case: Case, user: str) -> None:

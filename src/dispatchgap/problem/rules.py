@@ -58,3 +58,10 @@ def in_zone(tables: Tables, i: int, p: float) -> int:
         if tables.zones[z, 0] < p < tables.zones[z, 1]:
             return z
     return -1
+
+
+@inlined
+def limits(tables: Tables, t: int, i: int) -> tuple[float, float]:
+    """Unit i's limits in hour t. Reserve counts up to the second, even if a zone covers it."""
+    row = min(t, len(tables.limits) - 1)
+    return tables.limits[row, i, 0], tables.limits[row, i, 1]

@@ -31,11 +31,17 @@ class Tables(NamedTuple):
     """Its exponential terms, by hour, unit and gas."""
     zones: Floats
     """The gaps between each unit's allowed ranges."""
+    limits: Floats
+    """A running unit's least and most output, by hour and unit. Again one row may serve all hours."""
+    tiers: Floats
+    """Hours off and weighted cost of each kind of start."""
     B: Floats
     B0: Floats
     B00: float
     demand: Floats
     reserve: Floats
+    reachable: bool
+    """Whether reserve is what a unit could have reached from the hour before."""
     commitment: bool
 
     def reach(self, t: int) -> tuple[Floats, Floats]:
@@ -43,13 +49,15 @@ class Tables(NamedTuple):
         units, known = self.units, self.units.initial_output >= 0
         low = np.where(known, units.initial_output - (t + 1) * units.ramp_down, 0)
         high = np.where(known, units.initial_output + (t + 1) * units.ramp_up, UNLIMITED)
-        return np.maximum(units.p_min, low), np.minimum(units.p_max, high)
+        least, most = self.limits[min(t, len(self.limits) - 1)].T
+        return np.max([units.p_min, least, low], axis=0), np.min([units.p_max, most, high], axis=0)
 
     @property
     def coupled(self) -> bool:
         """Whether commitment, or a ramp limit that can bind, ties one hour to the next."""
         units = self.units
-        binding = np.minimum(units.ramp_up, units.ramp_down) < units.p_max - units.p_min
+        top = self.limits[:, :, 1].max(axis=0) if self.reachable else units.p_max
+        binding = np.minimum(units.ramp_up, units.ramp_down) < top - units.p_min
         return len(self.demand) > 1 and bool(self.commitment or binding.any())
 
     def hour(self, t: int) -> "Tables":
@@ -62,6 +70,7 @@ class Tables(NamedTuple):
             units=units,
             curves=self.curves[row : row + 1],
             exponentials=self.exponentials[row : row + 1],
+            limits=self.limits[min(t, len(self.limits) - 1)][None],
             demand=self.demand[t : t + 1],
             reserve=self.reserve[t : t + 1],
         )
@@ -69,19 +78,21 @@ class Tables(NamedTuple):
 
 def tabulate(problem: Problem) -> Tables:
     case = problem.case
-    rows, zones, fuels = [], list[tuple[float, float]](), 0
+    rows, zones, tiers, fuels = [], list[tuple[float, float]](), list[tuple[float, float]](), 0
     for unit in case.units:
-        places = {"first_fuel": fuels, "first_zone": len(zones)}
+        places = {"first_fuel": fuels, "first_zone": len(zones), "first_tier": len(tiers)}
         fuels += len(unit.fuel_ranges)
         zones += [(below[1], above[0]) for below, above in pairwise(unit.allowed_ranges)]
-        rows.append(_describe(unit, problem) | places | {"end_fuel": fuels, "end_zone": len(zones)})
+        tiers += [(hours_off, problem.cost_weight * cost) for hours_off, cost in unit.start_tiers]
+        places |= {"end_fuel": fuels, "end_zone": len(zones), "end_tier": len(tiers)}
+        rows.append(_describe(unit, case) | places)
     units = records(
         len(rows),
-        "p_min p_max rating ramp_up ramp_down startup shutdown initial_output most_reserve "
-        "hot_cost cold_cost",
-        "min_up min_down hot_hours initial_status must_run first_stop "
-        "first_fuel end_fuel first_zone end_zone",
+        "p_min p_max ramp_up ramp_down startup shutdown initial_output most_reserve last_reach",
+        "min_up min_down initial_status must_run first_stop pglib_starts "
+        "first_fuel end_fuel first_zone end_zone first_tier end_tier",
     )
+    hours = case.hours if any(unit.hourly_min or unit.hourly_max for unit in case.units) else 1
     for name in rows[0]:
         units[name] = [row[name] for row in rows]
     weights = problem.gas_weight
@@ -93,9 +104,12 @@ def tabulate(problem: Problem) -> Tables:
         curves,
         exponentials,
         np.array(zones, dtype=float).reshape(-1, 2),
+        np.array([[unit.limits(t) for unit in case.units] for t in range(hours)], dtype=float),
+        np.array(tiers, dtype=float),
         *kron(case),
         demand=np.array(case.demand),
         reserve=np.array(case.reserve or [0.0] * case.hours),
+        reachable=case.reserve_rule == "reachable" and any(case.reserve or ()),
         commitment=case.commitment,
     )
 
@@ -126,31 +140,29 @@ def magnitude(tables: Tables) -> float:
     return float((polynomials.sum() + exponentials.sum()) * len(tables.demand) / len(c))
 
 
-def _describe(unit: Unit, problem: Problem) -> dict[str, float]:
-    case, ranges = problem.case, unit.allowed_ranges
+def _describe(unit: Unit, case: Case) -> dict[str, float]:
+    ranges = unit.allowed_ranges
     up, down = (UNLIMITED if ramp is None else ramp for ramp in (unit.ramp_up, unit.ramp_down))
     row = {
         "p_min": ranges[0][0],
         "p_max": ranges[-1][1],
-        "rating": unit.p_max,  # Reserve counts up to here, even if a zone covers it.
         "ramp_up": up,
         "ramp_down": down,
         "startup": min(unit.startup_limit, UNLIMITED),
         "shutdown": min(unit.shutdown_limit, UNLIMITED),
         "initial_output": -1 if unit.initial_output is None else unit.initial_output,
-        "most_reserve": up if case.reserve_rule == "ramp" else UNLIMITED,
+        "most_reserve": 0 if unit.renewable else up if case.reserve_rule == "ramp" else UNLIMITED,
+        "last_reach": UNLIMITED if unit.shutdown_ramp is None else unit.shutdown_ramp,
     }
     if not case.commitment:
         return row
     excess = row["initial_output"] - row["shutdown"]  # It must ramp down by this before it may stop.
     return row | {
-        "hot_cost": problem.cost_weight * unit.hot_start_cost,
-        "cold_cost": problem.cost_weight * unit.cold_cost,
         "min_up": unit.min_up,
         "min_down": unit.min_down,
-        "hot_hours": unit.min_down + unit.cold_start_hours,
+        "pglib_starts": unit.start_rule == "pglib",
         "initial_status": unit.initial_status or 0,
-        "must_run": unit.must_run,
+        "must_run": unit.must_run or unit.renewable,
         "first_stop": max(math.ceil(min(excess / max(down, 1e-9) - 1e-9, case.hours)), 1) * (excess > 0),
     }
 

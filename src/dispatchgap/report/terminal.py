@@ -72,6 +72,10 @@ def _summary(result: Result) -> list[tuple[str, str]]:
         facts.append(("objective", f"{figure(result.objective)}, from {result.method}"))
     if result.lower_bound is not None:
         facts.append(("lower bound", f"{bound_figure(result.lower_bound)}, from {result.bound_method}"))
+    if result.root_relaxation is not None:
+        facts.append(
+            ("root relaxation", f"{bound_figure(result.root_relaxation)}, {result.formulation} formulation")
+        )
     if result.cost is not None:
         gap = (
             f"{figure(result.gap, 2, ROUND_CEILING)}, absolute"

@@ -4,7 +4,7 @@ import math
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, part
-from dispatchgap.problem.rules import EXACT
+from dispatchgap.problem.rules import EXACT, limits
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.work import Work
 
@@ -63,8 +63,8 @@ def _running_range(tables: Tables, work: Work, t: int) -> tuple[float, float]:
     capacity = minimum = 0.0
     for i in range(len(tables.units)):
         if work.on[t, i]:
-            capacity += tables.units[i].rating
-            minimum += tables.units[i].p_min
+            least, most = limits(tables, t, i)
+            capacity, minimum = capacity + most, minimum + max(least, tables.units[i].p_min)
     return capacity, minimum
 
 

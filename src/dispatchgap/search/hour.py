@@ -2,8 +2,8 @@
 
 import math
 
-from dispatchgap.problem.compiled import inlined, part
-from dispatchgap.problem.rules import EXACT, in_zone, shortage, step_for
+from dispatchgap.problem.compiled import inlined, kernel, part
+from dispatchgap.problem.rules import EXACT, in_zone, limits, shortage, step_for
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.work import Work
 
@@ -21,24 +21,49 @@ def allowed(tables: Tables, i: int, p: float, low: float, high: float, push: flo
     return above if below < low - EXACT or (upwards and above <= high + EXACT) else below
 
 
+@part
+def top(tables: Tables, work: Work, t: int, i: int) -> float:
+    """The output up to which unit i's reserve counts in hour t."""
+    unit, most = tables.units[i], limits(tables, t, i)[1]
+    if not tables.reachable:
+        return most
+    if not (work.on[t - 1, i] if t else unit.initial_status >= 0):
+        most = min(most, unit.startup)
+    elif t or unit.initial_output >= 0:
+        most = min(most, (work.P[t - 1, i] if t else unit.initial_output) + unit.ramp_up)
+    return min(most, unit.last_reach) if t + 1 < len(work.P) and not work.on[t + 1, i] else most
+
+
 @inlined
-def offer(tables: Tables, i: int, p: float) -> float:
-    """The reserve of unit i, running at p."""
-    unit = tables.units[i]
-    spare: float = min(unit.rating - p, unit.most_reserve)
+def offer(tables: Tables, i: int, p: float, most: float) -> float:
+    """The reserve of unit i, running at p below its top."""
+    spare: float = min(most - p, tables.units[i].most_reserve)
     return spare
 
 
 @inlined
 def spare_reserve(tables: Tables, work: Work, t: int) -> float:
     """Reserve offered beyond what hour t requires."""
-    if tables.reserve[t] == 0:
-        return math.inf
+    return _spare_reserve(tables, work, t) if tables.reserve[t] else math.inf
+
+
+@part
+def _spare_reserve(tables: Tables, work: Work, t: int) -> float:
     spare: float = -tables.reserve[t]
     for i in range(len(tables.units)):
         if work.on[t, i]:
-            spare += offer(tables, i, work.P[t, i])
+            most = top(tables, work, t, i) if tables.reachable else limits(tables, t, i)[1]
+            spare += offer(tables, i, work.P[t, i], most)
     return spare
+
+
+@kernel
+def keeps_reach(tables: Tables, work: Work, first: int, end: int) -> bool:
+    """Whether reserve holds after hours first..end-1 have changed, where it depends on the hour before."""
+    for t in range(first, min(end + 1, len(work.P)) if tables.reachable else first):
+        if spare_reserve(tables, work, t) < -10 * EXACT:
+            return False
+    return True
 
 
 @inlined

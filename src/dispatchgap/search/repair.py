@@ -6,10 +6,10 @@ one gene per status, which asks for "on" above 0.5.
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, kernel, part
-from dispatchgap.problem.rules import EXACT
+from dispatchgap.problem.rules import EXACT, limits
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.commitment import decode_status, demand_more, forget_demands
-from dispatchgap.search.hour import allowed, balance, offer, ramp_window, spare_reserve
+from dispatchgap.search.hour import allowed, balance, offer, ramp_window, spare_reserve, top
 from dispatchgap.search.work import Work, copy, set_limits
 
 _SWEEPS = 12
@@ -58,12 +58,17 @@ def repair_outputs(tables: Tables, work: Work, x: Floats) -> float:
                 if p < low - EXACT or p > high + EXACT:
                     missed += max(low - p, p - high)
                     work.low[i] = work.high[i] = p
+            if tables.reachable and not forward and k:
+                _prepare_reach(tables, work, t)
             work.hours[t].short = short = _settle(tables, work, t)
             if short:
                 missed += abs(short)
                 copy(work.floor[t], work.low)
                 copy(work.ceiling[t], work.high)
                 _settle(tables, work, t)
+        if tables.reachable and not forward:  # Each hour's reserve was judged before its past had settled.
+            for t in range(hours):
+                missed += max(-spare_reserve(tables, work, t) - EXACT, 0.0)
         if missed == 0:
             break
     return missed
@@ -110,12 +115,28 @@ def _free_reserve(tables: Tables, work: Work, t: int, lacking: float) -> float:
     """Shift output from units that lose reserve by it to units whose ramp caps their offer anyway."""
     P = work.P[t]
     for i in range(len(P)):
-        knee = max(tables.units[i].rating - tables.units[i].most_reserve, 0.0)
+        most = top(tables, work, t, i)
+        knee = max(most - tables.units[i].most_reserve, 0.0)
         if P[i] > knee and lacking > 0:
             p = allowed(tables, i, max(P[i] - lacking, knee), work.low[i], work.high[i], -1.0)
-            lacking -= offer(tables, i, p) - offer(tables, i, P[i])
+            lacking -= offer(tables, i, p, most) - offer(tables, i, P[i], most)
             P[i] = p
         work.high[i] = min(work.high[i], max(P[i], knee))
     short = balance(tables, work, t, -1)
     lacking = -spare_reserve(tables, work, t)
     return short if short or lacking <= EXACT else lacking
+
+
+@part
+def _prepare_reach(tables: Tables, work: Work, t: int) -> None:
+    """Raise the units that could reach more in the next hour by it, if that hour lacks reserve."""
+    lacking = -spare_reserve(tables, work, t + 1)
+    for i in range(len(tables.units)):
+        ramp, p = tables.units[i].ramp_up, work.P[t, i]
+        if work.on[t, i] and work.on[t + 1, i] and p + ramp < limits(tables, t + 1, i)[1]:
+            before = top(tables, work, t + 1, i)
+            wanted = min(p + max(lacking, 0.0), limits(tables, t + 1, i)[1] - ramp)
+            work.P[t, i] = allowed(tables, i, wanted, work.low[i], work.high[i], 1.0)
+            lacking -= top(tables, work, t + 1, i) - before
+            if lacking > -EXACT:
+                work.low[i] = work.P[t, i]

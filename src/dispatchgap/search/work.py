@@ -8,6 +8,7 @@ import numpy as np
 from dispatchgap.problem import Flags, Floats
 from dispatchgap.problem.compiled import inlined, kernel
 from dispatchgap.problem.evaluate import schedule_value, unit_value
+from dispatchgap.problem.rules import limits
 from dispatchgap.problem.tables import Records, Tables, records
 
 ENDLESS = 2**62
@@ -71,7 +72,11 @@ def set_limits(tables: Tables, work: Work) -> None:
             low, high = unit.initial_output - unit.ramp_down, unit.initial_output + unit.ramp_up
         for t in range(hours):
             if work.on[t, i]:
-                work.floor[t, i], work.ceiling[t, i] = max(low, unit.p_min), min(high, unit.p_max)
+                least, most = limits(tables, t, i)
+                work.floor[t, i], work.ceiling[t, i] = (
+                    max(low, unit.p_min, least),
+                    min(high, unit.p_max, most),
+                )
                 low, high = work.floor[t, i] - unit.ramp_down, work.ceiling[t, i] + unit.ramp_up
             else:
                 work.floor[t, i] = work.ceiling[t, i] = 0.0
@@ -79,6 +84,8 @@ def set_limits(tables: Tables, work: Work) -> None:
         for t in range(hours - 2, -1, -1):
             reach = work.ceiling[t + 1, i] + unit.ramp_down if work.on[t + 1, i] else unit.shutdown
             work.ceiling[t, i] = min(work.ceiling[t, i], reach)
+            if work.on[t, i]:
+                work.floor[t, i] = max(work.floor[t, i], work.floor[t + 1, i] - unit.ramp_up)
 
 
 @inlined

@@ -1,61 +1,167 @@
-"""Name the hour at which an infeasible case fails."""
+"""Explain an infeasible case: the first hour that fails, the rule that makes it, and by how many MW."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dispatchgap.case import Case
+from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.case import Case, Unit
 from dispatchgap.check import TOLERANCE
 from dispatchgap.clock import Clock
-from dispatchgap.formulation import formulate
-from dispatchgap.problem import Problem
+from dispatchgap.exact import ipopt
+from dispatchgap.formulation.elastic import make_elastic
+from dispatchgap.formulation.groups import find_groups, formulate_groups
+from dispatchgap.problem import Problem, make_problem
+from dispatchgap.problem.caps import Cap
 from dispatchgap.problem.losses import kron
 from dispatchgap.sides.exact import ExactSide, Route
-from dispatchgap.sides.model import CompiledModel
+from dispatchgap.sides.model import CompiledModel, Models
 from dispatchgap.sides.referee import Referee
 
+_RULES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
+    "losses": ({"losses": None}, {}),
+    "reserve": ({"reserve": None}, {}),
+    "zones": ({}, {"prohibited_zones": ()}),
+    "minimum times": ({}, {"min_up": 1, "min_down": 1}),
+    "ramps": ({}, dict.fromkeys(("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"))),
+}
+"""The keys of the case and of its units that lift each rule. The rules are imposed in this order, on top of
+the output limits, and the one with which the hour first fails is the cause."""
 
-def screen(case: Case) -> tuple[int, str] | None:
-    """The first hour that the units' limits alone rule out, and why."""
-    high = np.array([unit.p_max for unit in case.units])
-    low = np.array([unit.p_min * (unit.must_run or not case.commitment) for unit in case.units])
+
+class Cause(NamedTuple):
+    hour: int
+    megawatts: float | None
+    rule: str | None
+    text: str
+
+
+def screen(case: Case) -> int | None:
+    """The first hour that the units' limits alone rule out."""
     B, B0, B00 = kron(case)
-    # Outputs are not negative, so each term of the loss is extreme with its units at one end.
-    terms = [np.append(B * np.outer(P, P) if len(B) else [], B0 * P) for P in (low, high)]
-    least_loss, most_loss = B00 + np.minimum(*terms).sum(), B00 + np.maximum(*terms).sum()
+    forced = [unit.must_run or unit.renewable or not case.commitment for unit in case.units]
+    varies = "hourly limits" in case.features
     for t, demand in enumerate(case.demand):
-        reserve = case.reserve[t] if case.reserve else 0
-        load = f"demand of {demand:g} MW" + (" with its losses" if case.losses else "")
-        if (short := demand + least_loss + reserve - high.sum()) > TOLERANCE:
-            load += f" and reserve of {reserve:g} MW" if reserve else ""
-            return t + 1, f"{load} exceeds the capacity of {high.sum():g} MW by at least {short:g} MW"
-        if (surplus := low.sum() - demand - most_loss) > TOLERANCE:
-            return t + 1, f"{load} is below the minimum output of {low.sum():g} MW by at least {surplus:g} MW"
+        if t == 0 or varies:
+            low, high = np.array([unit.limits(t) for unit in case.units]).T
+            low = low * forced
+            # Outputs are not negative, so each term of the loss is extreme with its units at one end.
+            terms = [np.append(B * np.outer(P, P) if len(B) else [], B0 * P) for P in (low, high)]
+            least_loss, most_loss = B00 + np.minimum(*terms).sum(), B00 + np.maximum(*terms).sum()
+        short = demand + least_loss + (case.reserve[t] if case.reserve else 0) - high.sum()
+        if max(short, low.sum() - demand - most_loss) > TOLERANCE:
+            return t + 1
     return None
 
 
-def diagnose(problem: Problem, clock: Clock) -> str:
-    """Bisect for the shortest start of the horizon that is proved to have no schedule."""
-    failing, reason = screen(problem.case) or (problem.case.hours, "")
-    passing = 0
+def diagnose(problem: Problem, unmet: tuple[Cap, str] | None, clock: Clock) -> Cause:
+    """`unmet` is a cap that is known to lie below the least emission, with that emission."""
+    case, known = problem.case, screen(problem.case)
+    caps = problem.caps if known is None and problem.caps and not is_infeasible(case, (), clock) else ()
+    caps = (unmet[0],) if caps and unmet else caps
+    # Bisect for the shortest start of the horizon that has no schedule. A screened hour is likely the first.
+    passing, failing = 0, known or case.hours
     while failing - passing > 1 and not clock.expired:
-        middle = (passing + failing) // 2
-        if is_infeasible(problem.window(0, middle), clock):
-            failing, reason = middle, ""
-        else:
+        middle = failing - 1 if failing == known else (passing + failing) // 2
+        if is_infeasible(case.during(0, middle), caps, clock):
+            failing = middle
+        elif not clock.expired:
             passing = middle
-    if not reason:
-        demand = problem.case.demand[failing - 1]
-        reason = f"no schedule meets every rule up to this hour, whose demand is {demand:g} MW"
-    return f"hour {failing}: {reason}"
+    place = f"hour {failing}" + " or earlier" * (failing - passing > 1)
+    case = case.during(0, failing)
+    if caps:
+        megawatts, _ = _shortfall(_idle(case, caps), ("balance",), clock)
+        text = "the emission caps cannot all be kept"
+        if unmet:
+            cap, least = unmet
+            text = f"the cap of {cap.limit:.10g} is below the least {cap.label} emission, which is {least}"
+        text += (
+            f"; keeping within that up to this hour would leave {megawatts:.6g} MW unserved"
+            if megawatts
+            else ""
+        )
+        return Cause(failing, megawatts, "cap", f"{place}: {text}")
+    megawatts, miss = _shortfall(_idle(case), ("balance", "reserve"), clock.at_least(0.5))
+    if megawatts is None and not clock.expired:  # No demand would help: a unit cannot keep its own rules.
+        megawatts, miss = _shortfall(_idle(case), ("balance", "reserve", "ramp_up", "ramp_down"), clock)
+    rule = _rule(case, clock)
+    text = f"the demand of {case.demand[-1]:g} MW cannot be met" if megawatts is None else miss
+    return Cause(failing, megawatts, rule, f"{place}: {text}" + (f"; the cause is {rule}" if rule else ""))
 
 
-def is_infeasible(problem: Problem, clock: Clock) -> bool:
+def is_infeasible(case: Case, caps: Sequence[Cap], clock: Clock) -> bool:
     """True only if proved. With nothing to minimise, the first schedule found ends the work."""
-    free = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
-    referee = Referee(free, 0.0)
+    if screen(case):
+        return True
+    if clock.expired:
+        return False
+    referee = Referee(_idle(case, caps), 0.0)
     entry = referee.enter("exact", "exact")
     entry.raise_bound(0.0, "the empty objective")
-    compiled = CompiledModel(formulate(free))
-    ExactSide(lambda: compiled, referee, entry).run(Route.MODEL, clock)
+    ExactSide(Models(referee.problem), referee, entry).run(Route.MODEL, clock)
     return referee.infeasible
+
+
+def _idle(case: Case, caps: Sequence[Cap] = ()) -> Problem:
+    return replace(make_problem(case), cost_weight=0.0, caps=tuple(caps))
+
+
+def _rule(case: Case, clock: Clock) -> str | None:
+    """For a case that fails in its last hour; None if the time runs out."""
+    rules = [rule for rule in _RULES if _without(case, [rule]) != case]
+    for k in range(len(rules)):
+        lifted = _without(case, rules[k:])
+        if not {"minimum times", "ramps"} & set(rules[:k]):  # Then the earlier hours do not matter.
+            lifted = lifted.during(case.hours - 1, case.hours)
+        if is_infeasible(lifted, (), clock.at_least(0.5) if lifted.hours == 1 else clock):
+            break
+        if lifted.hours > 1 and clock.expired:
+            return None
+    else:
+        k = len(rules)
+    if k:
+        return rules[k - 1]
+    capacity = sum(unit.limits(case.hours - 1)[1] for unit in case.units)
+    return "capacity" if case.demand[-1] > capacity else "minimum output"
+
+
+def _without(case: Case, rules: Sequence[str]) -> Case:
+    def lift(record: Case | Unit, part: int) -> Any:
+        return record.model_copy(update={key: value for r in rules for key, value in _RULES[r][part].items()})
+
+    lifted: Case = lift(case, 0).model_copy(update={"units": tuple(lift(unit, 1) for unit in case.units)})
+    return lifted
+
+
+def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple[float | None, str]:
+    """The least MW by which the last hour misses these rows while all others hold, and that in words."""
+    model = formulate_groups(problem, find_groups(problem))
+    rows = make_elastic(model, families, problem.case.hours)
+    compiled = CompiledModel(model)
+    program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
+    bound, x, exact = 0.0, None, False
+    while not exact and not clock.expired:
+        solution = relaxation.solve(clock, gap=1e-7, integer=True, presolve=True)
+        if solution.x is None:
+            break
+        bound, x = max(bound, solution.bound), solution.x
+        exact = solution.finished and not relaxation.refine(x, 0.0)
+        if not exact and ipopt.available() and max(model.copies.values()) == 1:
+            local = compiled.improved(x, clock)  # If it is feasible and no worse, the bound is the answer.
+            exact = program.excess(local) < TOLERANCE and program.derivatives.values(local)[-1] < bound + 1e-5
+            relaxation.add_tangents(np.nan_to_num(local))
+    if x is None or not TOLERANCE / 10 < bound < math.inf:
+        return None, ""
+    program.write(x)
+    worst = max(range(len(rows)), key=lambda k: model.short[k].value + model.surplus[k].value)
+    amount = f"{'' if exact else 'at least '}{bound:.6g} MW"
+    match rows[worst].parent_component().name:
+        case "balance":
+            side = "falls short of" if model.short[worst].value > model.surplus[worst].value else "exceeds"
+            return round(bound, 6), f"output {side} the demand of {problem.case.demand[-1]:g} MW by {amount}"
+        case "reserve":
+            return round(bound, 6), f"the reserve falls short by {amount}"
+    return round(bound, 6), f"unit {rows[worst].index()[0]} misses its allowed outputs by {amount}"

@@ -1,20 +1,18 @@
 """The exact side: which bound suits a problem, and in what order its steps run."""
 
 import math
-from collections.abc import Callable
 from enum import Enum, auto
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact.incremental import incremental_prices
-from dispatchgap.formulation import formulate
 from dispatchgap.problem import Floats, Problem
 from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.problem.tables import magnitude, tabulate
-from dispatchgap.sides.model import CompiledModel
+from dispatchgap.sides.model import Models
 from dispatchgap.sides.referee import SOLVER_TOLERANCE, START, Entry, Referee
 from dispatchgap.sides.solvers import Solvers
 
@@ -37,7 +35,7 @@ def choose_route(problem: Problem) -> Route:
     tables = tabulate(problem)
     curves = tables.curves
     concave = np.minimum(curves.c3 * curves.p_min, curves.c3 * curves.p_max) * 3 + curves.c2 < 0
-    rugged = curves.amplitude.any() or curves.shape[1] > len(tables.units) or concave.any()
+    rugged = curves.amplitude.any() or any(u.chooses_fuel for u in problem.case.units) or concave.any()
     rugged = rugged or (tables.exponentials.scale < 0).any()
     arches = (curves[0].amplitude > 0) @ (curves[0].arches_per_mw * (curves[0].p_max - curves[0].p_min))
     needs_hulls = not tables.coupled or problem.caps
@@ -49,21 +47,19 @@ def choose_route(problem: Problem) -> Route:
     return Route.HULLS if rugged or indefinite or len(tables.zones) else Route.MODEL
 
 
-def builds_quickly(case: Case, seconds: float = 1.0) -> bool:
+def builds_quickly(case: Case, seconds: float = 1.0, units: int | None = None) -> bool:
     """Whether the Pyomo model can be built and solved in about this time. Judged by size, so it repeats."""
-    n = len(case.units)
+    n = units or len(case.units)
     return case.hours * n * (1 + 2 * case.commitment + (n / 8 if case.losses else 0)) <= 2400 * seconds
 
 
 class ExactSide:
-    def __init__(
-        self, model: Callable[[], CompiledModel], referee: Referee, entry: Entry, *, presolve: bool = True
-    ) -> None:
-        self._model, self._referee, self._entry, self._presolve = model, referee, entry, presolve
+    def __init__(self, models: Models, referee: Referee, entry: Entry, *, presolve: bool = True) -> None:
+        self._models, self._referee, self._entry, self._presolve = models, referee, entry, presolve
 
     @cached_property
     def _solvers(self) -> Solvers:
-        return Solvers(self._model(), self._referee, self._entry, presolve=self._presolve)
+        return Solvers(self._models.smallest(), self._referee, self._entry, presolve=self._presolve)
 
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
@@ -82,14 +78,14 @@ class ExactSide:
                 return
         # Building a model cannot be interrupted, so one that would overrun is not begun.
         seconds = 2 * first.remaining if not quick else 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
-        if not builds_quickly(case, seconds):
+        if not builds_quickly(case, seconds, self._models.units):
             if route is Route.DECOMPOSITION:
                 self._decompose(clock, None, quick)
             else:
                 fix = "use --method auto" if quick else "raise --time-limit"
                 referee.note(f"The Pyomo model is too large for the time it had; for its bound, {fix}.")
             return
-        program = self._model().program
+        program = self._models.smallest().program
         if (program.lower > program.upper).any():
             entry.raise_bound(math.inf, "the variables' bounds")
             return
@@ -105,9 +101,7 @@ class ExactSide:
             return
         probe = Referee(problem, SOLVER_TOLERANCE, good_enough=cap.limit)
         probing = probe.enter(entry.method, "exact")
-        side = ExactSide(
-            cache(lambda: CompiledModel(formulate(problem))), probe, probing, presolve=self._presolve
-        )
+        side = ExactSide(Models(problem), probe, probing, presolve=self._presolve)
         side.run(route if route is Route.MODEL else choose_route(problem), clock, quick=quick)
         best, bound = probe.best, probe.lower_bound
         if best and referee.admits(best.checked):
@@ -117,9 +111,7 @@ class ExactSide:
         elif bound is not None and bound > cap.limit + CAP_TOLERANCE * cap.size:
             least = f"{best.value:.10g}" if best and probe.proved else f"at least {bound:.10g}"
             least += f" and at most {best.value:.10g}" if best and not probe.proved else ""
-            referee.diagnosis = (
-                f"the cap of {cap.limit:.10g} is below the least {cap.label} emission, which is {least}"
-            )
+            referee.unmet_cap = cap, least
             entry.raise_bound(math.inf, f"a bound on emission from {probing.bound_method}")
 
     def _price_caps(self, clock: Clock, quick: bool) -> None:

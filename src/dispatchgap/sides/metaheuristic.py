@@ -1,5 +1,6 @@
 """The metaheuristic side: a search whose schedules go to the referee."""
 
+import math
 from collections.abc import Callable
 
 from dispatchgap.clock import Clock
@@ -9,7 +10,6 @@ from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.population import PopulationSearch
 from dispatchgap.sides.exact import builds_quickly
-from dispatchgap.sides.model import Candidate
 from dispatchgap.sides.referee import Entry
 from dispatchgap.sides.run import Run, timed
 
@@ -41,16 +41,15 @@ def run_hybrid(
     def polished(schedule: Schedule, allowance: float, thorough: bool) -> tuple[Schedule | None, int]:
         if not builds_quickly(run.problem.case, clock.remaining + _LAST_POLISH):
             return None, 0
-        compiled, limit, used = run.compiled, clock.at_least(_LAST_POLISH), 0
-        best: Candidate | None = None
+        compiled, limit, used = run.models.single(), clock.at_least(_LAST_POLISH), 0
+        x, best, least = compiled.point(schedule), None, math.inf
         for side in (1, -1) if thorough and compiled.ripples else (0,):
-            local = compiled.polish(
-                best.x if best else compiled.point(schedule), limit, allowance - used, side
-            )
+            local = compiled.polish(x, limit, allowance - used, side)
             used += local.evaluations
             found = compiled.candidate(local.x)
-            best = found if found and (best is None or found.value < best.value) else best
-        return best.schedule if best else None, used
+            if found and found.x is not None and found.value is not None and found.value < least:
+                x, best, least = found.x, found.schedule, found.value
+        return best, used
 
     with timed(entry):
         search = HybridSearch(

@@ -159,7 +159,10 @@ def choose_method(
 
 
 def _require_smooth(problem: Problem) -> None:
-    if discrete := [f for f in problem.case.features if f in ("commitment", "zones", "fuels")]:
+    discrete = [f for f in problem.case.features if f in ("commitment", "zones", "fuels")]
+    if discrete := discrete + ["a nonconvex piecewise cost"] * any(
+        u.chooses_fuel for u in problem.case.units
+    ):
         raise InputError(f"--method ipopt cannot decide the binaries of {discrete[0]}; use --method exact")
     if not ipopt.available():
         raise InputError("--method ipopt needs the package cyipopt; install it, or use --method highs")

@@ -1,33 +1,38 @@
 """A Pyomo model made ready for the solvers, and the passage between its points and schedules."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from threading import Lock
+from threading import Lock, RLock
 from typing import NamedTuple
 
 import numpy as np
 import pyomo.environ as pyo
 
-from dispatchgap.check import TOLERANCE
+from dispatchgap.check import TOLERANCE, check
 from dispatchgap.clock import Clock
 from dispatchgap.exact.ipopt import LocalSolution, solve_local
 from dispatchgap.exact.prices import Prices, cost_of_lowering, marginal_prices
 from dispatchgap.exact.program import Program, compile_model
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.exact.separable import Ripple, Switch, is_ripple, separate
+from dispatchgap.formulation import formulate
 from dispatchgap.formulation.core import case_of
 from dispatchgap.formulation.emissions import PER_CAP
+from dispatchgap.formulation.groups import expand, find_groups, formulate_groups
 from dispatchgap.formulation.values import get_schedule, set_schedule, switched_outputs
-from dispatchgap.problem import Floats, Schedule
+from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.caps import CAP_TOLERANCE
 
 
 class Candidate(NamedTuple):
     """A point that meets every constraint of the model, its schedule, and the model's value of it."""
 
-    x: Floats
+    x: Floats | None
     schedule: Schedule
-    value: float
+    value: float | None
+    """A grouped model has neither for a schedule of single units."""
 
 
 class CompiledModel:
@@ -37,8 +42,8 @@ class CompiledModel:
         self._lock = Lock()  # Both sides use the model's variables as their notepad.
         self.program = program = compile_model(model)
         self.switches = {
-            program.column[output]: Switch(program.column[binary], least)
-            for output, binary, least in switched_outputs(model)
+            program.column[output]: Switch(program.column[binary], least, most)
+            for output, binary, least, most in switched_outputs(model)
         }
 
     @cached_property
@@ -80,26 +85,20 @@ class CompiledModel:
             program.write(x)
             schedule = rebalance(case_of(model), get_schedule(model))
             set_schedule(model, schedule)
-            if not all(map(_holds, self._added)) and hasattr(model, "spare"):
+            if not all(map(_holds, self._added)):
                 # A schedule implies the most reserve that a unit can offer; a user may have asked for less.
                 for variable in model.spare.values():
                     variable.set_value(min(variable.value, x[program.column[variable]]), skip_validation=True)
             if not all(map(_holds, self._added)):
                 return None
             x = program.read()
-        values = program.derivatives.values(x)
-        excess = [
-            program.lower - x,
-            x - program.upper,
-            program.row_lower - values[:-1],
-            values[:-1] - program.row_upper,
-        ]
         # Far tighter than the checker, so that no schedule gains on a bound by bending a rule.
-        return (
-            Candidate(x, schedule, float(values[-1]))
-            if np.max(np.concatenate(excess)) <= 0.1 * TOLERANCE
-            else None
-        )
+        feasible = program.excess(x) <= 0.1 * TOLERANCE
+        return Candidate(x, schedule, float(program.derivatives.values(x)[-1])) if feasible else None
+
+    def improved(self, x: Floats, clock: Clock) -> Floats:
+        """The local optimum with x's binaries."""
+        return self.polish(x, clock).x
 
     def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf, side: int = 1) -> LocalSolution:
         """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch.
@@ -133,9 +132,86 @@ class CompiledModel:
         return None if slope is None else float(slope * PER_CAP / self._model.problem.caps[0].size)
 
 
+class GroupedModel(CompiledModel):
+    """The model with identical units grouped. What needs their true curves goes through the model of all."""
+
+    def __init__(
+        self, problem: Problem, groups: list[list[int]], single: Callable[[], CompiledModel]
+    ) -> None:
+        super().__init__(formulate_groups(problem, groups))
+        self._problem, self._groups, self._single = problem, groups, single
+
+    @property
+    def is_linear(self) -> bool:
+        return self.program.objective.is_affine and bool(self.program.affine.all())
+
+    def point(self, schedule: Schedule, others: Floats | None = None) -> Floats:
+        with self._lock:
+            set_schedule(self._model, schedule, self._groups)
+            return self.program.read()
+
+    def candidate(self, x: Floats) -> Candidate | None:
+        if (schedule := self._expanded(x)) is None:
+            return None
+        checked = check(self._problem.case, *schedule, tolerance=0.1 * TOLERANCE)
+        kept = all(cap.excess(checked.emissions) <= 0.1 * CAP_TOLERANCE for cap in self._problem.caps)
+        return Candidate(None, schedule, None) if checked.feasible and kept else None
+
+    def improved(self, x: Floats, clock: Clock) -> Floats:
+        if (schedule := self._expanded(x)) is None:
+            return x
+        single = self._single()
+        found = single.candidate(single.improved(single.point(schedule), clock))
+        return self.point(found.schedule) if found else x
+
+    def _expanded(self, x: Floats) -> Schedule | None:
+        with self._lock:
+            self.program.write(x)
+            schedule = expand(self._model, self._groups, get_schedule(self._model))
+        return schedule and rebalance(self._problem.case, schedule)
+
+
 def _holds(constraint: pyo.Constraint) -> bool:
     """By Pyomo's own arithmetic, as a second opinion on the translation."""
     try:
         return bool(constraint.slack() >= -TOLERANCE)
     except (ArithmeticError, TypeError, ValueError):  # The point is outside a function's domain.
         return False
+
+
+class Models:
+    """A problem's models, each built when it is first needed, by whichever side that is."""
+
+    def __init__(
+        self, problem: Problem, edited: tuple[pyo.ConcreteModel, list[pyo.Constraint]] | None = None
+    ) -> None:
+        self._problem, self._edited, self._building = problem, edited, RLock()
+        self._single: CompiledModel | None = None
+        self._grouped: GroupedModel | None = None
+
+    @cached_property
+    def _groups(self) -> list[list[int]] | None:
+        groups = None if self._edited or not self._problem.case.commitment else find_groups(self._problem)
+        return groups if groups and len(groups) < len(self._problem.case.units) else None
+
+    @property
+    def units(self) -> int:
+        """How many the smallest model has."""
+        return len(self._groups or self._problem.case.units)
+
+    @property
+    def built(self) -> CompiledModel | None:
+        """A model with the true objective, if there is one already."""
+        return self._single or (self._grouped if self._grouped and self._grouped.is_linear else None)
+
+    def single(self) -> CompiledModel:
+        with self._building:
+            if self._single is None:
+                self._single = CompiledModel(*self._edited or (formulate(self._problem),))
+            return self._single
+
+    def smallest(self) -> CompiledModel:
+        with self._building:
+            if self._groups and self._grouped is None:
+                self._grouped = GroupedModel(self._problem, self._groups, self.single)
+            return self._grouped or self.single()

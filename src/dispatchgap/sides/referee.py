@@ -11,7 +11,7 @@ from dispatchgap.check import CheckResult, check
 from dispatchgap.errors import CrossValidationError
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.problem import Floats, Problem, Schedule
-from dispatchgap.problem.caps import CAP_TOLERANCE
+from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.result import MethodRun, Side
 
 SOLVER_TOLERANCE = 1e-7
@@ -66,8 +66,9 @@ class Referee:
     def __init__(self, problem: Problem, tolerance: float, good_enough: float = -math.inf) -> None:
         """A schedule whose value is `good_enough` settles the run without a proof."""
         self.problem, self.tolerance, self._good_enough = problem, tolerance, good_enough
-        self.diagnosis: str | None = None
-        """Why there is no schedule, if the proof of that already tells."""
+        self.root_relaxation: float | None = None
+        self.unmet_cap: tuple[Cap, str] | None = None
+        """A cap below the least emission, and what is known of that emission."""
         self.entries: list[Entry] = []
         self.notes: list[str] = []
         self.checking = 0.0
@@ -82,7 +83,8 @@ class Referee:
     def closed(self) -> "Referee":
         """A copy that a side which has overrun its time can no longer write to."""
         final = Referee(self.problem, self.tolerance)
-        final.notes, final.diagnosis = list(self.notes), self.diagnosis
+        final.notes, final.unmet_cap = list(self.notes), self.unmet_cap
+        final.root_relaxation = self.root_relaxation
         for entry in self.entries:
             final.entries.append(replace(entry))
             if entry is self.answers_with:

@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from importlib.metadata import version
-from threading import Event, Lock, Thread
+from threading import Event, Thread
 from typing import Any
 
 import pyomo.environ as pyo
@@ -17,14 +17,13 @@ from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError
 from dispatchgap.exact import ipopt
 from dispatchgap.exact.incremental import incremental_prices
-from dispatchgap.formulation import formulate
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.caps import emitted
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.result import Progress, Result, Status
 from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
 from dispatchgap.sides.exact import ExactSide, Route, builds_quickly
-from dispatchgap.sides.model import CompiledModel
+from dispatchgap.sides.model import Models
 from dispatchgap.sides.referee import Accepted, Entry, Referee
 
 _GRACE = 1.0
@@ -56,17 +55,9 @@ class Run:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.details: dict[str, Any] = {}
         """Fields of the result that only some methods fill."""
-        self._compiled: CompiledModel | None = None
-        self._building, self._grace = Lock(), _GRACE
+        self.models, self._grace = Models(problem, edited), _GRACE
         self._versions, self.starts, self.interrupted = versions(), starts, False
         self.clock = Clock(time_limit)
-
-    @property
-    def compiled(self) -> CompiledModel:
-        with self._building:
-            if self._compiled is None:
-                self._compiled = CompiledModel(*self._edited or (formulate(self.problem),))
-            return self._compiled
 
     def enter_exact(self, method: str) -> Entry:
         """Enter the exact side, which at once rules out a demand beyond the units' limits."""
@@ -81,7 +72,7 @@ class Run:
     def exact(self, entry: Entry, clock: Clock, *, quick: bool = False, presolve: bool = True) -> None:
         if entry.bound < math.inf:
             with timed(entry):
-                side = ExactSide(lambda: self.compiled, self.referee, entry, presolve=presolve)
+                side = ExactSide(self.models, self.referee, entry, presolve=presolve)
                 side.run(self._route, clock, quick=quick)
 
     def together(self, *tasks: Callable[[], None]) -> None:
@@ -141,7 +132,7 @@ class Run:
             self.together(lambda: details.update(prices=self._prices(best)))
         elif referee.infeasible:
             status, details["diagnosis"] = Status.INFEASIBLE, f"hour {case.hours} or earlier"
-            self.together(lambda: details.update(diagnosis=self._diagnosis()))
+            self.together(lambda: details.update(self._diagnosis()))
         else:
             status = Status.NO_SOLUTION
         for entry in referee.entries:
@@ -153,6 +144,8 @@ class Run:
             gap=referee.gap,
             gap_tolerance=referee.tolerance,
             minimised=self.problem.description,
+            formulation=self.problem.formulation if case.commitment else None,
+            root_relaxation=referee.root_relaxation if case.commitment and not referee.infeasible else None,
             emission_caps={cap.label: cap.limit for cap in self.problem.caps},
             ends=self.problem.ends._asdict() if self.problem.ends else None,
             units=tuple(unit.name for unit in case.units),
@@ -181,13 +174,15 @@ class Run:
 
     def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:
         clock = Clock(_LAST_STEP if self.clock.expired else self.clock.remaining + _LAST_STEP)
-        plain = not self._edited and not self.problem.caps
+        plain = not (self._edited or self.problem.caps or "piecewise costs" in self.problem.case.features)
         prices = incremental_prices(tabulate(self.problem), best.schedule.output) if plain else None
         affordable = _LAST_STEP if self.referee.answers_with else clock.remaining
-        if prices is None and self._compiled is None and not builds_quickly(self.problem.case, affordable):
+        if prices is None and self.models.built is None and not builds_quickly(self.problem.case, affordable):
             self.referee.note("There are no prices, since the model is too large to build for them alone.")
             return None
-        prices = prices or self.compiled.prices(self.compiled.point(best.schedule, best.x), clock)
+        if prices is None:
+            model = self.models.built or self.models.single()
+            prices = model.prices(model.point(best.schedule, best.x), clock)
         if prices is None:
             reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"
             self.referee.note(f"There are no prices, since {reason}.")
@@ -199,17 +194,21 @@ class Run:
             )
         return prices.hourly
 
-    def _diagnosis(self) -> str:
+    def _diagnosis(self) -> dict[str, Any]:
         clock = self.clock.at_least(_LAST_STEP)
-        if self._edited and not screen(self.problem.case) and not is_infeasible(self.problem, clock):
-            return "no schedule meets the added constraints and bounds together with the case's own"
         if (
-            self.problem.caps
+            self._edited
             and not screen(self.problem.case)
-            and not is_infeasible(self.problem.window(0, self.problem.case.hours), clock)
+            and not is_infeasible(self.problem.case, self.problem.caps, clock)
         ):
-            return self.referee.diagnosis or "no schedule keeps the emission caps together"
-        return diagnose(self.problem, clock)
+            return {
+                "diagnosis": "no schedule meets the added constraints and bounds together with the case's own"
+            }
+        cause = diagnose(self.problem, self.referee.unmet_cap, clock)
+        return {
+            "diagnosis": cause.text,
+            "cause": {"hour": cause.hour, "megawatts": cause.megawatts, "rule": cause.rule},
+        }
 
 
 def gap_tolerance(case: Case, gap: float | None) -> float:

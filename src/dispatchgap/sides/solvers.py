@@ -60,7 +60,7 @@ class Solvers:
     def finish(self, output: Floats, clock: Clock) -> None:
         """Hand in the local optimum near a rough dispatch with every unit on, or else its rebalancing."""
         x = self._compiled.point(Schedule(output, np.ones(output.shape, dtype=bool)))
-        self._offer(self._compiled.polish(x, clock).x if self._uses_ipopt else x)
+        self._offer(self._compiled.improved(x, clock) if self._uses_ipopt else x)
 
     def _cut(self, relaxation: Relaxation, clock: Clock) -> None:
         """A few LPs place the first tangents far more cheaply than MILPs would."""
@@ -111,7 +111,7 @@ class Solvers:
         return solution
 
     def _polish(self, x: Floats, clock: Clock) -> None:
-        polished = self._compiled.polish(x, clock).x
+        polished = self._compiled.improved(x, clock)
         self._offer(polished)
         if np.isfinite(polished).all():
             self._local_optima.append(polished)

@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.ramps.tree import RampBound
-from dispatchgap.check import check
+from dispatchgap.check import CheckResult, check
 from dispatchgap.clock import Clock
 from dispatchgap.exact.multipliers import Multipliers
 from dispatchgap.problem import Floats, Problem, Schedule
@@ -17,7 +17,8 @@ from dispatchgap.sides.referee import Entry, Referee
 from dispatchgap.sides.solvers import Solvers
 
 _HULLS, _PRICED = "branch and bound on convex hulls", "with the caps priced"
-_MOST_PRICES = 25
+_DECOMPOSITION = "the hour-and-unit decomposition"
+_MOST_PRICES, _MOST_CORRECTIONS = 25, 8
 _ROUGHLY = 1e-3
 """The tolerance of the hulls where they only choose the multipliers for the decomposition."""
 _QUICK_NODES = 2000
@@ -71,9 +72,7 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
             break
         outputs.append(hulls.output)
         checked = check(problem.case, hulls.output)
-        multipliers.add(
-            problem.value(checked), np.array([emitted(checked.emissions, c.gas) for c in problem.caps])
-        )
+        multipliers.add(problem.value(checked), _capped(problem, checked))
         if referee.admits(checked):
             referee.offer(entry, _all_on(hulls.output), None)
         if clock.expired or height - hulls.value - lagrangian.offset <= tolerance * abs(hulls.value):
@@ -88,22 +87,18 @@ def decompose(
 
     `solvers` turns the decomposition's guesses into schedules.
     """
-    problem, how = referee.problem, "the hour-and-unit decomposition"
+    problem, how = referee.problem, _DECOMPOSITION
     if problem.caps:
-        multipliers = price_caps(referee, entry, clock.share(0.3), _ROUGHLY)[0]
+        multipliers = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _ROUGHLY)[0]
+        if not quick:
+            multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
         problem, how = problem.priced(multipliers), f"{how}, {_PRICED}"
     tables = tabulate(problem)
     bound = RampBound(tables)
-    middle = np.tile((tables.units.p_min + tables.units.p_max) / 2, (len(tables.demand), 1))
     steps, next_finish, finishing = 0, 0.0, 0.0
     reviewed, gap_then = _PATIENCE / 2, None
     while not clock.expired and not (quick and steps == _QUICK_STEPS):
-        best = referee.least
-        # The cutoff lies above the best schedule, so a wrong bound would pass that schedule and be caught.
-        cutoff = best.value - problem.offset + 3 * referee.allowance(best) + 1e-9 if best else math.inf
-        more = bound.work(
-            best.schedule.output if best else middle, cutoff, clock, 1.0 if quick else clock.remaining
-        )
+        more = _step(referee, bound, problem.offset, clock, 1.0 if quick else clock.remaining)
         entry.raise_bound(bound.bound + problem.offset, how)
         steps += 1
         due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
@@ -119,6 +114,41 @@ def decompose(
         if not more:
             break
     return bound.box()
+
+
+def _step(referee: Referee, bound: RampBound, offset: float, clock: Clock, seconds: float) -> bool:
+    if best := referee.least:
+        # The cutoff lies above the best schedule, so a wrong bound would pass that schedule and be caught.
+        return bound.work(
+            best.schedule.output, best.value - offset + 3 * referee.allowance(best) + 1e-9, clock, seconds
+        )
+    case = referee.problem.case
+    middle = np.tile([(unit.p_min + unit.p_max) / 2 for unit in case.units], (case.hours, 1))
+    return bound.work(middle, math.inf, clock, seconds)
+
+
+def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock) -> Floats:
+    """Move the multipliers by short runs of the decomposition, whose guesses show the slope of its bound."""
+    problem, multipliers = referee.problem, Multipliers(referee.problem)
+    for _ in range(_MOST_CORRECTIONS):
+        lagrangian = problem.priced(mu)
+        bound = RampBound(tabulate(lagrangian))
+        for _ in range(_QUICK_STEPS):
+            if clock.expired or not _step(referee, bound, lagrangian.offset, clock, 3 * clock.remaining):
+                break
+        entry.raise_bound(bound.bound + lagrangian.offset, f"{_DECOMPOSITION}, {_PRICED}")
+        if clock.expired or bound.schedule is None:
+            break
+        totals = _capped(problem, check(problem.case, bound.schedule))
+        multipliers.add(bound.bound - float(mu @ totals) + problem.offset, totals)
+        before, mu = mu, multipliers.best(near=mu)[0]
+        if np.allclose(mu, before, rtol=0.01, atol=0):
+            break
+    return mu
+
+
+def _capped(problem: Problem, checked: CheckResult) -> Floats:
+    return np.array([emitted(checked.emissions, cap.gas) for cap in problem.caps])
 
 
 def _batch(problem: Problem) -> int:

@@ -25,7 +25,7 @@ class Grid(NamedTuple):
     first: Ints
     unit: Ints
     values: Floats
-    """By hour and node, or one row for all hours. Infinite inside a zone."""
+    """By hour and node, or one row for all hours. Infinite inside a zone, and beyond hourly limits."""
     following: Ints
     preceding: Ints
     """The first and last node that each node can lead to in the next hour, and can come from."""
@@ -50,6 +50,16 @@ def make_grid(tables: Tables, first_step: float, level: int) -> Grid:
     )
     values = np.hstack([_values(tables, i, p, first_step / 2**level) for i, p in enumerate(points)])
     unit = np.repeat(np.arange(len(points)), np.diff(first))
+    if len(tables.limits) > 1:  # An output within its hourly limits may need the first node beyond them.
+        above, below = (
+            np.concatenate([np.append(p[1:], np.inf) for p in points]),
+            np.concatenate([np.append(-np.inf, p[:-1]) for p in points]),
+        )
+        values = np.where(
+            (above > tables.limits[:, unit, 0] - 2 * SAME) & (below < tables.limits[:, unit, 1] + 2 * SAME),
+            values,
+            np.inf,
+        )
     return Grid(first_step / 2**level, np.concatenate(points), first, unit, values, following, preceding)
 
 

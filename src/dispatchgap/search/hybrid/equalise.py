@@ -5,7 +5,7 @@ import math
 from dispatchgap.problem.compiled import part
 from dispatchgap.problem.rules import EXACT, in_zone
 from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import balance, ramp_window, spare_reserve
+from dispatchgap.search.hour import balance, keeps_reach, ramp_window, spare_reserve
 from dispatchgap.search.work import Work, price_unit
 
 
@@ -41,6 +41,7 @@ def equalise(tables: Tables, work: Work, t: int) -> None:
         P[cheap] = work.high[cheap] = q + step
         work.low[dear] = p - spare
         feasible = balance(tables, work, t, dear) == 0 and spare_reserve(tables, work, t) >= -EXACT
+        feasible = feasible and keeps_reach(tables, work, t + 1, t + 1)
         after = price_unit(tables, work, t, dear, P[dear]) + price_unit(tables, work, t, cheap, P[cheap])
         if not (feasible and after < before and in_zone(tables, cheap, P[cheap]) < 0):
             P[dear], P[cheap] = p, q

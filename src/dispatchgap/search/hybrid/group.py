@@ -8,7 +8,7 @@ from dispatchgap.problem.compiled import inlined, part
 from dispatchgap.problem.rules import EXACT, in_zone, shortage, step_for
 from dispatchgap.problem.tables import Tables
 from dispatchgap.search.draws import index
-from dispatchgap.search.hour import balance, ramp_window, spare_reserve
+from dispatchgap.search.hour import balance, keeps_reach, ramp_window, spare_reserve
 from dispatchgap.search.hybrid.scratch import BUCKETS, GROUP, Scratch, pick
 from dispatchgap.search.work import Work, price_unit
 
@@ -149,6 +149,6 @@ def _take(
         after = 0.0
         for k in range(size):
             after += price_unit(tables, work, t, group[k], P[group[k]])
-    if not after < to_beat:
+    if not (after < to_beat and keeps_reach(tables, work, t + 1, t + 1)):
         for k in range(size):
             P[group[k]] = kept[k]

@@ -8,7 +8,7 @@ from dispatchgap.problem import Floats
 from dispatchgap.problem.compiled import inlined, part, vectorised
 from dispatchgap.problem.rules import EXACT, dot, in_zone, step_for
 from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import offer, ramp_window, spare_reserve
+from dispatchgap.search.hour import keeps_reach, offer, ramp_window, spare_reserve, top
 from dispatchgap.search.hybrid.scratch import Scratch, pick
 from dispatchgap.search.work import Work, price_unit
 
@@ -49,6 +49,8 @@ def move_pair(
         if kept == 0 or work.meter[0].pause == 0:
             return
         scratch.counts[t] = kept
+    for t in range(first, end):
+        scratch.undo[t, 0], scratch.undo[t, 1] = work.P[t, i], work.P[t, j]
     p = q = 0.0
     reach = (-_FAR, _FAR, -_FAR, _FAR)
     for t in range(end - 1, first - 1, -1):
@@ -59,6 +61,9 @@ def move_pair(
                 best, least = k, total
         work.P[t, i], work.P[t, j] = p, q = paths[t, 0, best], paths[t, 1, best]
         reach = _reach(tables, work, t, i) + _reach(tables, work, t, j)
+    if not keeps_reach(tables, work, first, end):
+        for t in range(first, end):
+            work.P[t, i], work.P[t, j] = scratch.undo[t, 0], scratch.undo[t, 1]
 
 
 @inlined
@@ -127,12 +132,9 @@ def _candidates(
             if abs(imbalance) > 0.01 * EXACT or in_zone(tables, a, p) >= 0 or in_zone(tables, b, q) >= 0:
                 continue
             if spare < math.inf:
-                gained = (
-                    offer(tables, a, p)
-                    - offer(tables, a, P[a])
-                    + offer(tables, b, q)
-                    - offer(tables, b, P[b])
-                )
+                top_a, top_b = top(tables, work, t, a), top(tables, work, t, b)
+                gained = offer(tables, a, p, top_a) - offer(tables, a, P[a], top_a)
+                gained += offer(tables, b, q, top_b) - offer(tables, b, P[b], top_b)
                 if gained < min(-spare, 0.0) - 0.01 * EXACT:
                     continue
             tries[1 + side, count], tries[2 - side, count] = p, q
@@ -163,7 +165,7 @@ def _worth_trying(
         tries[count], tries[count + 1] = work.P[t + 1, i] - unit.ramp_up, work.P[t + 1, i] + unit.ramp_down
         count += 2
     if spare < math.inf:  # Where the unit starts to lose reserve, and where it has used all that is spare.
-        knee = unit.rating - unit.most_reserve
+        knee = top(tables, work, t, i) - unit.most_reserve
         tries[count], tries[count + 1] = knee, max(p, knee) + spare
         count += 2
     offset = rng.random()

@@ -25,6 +25,7 @@ class Scratch(NamedTuple):
     paths: Floats
     """The pair's dynamic programme, by hour: both outputs and the least total of each state."""
     counts: Ints
+    undo: Floats
     group: Ints
     states: Records
     slots: Ints
@@ -47,6 +48,7 @@ def new_scratch(tables: Tables) -> Scratch:
         tries=np.zeros((3, TRIES)),
         paths=np.zeros((len(tables.demand), 3, TRIES)),
         counts=np.zeros(len(tables.demand), dtype=np.int64),
+        undo=np.zeros((len(tables.demand), 2)),
         group=np.arange(len(tables.units), dtype=np.int64),
         states=records((GROUP + 1, BUCKETS), "supplied reduced output", "parent"),
         slots=np.zeros(BUCKETS, dtype=np.int64),

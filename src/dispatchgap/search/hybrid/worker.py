@@ -103,7 +103,9 @@ class Worker:
     def _episode(self, first: int, end: int, moves: int, warmth: float, clock: Clock) -> Priced | None:
         tables, work, rng, meter = self._tables, self._work, self._rng, self._work.meter[0]
         meter.limit -= work.P.size  # Keep one evaluation to price the outcome.
-        calls = 1 + moves * (end - first) // _HOURS_PER_CALL
+        # With commitment each move repairs the whole schedule.
+        effort = work.P.size // 5 + 1 if tables.commitment else end - first
+        calls = 1 + moves * effort // _HOURS_PER_CALL
         # The last twentieth of the moves are cold, and so pure descent.
         warmths = np.linspace(warmth, -0.05 * warmth, calls + 1)
         # Now and then the statuses stay, since a commitment may look poor until its outputs are annealed.

@@ -1,0 +1,126 @@
+"""The textbook commitment (Carrión and Arroyo): the status u is each unit's only binary.
+
+It has the same schedules and costs as the tight one, and a weaker linear relaxation.
+"""
+
+import pyomo.environ as pyo
+
+from dispatchgap.case import Unit
+from dispatchgap.formulation.core import Expression, Model, last_reach, reach, reaches, units_of, was_running
+from dispatchgap.problem.starts import first_price, is_regular, restart_prices
+
+
+def add_minimum_times(model: Model) -> None:
+    """Hold a status after each switch, for the n hours that the minimum time and the horizon leave.
+
+    min_up:    Σ u[g, k] over the n hours from t >= n·(u[g, t] - u[g, t-1])
+    min_down:  Σ (1 - u[g, k]) over the n hours from t >= n·(u[g, t-1] - u[g, t])
+    history:   u[g, t] = u[g, 0] while a minimum time from before the horizon lasts
+    """
+    units, hours = units_of(model), len(model.HOURS)
+
+    @model.Constraint([g for g in model.SWITCHED if units[g].min_up > 1], model.HOURS)
+    def min_up(m: Model, g: str, t: int) -> Expression:
+        held = range(t, min(t + units[g].min_up, hours + 1))
+        return sum(m.on[g, k] for k in held) >= len(held) * (m.on[g, t] - was_running(m, units[g], t))
+
+    @model.Constraint([g for g in model.SWITCHED if units[g].min_down > 1], model.HOURS)
+    def min_down(m: Model, g: str, t: int) -> Expression:
+        held = range(t, min(t + units[g].min_down, hours + 1))
+        return sum(1 - m.on[g, k] for k in held) >= len(held) * (was_running(m, units[g], t) - m.on[g, t])
+
+    @model.Constraint(model.SWITCHED, model.HOURS)
+    def history(m: Model, g: str, t: int) -> Expression:
+        status = units[g].initial_status or 0
+        left = (units[g].min_up if status > 0 else units[g].min_down) - abs(status)
+        return m.on[g, t] == int(status > 0) if status and t <= left else pyo.Constraint.Skip
+
+
+def ramp_allowance(model: Model, unit: Unit, t: int, rising: bool) -> Expression:
+    """The right sides of the ramp rows, with M the most output that the unit can have.
+
+    ramp_up:    RU·u[g, t-1] + SU·(u[g, t] - u[g, t-1]) + M·(1 - u[g, t])
+    ramp_down:  RD·u[g, t] + SD·(u[g, t-1] - u[g, t]) + M·(1 - u[g, t-1])
+    """
+    most, now, before = (
+        max(unit.p_max, unit.initial_output or 0),
+        model.on[unit.name, t],
+        was_running(model, unit, t),
+    )
+    if rising:
+        return unit.ramp_up * before + min(unit.startup_limit, most) * (now - before) + most * (1 - now)
+    return unit.ramp_down * now + min(unit.shutdown_limit, most) * (before - now) + most * (1 - before)
+
+
+def add_switching_limits(model: Model) -> None:
+    """Cap the first and the last running hour.
+
+    startup_ramp:      A[g, t] <= p_max·u[g, t-1] + SU·(u[g, t] - u[g, t-1])
+    shutdown_ramp:     P[g, t] <= p_max·u[g, t+1] + SD·(u[g, t] - u[g, t+1])
+    shutdown_reserve:  the same for A[g, t], with the unit's shutdown_ramp as SD
+    """
+    units, before_last = units_of(model), list(model.HOURS)[:-1]
+
+    def cap(g: str, limit: float, here: Expression, beside: Expression) -> Expression:
+        return units[g].p_max * beside + limit * (here - beside)
+
+    @model.Constraint([g for g in model.SWITCHED if units[g].startup_limit < units[g].p_max], model.HOURS)
+    def startup_ramp(m: Model, g: str, t: int) -> Expression:
+        return reach(m, g, t) <= cap(g, units[g].startup_limit, m.on[g, t], was_running(m, units[g], t))
+
+    @model.Constraint([g for g in model.SWITCHED if units[g].shutdown_limit < units[g].p_max], before_last)
+    def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
+        return m.power[g, t] <= cap(g, units[g].shutdown_limit, m.on[g, t], m.on[g, t + 1])
+
+    @model.Constraint(
+        [g for g in model.SWITCHED if reaches(model, g) and last_reach(units[g]) < units[g].p_max],
+        before_last,
+    )
+    def shutdown_reserve(m: Model, g: str, t: int) -> Expression:
+        return reach(m, g, t) <= cap(g, last_reach(units[g]), m.on[g, t], m.on[g, t + 1])
+
+
+def add_start_prices(model: Model) -> list[str]:
+    """Hold the price S of a start above that of every rest which the statuses show.
+
+    start_price_floor:  S[g, t] >= C[k, t]·(u[g, t] - Σ u[g, j] over k <= j < t)
+
+    That needs prices which rise with the rest. Returns the units that have others; they get a start v and a
+    stop w, which the status settles without further binaries:
+
+    transition:        u[g, t] - u[g, t-1] = v[g, t] - w[g, t]
+    start_needs_on:    v[g, t] <= u[g, t]
+    start_needs_rest:  v[g, t] <= 1 - u[g, t-1]
+    """
+    units = units_of(model)
+    regular = [g for g in model.SWITCHED if is_regular(units[g])]
+    others = [g for g in model.SWITCHED if not is_regular(units[g])]
+    model.start_price = pyo.Var(regular, model.HOURS, bounds=lambda m, g, t: (0, first_price(units[g], t)))
+    floors = {}
+    for g, t in model.start_price:
+        first, by_stop, reached = first_price(units[g], t), restart_prices(units[g], t), 0.0
+        latest = t - units[g].min_down
+        for k in range(t - 1, max(min([t, *by_stop]) - 2, -1), -1):
+            if (price := by_stop.get(min(k, latest), first)) > reached:
+                floors[g, k, t] = reached = price
+
+    @model.Constraint(list(floors))
+    def start_price_floor(m: Model, g: str, k: int, t: int) -> Expression:
+        rested = sum(was_running(m, units[g], j + 1) for j in range(k, t))
+        return m.start_price[g, t] >= floors[g, k, t] * (m.on[g, t] - rested)
+
+    model.start, model.stop = (pyo.Var(others, model.HOURS, bounds=(0, 1)) for _ in range(2))
+
+    @model.Constraint(others, model.HOURS)
+    def transition(m: Model, g: str, t: int) -> Expression:
+        return m.on[g, t] - was_running(m, units[g], t) == m.start[g, t] - m.stop[g, t]
+
+    @model.Constraint(others, model.HOURS)
+    def start_needs_on(m: Model, g: str, t: int) -> Expression:
+        return m.start[g, t] <= m.on[g, t]
+
+    @model.Constraint(others, model.HOURS)
+    def start_needs_rest(m: Model, g: str, t: int) -> Expression:
+        return m.start[g, t] <= 1 - was_running(m, units[g], t)
+
+    return others

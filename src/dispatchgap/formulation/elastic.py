@@ -1,0 +1,31 @@
+"""The elastic model: some rules of one hour may be missed, and the MW by which they are is the objective."""
+
+from collections.abc import Sequence
+
+import pyomo.environ as pyo
+
+from dispatchgap.formulation.core import Model, case_of
+
+
+def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.Constraint]:
+    """Give each row of these families in that hour two slacks, and minimise their sum. Returns the rows.
+
+    lower <= body + short - surplus <= upper
+    """
+    rows = [
+        row
+        for family in families
+        for index, row in (model.component(family) or {}).items()
+        if (index if isinstance(index, int) else index[-1]) == hour
+    ]
+    case = case_of(model)
+    most = 1 + 2 * (
+        sum(max(unit.p_max, unit.initial_output or 0) * model.copies[unit.name] for unit in case.units)
+    )
+    most += 2 * (max(case.demand) + max(case.reserve or [0]))
+    model.short, model.surplus = (pyo.Var(range(len(rows)), bounds=(0, most)) for _ in range(2))
+    for k, row in enumerate(rows):
+        body = row.body + model.short[k] - model.surplus[k]
+        row.set_value(body == row.upper if row.equality else (row.lower, body, row.upper))
+    model.objective.set_value(sum(model.short.values()) + sum(model.surplus.values()))
+    return rows
