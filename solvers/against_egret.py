@@ -1,12 +1,12 @@
 """Wall time to a gap of 1e-3 on pglib-uc files: ours, and Egret's tight model on the same HiGHS.
 
-Both times run from reading the file to having the answer, each in a fresh process. Seed 0 is the file as it is;
-any other multiplies each hour's demand and reserve by a random factor from 0.97 to 1.03.
+Both times run from reading the file to having the answer, each in a fresh process. Seed 0 is the file as
+it is; any other multiplies each hour's demand and reserve by a random factor from 0.97 to 1.03.
 """
 
 import argparse
-import contextlib
 import json
+import logging
 import resource
 import sys
 import tempfile
@@ -29,17 +29,19 @@ def ours(path, time_limit):
 
 
 def egret(path, time_limit):
-    with contextlib.redirect_stdout(sys.stderr):
-        from egret.models.unit_commitment import create_tight_unit_commitment_model
-        from egret.parsers.pglib_uc_parser import create_ModelData
-        from pyomo.contrib.appsi.solvers import Highs
+    from egret.models.unit_commitment import create_tight_unit_commitment_model
+    from egret.parsers.pglib_uc_parser import create_ModelData
+    from pyomo.contrib.appsi.solvers import Highs
 
-        began = time.perf_counter()
-        model = create_tight_unit_commitment_model(create_ModelData(str(path)), network_constraints="copperplate_power_flow")
-        solver = Highs()  # Egret's own interface would drop the gap and the time limit.
-        solver.config.mip_gap, solver.config.time_limit, solver.config.load_solution = GAP, time_limit, False
-        found = solver.solve(model)
-    return found.best_feasible_objective, found.best_objective_bound, time.perf_counter() - began, peak_megabytes()
+    logging.disable(logging.WARNING)
+    began = time.perf_counter()
+    data = create_ModelData(str(path))
+    model = create_tight_unit_commitment_model(data, network_constraints="copperplate_power_flow")
+    solver = Highs()  # Egret's own interface would drop the gap and the time limit.
+    solver.config.mip_gap, solver.config.time_limit, solver.config.load_solution = GAP, time_limit, False
+    found = solver.solve(model)
+    seconds = time.perf_counter() - began
+    return found.best_feasible_objective, found.best_objective_bound, seconds, peak_megabytes()
 
 
 def peak_megabytes():

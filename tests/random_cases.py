@@ -88,3 +88,60 @@ def _emission(rng):
     if rng.random() < 0.5:
         curve |= {"exp_scale": rng.uniform(-0.1, 1), "exp_rate": rng.uniform(-0.01, 0.025)}
     return curve
+
+
+def random_fleet(seed):
+    """The same with twins, renewables, piecewise costs, start tiers and every ramp and reserve rule."""
+    rng, hours = np.random.default_rng([seed, 1]), 6
+    commitment, members = bool(rng.random() < 0.8), []
+    for k in range(3):
+        unit = _unit(rng, f"G{k}", commitment)
+        if commitment or rng.random() < 0.5:
+            for key in (
+                "fuels",
+                "prohibited_zones",
+                *(["ramp_up", "ramp_down"] if rng.random() < 0.5 else []),
+            ):
+                unit.pop(key, None)
+            unit["cost"] = {
+                "constant": rng.uniform(0, 200),
+                "linear": rng.uniform(4, 12),
+                "quadratic": rng.uniform(0, 0.03),
+            }
+            unit["emissions"] = {"NOx": {"constant": rng.uniform(1, 20), "linear": rng.uniform(0, 1)}}
+        if rng.random() < 0.6:
+            outputs, slopes = np.linspace(unit["p_min"], unit["p_max"], 4), rng.uniform(4, 14, 3)
+            costs = 200 + np.cumsum(
+                [0, *np.diff(outputs) * (np.sort(slopes) if rng.random() < 0.8 else slopes)]
+            )
+            unit |= {
+                "cost": None,
+                "fuels": None,
+                "piecewise_cost": [{"output": p, "cost": c} for p, c in zip(outputs, costs, strict=True)],
+            }
+        if commitment and rng.random() < 0.6:
+            lags, prices = np.cumsum(rng.integers(1, 3, 3)).tolist(), rng.uniform(0, 200, 3)
+            prices = np.sort(prices) if rng.random() < 0.7 else prices
+            unit |= {"hot_start_cost": 0, "cold_start_cost": None, "cold_start_hours": 0}
+            unit["start_costs"] = [{"hours_off": lag, "cost": c} for lag, c in zip(lags, prices, strict=True)]
+            unit["start_rule"] = "pglib" if unit["initial_status"] and rng.random() < 0.5 else "hours_off"
+        if rng.random() < 0.2:
+            unit["hourly_max"] = (unit["p_max"] - rng.uniform(0, 15, hours)).tolist()
+            unit["hourly_min"] = (unit["p_min"] + rng.uniform(0, 8, hours)).tolist()
+        unit["ramp_rule"] = str(rng.choice(["total", "above_minimum"]))
+        members += [unit, {**unit, "name": f"twin{k}"}][: 1 + (commitment and rng.random() < 0.5)]
+    capacity = sum(member["p_max"] for member in members)
+    start = sum(
+        (m["p_min"] + m["p_max"]) / 2.5 if m.get("initial_output") is None else m["initial_output"]
+        for m in members
+    )
+    demand = np.clip(
+        start + np.cumsum(rng.normal(0, 40 if commitment else 15, hours)), 0.2 * capacity, 0.75 * capacity
+    )
+    if rng.random() < 0.5:
+        wind = {"name": "wind", "p_min": 0, "p_max": 40, "cost": {}, "renewable": True}
+        members.append({**wind, "hourly_max": rng.uniform(0, 40, hours).tolist()})
+    data = {"format": 1, "commitment": commitment, "demand": demand.tolist(), "units": members}
+    data["reserve"] = rng.uniform(0, 0.15 * capacity, hours).tolist()
+    data["reserve_rule"] = str(rng.choice(["capacity", "ramp", "reachable", "reachable"]))
+    return dg.load_case(data), {"emission_price": 2.0} if rng.random() < 0.3 else {}

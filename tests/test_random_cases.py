@@ -1,12 +1,12 @@
 """Three implementations of the objective, two sides and brute force, on cases that mix every feature."""
 
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pyomo.environ as pyo
 import pytest
 from brute_force import brute_force
-from random_cases import random_case
+from random_cases import random_case, random_fleet
 
 import dispatchgap as dg
 from dispatchgap.formulation.values import set_schedule
@@ -27,9 +27,14 @@ def model_accepts(model):
     return variables_fit and all(c.slack() >= -1e-6 for c in model.component_data_objects(pyo.Constraint))
 
 
-def test_model_evaluator_and_checker_agree(case_seed):
-    case, objective = random_case(case_seed, units=4, hours=5)
-    problem, model = make_problem(case, **objective), dg.build_model(case, **objective)
+@pytest.mark.parametrize("draw", [partial(random_case, units=4, hours=5), random_fleet])
+def test_model_evaluator_and_checker_agree(case_seed, draw):
+    case, objective = draw(case_seed)
+    formulation = "basic" if case.commitment and case_seed % 2 else None
+    problem, model = (
+        make_problem(case, **objective),
+        dg.build_model(case, formulation=formulation, **objective),
+    )
     tables, rng = tabulate(problem), np.random.default_rng(case_seed)
     work = new_work(tables, None)
     for _ in range(10):

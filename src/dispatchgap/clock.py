@@ -28,6 +28,9 @@ class Clock:
     def expired(self) -> bool:
         return self.cancelled.is_set() or self.remaining == 0 or self._done()
 
+    def is_done(self) -> bool:
+        return self._done()
+
     def until(self, done: Callable[[], bool]) -> "Clock":
         """The time that is left, ending early once `done`."""
         return Clock(self.remaining, self.cancelled, lambda: self._done() or done())

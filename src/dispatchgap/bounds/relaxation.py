@@ -10,10 +10,10 @@ import numpy as np
 from dispatchgap.bounds.envelope import Envelope
 from dispatchgap.clock import Clock
 from dispatchgap.exact.function import Function
-from dispatchgap.exact.highs import LinearModel, LinearSolution, solve_linear
+from dispatchgap.exact.highs import LinearModel, LinearSolution, LinearSolver, Watch
 from dispatchgap.exact.program import Program
 from dispatchgap.exact.separable import Curve, Switch, separate
-from dispatchgap.problem import Floats
+from dispatchgap.problem import Floats, Ints
 
 _NEGLIGIBLE = 1e-9
 """An error in a scaled row, below HiGHS's own tolerance."""
@@ -45,6 +45,8 @@ class Relaxation:
         assert objective is not None, "the formulation's own curves are all separable"
         self._objective = objective
         self._sides: list[_Underestimate] = []
+        self._cuts: list[tuple[Mapping[int, float], float]] = []
+        self._solver: LinearSolver | None = None
         self.dropped: list[str] = []
         """Constraints of no known shape. Leaving them out keeps the bound valid, but may weaken it."""
         slopes = abs(program.derivatives.matrix(program.centre)[:-1][:, ~program.integer])
@@ -73,30 +75,68 @@ class Relaxation:
         integer: bool,
         presolve: bool,
         start: Floats | None = None,
-        margin: float = 0.0,
+        watch: Watch | None = None,
     ) -> LinearSolution:
-        """Solve as it stands; the point and the bound are in the program's own terms.
+        """Solve as it stands. Points and bounds are in the program's own terms."""
+        solver, scale = self._solver_from(start if integer else None), self._objective.scale
+        if integer:
+            inner = watch and Watch(
+                lambda x: watch.point(x[: self._one]), lambda bound: watch.bound(bound / scale)
+            )
+            x, bound, finished = solver.solve_milp(
+                clock, gap, presolve=presolve, warm=start is not None, watch=inner
+            )
+        else:
+            x, bound, finished = solver.solve_lp(clock, presolve)
+        return LinearSolution(None if x is None else x[: self._one], bound / scale, finished)
 
-        A margin tightens the nonlinear inequalities, so that the point may keep them. The bound is then void.
-        """
+    def search(
+        self, clock: Clock, gap: float, columns: Ints, box: Floats, start: Floats | None, target: float
+    ) -> Floats | None:
+        """The best point found with some columns held to a box. That proves nothing."""
+        solver = self._solver_from(start)
+        within = solver.box.copy()
+        within[columns] = box
+        target *= self._objective.scale
+        x = solver.solve_milp(clock, gap, presolve=True, warm=start is not None, box=within, target=target).x
+        return None if x is None else x[: self._one]
+
+    def inside(self, clock: Clock, gap: float, margin: float) -> Floats | None:
+        """The best point with the nonlinear inequalities tightened by a margin, so that it may keep them."""
+        x = self._build(None, margin).solve_milp(clock, gap, presolve=True, warm=False).x
+        return None if x is None else x[: self._one]
+
+    def add_cut(self, entries: Mapping[int, float], lower: float) -> None:
+        """A row that every integer point of the program keeps."""
+        self._cuts.append((entries, lower))
+        if self._solver:
+            self._solver.add_row(entries, lower)
+
+    def _solver_from(self, start: Floats | None) -> LinearSolver:
+        if self._solver is None or (start is not None and not self.is_exact):
+            self._solver = self._build(start, 0.0)
+        elif start is not None:
+            self._solver.start[: self._one] = start
+        return self._solver
+
+    def _build(self, start: Floats | None, margin: float) -> LinearSolver:
         program, model = self._program, LinearModel()
         point = self._extend(program.centre if start is None else start)
         for j, (lower, upper) in enumerate(self._box):
             model.add_column(lower, upper, point[j], integer=j < self._one and program.integer[j])
-        for r in np.flatnonzero(program.affine):
-            row = program.rows[r]
-            model.add_row(
-                row.linear, program.row_lower[r] - row.constant, program.row_upper[r] - row.constant
-            )
+        for row, lower, upper in zip(
+            program.rows, program.row_lower.tolist(), program.row_upper.tolist(), strict=True
+        ):
+            if row.is_affine:
+                model.add_row(row.linear, lower - row.constant, upper - row.constant)
         for direction, y in self._directions.items():
             model.add_row({**dict(direction), y: -1}, 0, 0)
         for side in self._sides:
             model.add_row(self._linear_form(side, model), upper=-margin * side.inequality)
         model.cost = self._linear_form(self._objective, model)
-        x, bound, finished = solve_linear(
-            model, clock, gap=gap, integer=integer, warm=start is not None, presolve=presolve
-        )
-        return LinearSolution(None if x is None else x[: self._one], bound / self._objective.scale, finished)
+        for entries, lower in self._cuts:
+            model.add_row(entries, lower)
+        return LinearSolver(model)
 
     def refine(self, x: Floats, tolerance: float) -> bool:
         """Tighten at x the objective, to the tolerance, and every row that x breaks; say if any changed."""
@@ -111,6 +151,7 @@ class Relaxation:
         for function, allowed in work:
             for envelope, p in self._running(function, point):
                 changed |= envelope.refine(p, allowed / len(function.envelopes))
+        self._solver = None if changed else self._solver
         return changed
 
     def overshoot(self, x: Floats) -> float:
@@ -118,12 +159,14 @@ class Relaxation:
         point = self._extend(x)
         return max([0.0, *(self._excess(side, point) for side in self._sides if side.inequality)])
 
-    def add_tangents(self, x: Floats) -> None:
-        """At a local optimum of a convex model, these alone lift the bound to the optimum."""
-        point = self._extend(x)
+    def add_tangents(self, x: Floats) -> bool:
+        """At a local optimum of a convex model, these alone lift the bound to it. Says if any is new."""
+        point, changed = self._extend(x), False
         for function in (self._objective, *self._sides):
             for envelope, p in self._running(function, point):
-                envelope.add_tangent(p)
+                changed |= envelope.add_tangent(p)
+        self._solver = None if changed else self._solver
+        return changed
 
     def _underestimate(self, function: Function, scale: float) -> _Underestimate | None:
         parts = separate(function, self._switches)

@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import highspy
@@ -11,6 +11,8 @@ from scipy import sparse
 
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Floats
+
+_HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 
 
 class LinearModel:
@@ -68,38 +70,102 @@ def load(cost: Floats, box: Floats, matrix: sparse.csr_array, rows: Floats, cloc
     return highs
 
 
-def solve_linear(
-    model: LinearModel, clock: Clock, *, gap: float, integer: bool, warm: bool, presolve: bool
-) -> LinearSolution:
-    """Solve to a relative gap. Without `integer` it is the LP; `warm` offers the starting values."""
-    columns = np.array(model.columns)
-    cost = np.zeros(len(columns))
-    cost[list(model.cost)] = list(model.cost.values())
-    highs = load(cost, columns[:, :2], model.matrix(), np.array(model.row_bounds), clock)
-    highs.setOptionValue("presolve", "on" if presolve else "off")
-    whole = np.flatnonzero(columns[:, 2] * integer)
-    if len(whole):
-        highs.changeColsIntegrality(len(whole), whole, np.ones(len(whole), dtype=np.uint8))
-        highs.setOptionValue("mip_rel_gap", gap)
-        highs.setOptionValue("mip_abs_gap", 1e-9)
-        highs.setOptionValue("mip_feasibility_tolerance", 1e-7)
-        if warm:
-            highs.setSolution(len(columns), np.arange(len(columns)), columns[:, 3].copy())
+class Watch(NamedTuple):
+    """Hears of each better point and bound while HiGHS runs, so that nothing is lost if it overruns."""
 
+    point: Callable[[Floats], None]
+    bound: Callable[[float], None]
+
+
+class LinearSolver:
+    """Holds a model as arrays. Its LP stays loaded, so that solving again after a cut is quick."""
+
+    def __init__(self, model: LinearModel) -> None:
+        columns = np.array(model.columns)
+        self.box, self.start, self._whole = (
+            columns[:, :2],
+            columns[:, 3].copy(),
+            np.flatnonzero(columns[:, 2]),
+        )
+        self._cost = np.zeros(len(columns))
+        self._cost[list(model.cost)] = list(model.cost.values())
+        self._model = model
+        self._lp: highspy.Highs | None = None
+
+    def add_row(self, entries: Mapping[int, float], lower: float) -> None:
+        self._model.add_row(entries, lower)
+        if self._lp is not None:
+            self._lp.addRow(
+                lower, math.inf, len(entries), np.array(list(entries)), np.array(list(entries.values()))
+            )
+
+    def solve_lp(self, clock: Clock, presolve: bool) -> LinearSolution:
+        highs = self._lp = self._lp or self._load(self.box, clock)
+        highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
+        highs.setOptionValue("presolve", "on" if presolve else "off")
+        interrupt = _interrupter(clock, None)
+        highs.cbSimplexInterrupt.subscribe(interrupt)
+        highs.run()
+        highs.cbSimplexInterrupt.unsubscribe(interrupt)
+        solution = _solution(highs, integer=False)
+        if solution.x is None:
+            self._lp = None  # A second try must not start from this one's verdict.
+        return solution
+
+    def solve_milp(
+        self,
+        clock: Clock,
+        gap: float,
+        *,
+        presolve: bool,
+        warm: bool,
+        box: Floats | None = None,
+        target: float = -math.inf,
+        watch: Watch | None = None,
+    ) -> LinearSolution:
+        """Solve to a relative gap, or until a point reaches the target. `warm` offers `start`."""
+        if not len(self._whole):
+            return self.solve_lp(clock, presolve)
+        highs = self._load(self.box if box is None else box, clock)
+        highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), dtype=np.uint8))
+        options = {"presolve": "on" if presolve else "off", "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
+        options |= {"mip_feasibility_tolerance": 1e-7, "objective_target": target}
+        if box is not None:  # Within a neighbourhood, HiGHS's own searches of neighbourhoods do not pay.
+            options |= {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
+        for name, value in options.items():
+            highs.setOptionValue(name, value)
+        if warm:
+            highs.setSolution(len(self.start), np.arange(len(self.start)), self.start)
+        highs.cbMipInterrupt.subscribe(_interrupter(clock, watch))
+        if watch:
+            highs.cbMipImprovingSolution.subscribe(
+                lambda event: watch.point(np.array(event.data_out.mip_solution))
+            )
+        highs.run()
+        return _solution(highs, integer=True)
+
+    def _load(self, box: Floats, clock: Clock) -> highspy.Highs:
+        return load(self._cost, box, self._model.matrix(), np.array(self._model.row_bounds), clock)
+
+
+def _interrupter(clock: Clock, watch: Watch | None) -> Callable[[Any], None]:
     def interrupt(event: Any) -> None:
+        if watch and math.isfinite(bound := event.data_out.mip_dual_bound):
+            watch.bound(bound)
         if clock.expired:
             event.interrupt()
 
-    (highs.cbMipInterrupt if len(whole) else highs.cbSimplexInterrupt).subscribe(interrupt)
-    highs.run()
+    return interrupt
 
+
+def _solution(highs: highspy.Highs, integer: bool) -> LinearSolution:
     status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
     if status == known.kInfeasible:
         return LinearSolution(None, math.inf, True)
     if status == known.kOptimal:
-        bound = info.mip_dual_bound if len(whole) else info.objective_function_value
+        bound = info.mip_dual_bound if integer else info.objective_function_value
     else:
-        stopped = len(whole) and status in (known.kTimeLimit, known.kInterrupt)
+        stopped = integer and status in (known.kTimeLimit, known.kInterrupt)
         bound = info.mip_dual_bound if stopped and info.mip_dual_bound < math.inf else -math.inf
     found = status == known.kOptimal or info.primal_solution_status == highspy.kSolutionStatusFeasible
     return LinearSolution(

@@ -90,6 +90,7 @@ def _presolve(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, F
     A, constant = program.derivatives.linear[:-1], program.derivatives.constant[:-1]
     needed = np.ones(len(program.rows), dtype=bool)
     while True:
+        _fix_forced(program, lower, upper, needed & program.affine)
         free = upper - lower > 1e-9
         upper[~free] = lower[~free]
         count = program.pattern @ free.astype(float)
@@ -104,6 +105,15 @@ def _presolve(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, F
         ends = np.clip(ends, lower[j], upper[j])
         np.maximum.at(lower, j, ends.min(axis=0))
         np.minimum.at(upper, j, ends.max(axis=0))
+
+
+def _fix_forced(program: Program, lower: Floats, upper: Floats, rows: Flags) -> None:
+    """Fix the variables of each row that holds only at their lower bounds, such as Σ x <= 0."""
+    A = program.derivatives.linear[:-1]
+    least = program.derivatives.constant[:-1] + A @ np.nan_to_num(lower, neginf=-1e100)
+    rising = A.minimum(0) @ (lower < upper).astype(float) == 0
+    forced = A[rows & rising & (least == program.row_upper)].indices
+    upper[forced] = lower[forced]
 
 
 class _Callbacks:

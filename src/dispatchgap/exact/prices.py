@@ -15,7 +15,7 @@ from scipy import sparse
 from dispatchgap.clock import Clock
 from dispatchgap.exact.highs import load
 from dispatchgap.exact.program import Program
-from dispatchgap.problem import Floats
+from dispatchgap.problem import Flags, Floats
 
 TOUCHING = 1e-6
 # A charge per MW moved, relative to the typical slope, that absorbs the point's own inaccuracy.
@@ -53,25 +53,23 @@ def _pricer(
 ) -> Callable[[int, float], float | None] | None:
     """A function that gives the objective's slope as one of the held rows moves by +1 or -1."""
     free = np.flatnonzero(~program.integer & (program.lower < program.upper))
-    if not len(free):
-        return lambda row, extra: None
     derivatives, step = program.derivatives, np.zeros(len(x))
     step[free] = TOUCHING
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
     slopes = np.where(right - left > 1e-4 * program.typical_slope, [right, left], here)
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
     cost = np.concatenate([slopes[0], -slopes[1]]) / program.typical_slope
-    room = np.concatenate([(program.upper - x)[free], (x - program.lower)[free]])
-    box = np.column_stack([0 * cost, np.where(room > TOUCHING, np.inf, 0)])
+    room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > TOUCHING
     values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
-    rows = np.column_stack(
-        [
-            np.where(values - program.row_lower > TOUCHING, -np.inf, 0),
-            np.where(program.row_upper - values > TOUCHING, np.inf, 0),
-        ]
-    )
-    rows[held] = 0
-    matrix = sparse.hstack([jacobian, -jacobian], format="csr")
+    blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING
+    blocked[:, held] = True
+    needed = _eliminate(jacobian, room, blocked, held)
+    place, cost = np.cumsum(needed) - 1, cost[room.ravel()]
+    matrix = sparse.hstack([jacobian[needed], -jacobian[needed]], format="csr")[:, room.ravel()]
+    if not len(cost):
+        return lambda row, extra: None
+    box = np.column_stack([0 * cost, np.full(len(cost), np.inf)])
+    rows = np.where(blocked[::-1, needed].T, 0, [-np.inf, np.inf])
     for friction in _FRICTIONS:
         highs = load(cost + friction, box, matrix, rows, clock)
         highs.setOptionValue("presolve", "off")
@@ -83,14 +81,35 @@ def _pricer(
         return None
 
     def price(row: int, extra: float) -> float | None:
-        highs.changeRowBounds(row, extra, extra)
+        highs.changeRowBounds(place[row], extra, extra)
         highs.run()
         solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
         direction = np.array(highs.getSolution().col_value)
-        highs.changeRowBounds(row, 0, 0)
+        highs.changeRowBounds(place[row], 0, 0)
         rise = float(cost @ direction) if solved else None
         if rise is not None and abs(rise) < 1e-9 * direction.sum():  # Slopes that cancel but for round-off.
             return 0.0
         return None if rise is None else rise * program.typical_slope / extra
 
     return price
+
+
+def _eliminate(jacobian: sparse.csr_array, room: Flags, blocked: Flags, held: Sequence[int]) -> Flags:
+    """Turn rows with one movable column into limits on it, and return the rows that are left.
+
+    `room` says which columns may rise and fall, and `blocked` which rows may not. Idle units go this way.
+    """
+    needed, pattern = blocked[0] | blocked[1], abs(jacobian).sign()
+    ordinary = np.ones(len(needed), dtype=bool)
+    ordinary[held] = False
+    while True:
+        movable = room.any(axis=0)
+        count = pattern @ movable.astype(float)
+        single = np.flatnonzero(needed & ordinary & (count == 1))
+        needed &= ~ordinary | (count > 1)
+        if not len(single):
+            return np.asarray(needed)
+        entries = jacobian[single].tocoo()
+        for side in (0, 1):
+            hit = blocked[side, single[entries.row]] & (entries.data != 0)
+            room[np.where(entries.data[hit] > 0, side, 1 - side), entries.col[hit]] = False

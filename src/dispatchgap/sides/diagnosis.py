@@ -17,9 +17,8 @@ from dispatchgap.formulation.groups import find_groups, formulate_groups
 from dispatchgap.problem import Problem, make_problem
 from dispatchgap.problem.caps import Cap
 from dispatchgap.problem.losses import kron
-from dispatchgap.sides.exact import ExactSide, Route
-from dispatchgap.sides.model import CompiledModel, Models
-from dispatchgap.sides.referee import Referee
+from dispatchgap.sides.exact import seek_schedule
+from dispatchgap.sides.model import CompiledModel
 
 _RULES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
     "losses": ({"losses": None}, {}),
@@ -93,16 +92,10 @@ def diagnose(problem: Problem, unmet: tuple[Cap, str] | None, clock: Clock) -> C
 
 
 def is_infeasible(case: Case, caps: Sequence[Cap], clock: Clock) -> bool:
-    """True only if proved. With nothing to minimise, the first schedule found ends the work."""
+    """True only if proved."""
     if screen(case):
         return True
-    if clock.expired:
-        return False
-    referee = Referee(_idle(case, caps), 0.0)
-    entry = referee.enter("exact", "exact")
-    entry.raise_bound(0.0, "the empty objective")
-    ExactSide(Models(referee.problem), referee, entry).run(Route.MODEL, clock)
-    return referee.infeasible
+    return not clock.expired and seek_schedule(_idle(case, caps), "exact", clock).infeasible
 
 
 def _idle(case: Case, caps: Sequence[Cap] = ()) -> Problem:
@@ -113,9 +106,8 @@ def _rule(case: Case, clock: Clock) -> str | None:
     """For a case that fails in its last hour; None if the time runs out."""
     rules = [rule for rule in _RULES if _without(case, [rule]) != case]
     for k in range(len(rules)):
-        lifted = _without(case, rules[k:])
-        if not {"minimum times", "ramps"} & set(rules[:k]):  # Then the earlier hours do not matter.
-            lifted = lifted.during(case.hours - 1, case.hours)
+        coupled = bool({"minimum times", "ramps"} & set(rules[:k]))
+        lifted = _without(case, rules[k:]) if coupled else _last_hour(case, rules[k:])
         if is_infeasible(lifted, (), clock.at_least(0.5) if lifted.hours == 1 else clock):
             break
         if lifted.hours > 1 and clock.expired:
@@ -126,6 +118,13 @@ def _rule(case: Case, clock: Clock) -> str | None:
         return rules[k - 1]
     capacity = sum(unit.limits(case.hours - 1)[1] for unit in case.units)
     return "capacity" if case.demand[-1] > capacity else "minimum output"
+
+
+def _last_hour(case: Case, rules: Sequence[str]) -> Case:
+    """The last hour with no past and without these rules. Ramp limits stay, since they may cap reserve."""
+    hour = _without(case, [rule for rule in rules if rule != "ramps"]).during(case.hours - 1, case.hours)
+    past = {"initial_output": None, "initial_status": None, "start_rule": "hours_off"}
+    return hour.model_copy(update={"units": tuple(unit.model_copy(update=past) for unit in hour.units)})
 
 
 def _without(case: Case, rules: Sequence[str]) -> Case:

@@ -1,6 +1,7 @@
 """The exact side: which bound suits a problem, and in what order its steps run."""
 
 import math
+from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
 
@@ -50,7 +51,7 @@ def choose_route(problem: Problem) -> Route:
 def builds_quickly(case: Case, seconds: float = 1.0, units: int | None = None) -> bool:
     """Whether the Pyomo model can be built and solved in about this time. Judged by size, so it repeats."""
     n = units or len(case.units)
-    return case.hours * n * (1 + 2 * case.commitment + (n / 8 if case.losses else 0)) <= 2400 * seconds
+    return case.hours * n * (1 + case.commitment / 2 + (n / 8 if case.losses else 0)) <= 2400 * seconds
 
 
 class ExactSide:
@@ -64,9 +65,13 @@ class ExactSide:
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
         referee, entry, case = self._referee, self._entry, self._referee.problem.case
-        first = clock.at_least(0 if referee.least and referee.least.method == START else _FIRST_STEP)
+        outer, first = (
+            clock,
+            clock.at_least(0 if referee.least and referee.least.method == START else _FIRST_STEP),
+        )
         # The other side's proof ends this one only once it has a schedule of its own to compare.
         clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
+        clock = clock.until(outer.is_done)
         for cap in referee.problem.caps:
             if entry.best is None and not referee.settled():
                 self._test_cap(cap, route, clock.share(0.5), quick)
@@ -90,6 +95,8 @@ class ExactSide:
             entry.raise_bound(math.inf, "the variables' bounds")
             return
         self._solvers.solve_smooth(first, polish=route is not Route.DECOMPOSITION and not quick)
+        if route is Route.DECOMPOSITION and referee.least is None:  # It cannot prove that there is none.
+            self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
         box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
             self._solvers.solve_relaxations(clock, branch=not quick, box=box)
@@ -113,6 +120,13 @@ class ExactSide:
             least += f" and at most {best.value:.10g}" if best and not probe.proved else ""
             referee.unmet_cap = cap, least
             entry.raise_bound(math.inf, f"a bound on emission from {probing.bound_method}")
+
+    def _test_feasibility(self, clock: Clock) -> None:
+        probe = seek_schedule(self._referee.problem, self._entry.method, clock, self._presolve)
+        if probe.best:
+            self._referee.offer(self._entry, probe.best.schedule, None)
+        elif probe.infeasible:
+            self._entry.raise_bound(math.inf, probe.strongest.bound_method or "")
 
     def _price_caps(self, clock: Clock, quick: bool) -> None:
         from dispatchgap.sides.special_bounds import price_caps
@@ -147,3 +161,13 @@ class ExactSide:
             elif any(case.reserve or ()):
                 share = 0.7
         return decompose(self._referee, self._entry, solvers, clock.share(share), quick)
+
+
+def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:
+    """Find any schedule, or prove that there is none. With nothing to minimise, the first ends the work."""
+    idle = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
+    referee = Referee(idle, 0.0)
+    entry = referee.enter(method, "exact")
+    entry.raise_bound(0.0, "the empty objective")
+    ExactSide(Models(idle), referee, entry, presolve=presolve).run(Route.MODEL, clock)
+    return referee

@@ -1,7 +1,9 @@
 """A Pyomo model made ready for the solvers, and the passage between its points and schedules."""
 
+import gc
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock, RLock
@@ -10,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyomo.environ as pyo
 
+from dispatchgap.bounds.capacity import Statuses
 from dispatchgap.check import TOLERANCE, check
 from dispatchgap.clock import Clock
 from dispatchgap.exact.ipopt import LocalSolution, solve_local
@@ -59,6 +62,14 @@ class CompiledModel:
         return (
             replace(self.program, objective=replace(objective, calls=calls)) if self.ripples else self.program
         )
+
+    @cached_property
+    def statuses(self) -> Statuses:
+        program, model, case = self.program, self._model, case_of(self._model)
+        columns = np.array([[program.column[model.on[g, t]] for g in model.UNITS] for t in model.HOURS])
+        capacity = np.array([[unit.limits(t)[1] for unit in case.units] for t in range(case.hours)])
+        need = np.add(case.demand, case.reserve or 0.0)
+        return Statuses(columns, program.lower[columns], program.upper[columns], capacity, need)
 
     def within(self, low: Floats, high: Floats) -> Program:
         """The program with its outputs held to a box, given by hour and unit."""
@@ -179,6 +190,18 @@ def _holds(constraint: pyo.Constraint) -> bool:
         return False
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """A model is a million objects that all stay alive, and searching them for garbage doubles its time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
 class Models:
     """A problem's models, each built when it is first needed, by whichever side that is."""
 
@@ -205,13 +228,13 @@ class Models:
         return self._single or (self._grouped if self._grouped and self._grouped.is_linear else None)
 
     def single(self) -> CompiledModel:
-        with self._building:
+        with self._building, _collector_paused():
             if self._single is None:
                 self._single = CompiledModel(*self._edited or (formulate(self._problem),))
             return self._single
 
     def smallest(self) -> CompiledModel:
-        with self._building:
+        with self._building, _collector_paused():
             if self._groups and self._grouped is None:
                 self._grouped = GroupedModel(self._problem, self._groups, self.single)
             return self._grouped or self.single()

@@ -24,6 +24,8 @@ Returns a local optimum and the number used."""
 _FIRST_MOVES, _MOST_MOVES = 10, 320
 """Per unit and episode. They double from round to round, so that a short run still ends cold."""
 _BRIEF_ROUNDS = 3
+_LARGE = 1000
+"""Unit-hours beyond which no round is brief."""
 _SETTLED, _PATIENCE = 3, 100
 """Rounds without a gain after which the best schedule is polished thoroughly, and the search gives up."""
 _POLISH_SHARE = 0.05
@@ -80,7 +82,7 @@ class HybridSearch:
             publish()
         with ThreadPoolExecutor(len(self._workers)) as executor:
             for number in count():
-                if number == self._brief:
+                if number == (0 if self._size > _LARGE else self._brief):
                     clock = clock.until(enough)
                 stalled = not self._budgeted and number > _PATIENCE + 2 * last_gain
                 if clock.expired or stalled or all(worker.exhausted for worker in self._workers):
