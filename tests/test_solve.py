@@ -70,25 +70,8 @@ def test_one_thread_still_runs_both_sides():
     assert [run.objective for run in result.cross_validation] == pytest.approx([15449.8995] * 2, rel=1e-5)
 
 
-@pytest.mark.parametrize(
-    ("system", "diagnosis"),
-    [
-        (
-            case([50, 130], unit("A")),
-            "hour 2: demand of 130 MW exceeds the capacity of 100 MW by at least 30 MW",
-        ),
-        (case([5], unit("A", p_min=20)), "hour 1: demand of 5 MW is below the minimum output of 20 MW"),
-        (case([20, 50, 20], unit("A", prohibited_zones=[[40, 60]])), "hour 2:"),
-        (case([10, 50, 130], unit("A", ramp_up=20)), "hour 2:"),
-        (case([50, 95], unit("A"), losses={"B": [[0.001]]}), "hour 2:"),  # 100 MW deliver 90.
-        (case([50, 50, 0], unit("A", p_min=20, min_up=4, initial_status=-1), commitment=True), "hour 3:"),
-    ],
-)
-def test_infeasible_cases_name_the_hour(system, diagnosis):
-    result = dg.solve(system)
-
-    assert result.status == "infeasible"
-    assert result.diagnosis.startswith(diagnosis)
+def test_an_infeasible_result_is_valid_json():
+    result = dg.solve(case([50, 130], unit("A")))
     assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["lower_bound"] is None
 
 

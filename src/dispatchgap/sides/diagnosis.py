@@ -29,6 +29,8 @@ _RULES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
 }
 """The keys of the case and of its units that lift each rule. The rules are imposed in this order, on top of
 the output limits, and the one with which the hour first fails is the cause."""
+_REFINING = 3.0
+"""Seconds for the last digits of a shortfall with losses, which is a nonconvex problem of its own."""
 
 
 class Cause(NamedTuple):
@@ -142,6 +144,7 @@ def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple
     compiled = CompiledModel(model)
     program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
     bound, x, exact = 0.0, None, False
+    clock = clock if relaxation.is_exact else clock.within(_REFINING)
     while not exact and not clock.expired:
         solution = relaxation.solve(clock, gap=1e-7, integer=True, presolve=True)
         if solution.x is None:

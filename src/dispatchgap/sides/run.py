@@ -177,8 +177,10 @@ class Run:
         plain = not (self._edited or self.problem.caps or "piecewise costs" in self.problem.case.features)
         prices = incremental_prices(tabulate(self.problem), best.schedule.output) if plain else None
         affordable = _LAST_STEP if self.referee.answers_with else clock.remaining
-        if prices is None and self.models.built is None and not builds_quickly(self.problem.case, affordable):
-            self.referee.note("There are no prices, since the model is too large to build for them alone.")
+        if prices is None and not builds_quickly(
+            self.problem.case, affordable * (8 if self.models.built else 1)
+        ):
+            self.referee.note("There are no prices, since the model is too large for the time that was left.")
             return None
         if prices is None:
             model = self.models.built or self.models.single()

@@ -21,7 +21,7 @@ _LAST_POLISH = 0.4
 """Seconds that Ipopt may take on a MILP's point after the time is up."""
 _LP_ROUNDS, _CUT_ROUNDS = 5, 10
 _SEARCH_SHARE, _MISSES = 0.3, 2
-"""The neighbourhoods' part of the time, and how many may bring nothing."""
+"""The windows' part of the time, and how many may bring nothing."""
 _LONG = 12
 """Hours from which a window is much smaller than the whole."""
 _LISTEN_AFTER = 1.0
@@ -67,7 +67,7 @@ class Solvers:
         if x is not None and problem.case.commitment and problem.formulation == "tight":
             x = x if problem.case.losses else self._cut_capacity(relaxation, x, clock)
             if branch:
-                self._search_near(relaxation, x, clock.share(_SEARCH_SHARE))
+                self._search_near(relaxation, x, clock)
         if branch:
             self._branch(relaxation, clock)
 
@@ -118,14 +118,15 @@ class Solvers:
         relaxed, bound = x[statuses.columns], self._entry.bound
         target = bound + 0.9 * referee.tolerance * (1 if referee.problem.ends else abs(bound))
 
-        def search(box: Floats, start: Floats | None) -> None:
+        def search(box: Floats, start: Floats | None, limit: Clock) -> None:
             limits, gap = box.reshape(2, -1).T, max(referee.tolerance / 4, 1e-5)
-            found = relaxation.search(clock.share(0.4), gap, statuses.columns.ravel(), limits, start, target)
+            found = relaxation.search(limit, gap, statuses.columns.ravel(), limits, start, target)
             if found is not None:
                 self._hand_in(relaxation, found, clock)
 
         if not clock.expired:
-            search(around_fractions(relaxed), None)
+            search(around_fractions(relaxed), None, clock.share(0.8 if relaxation.is_exact else 0.15))
+        clock = clock.share(_SEARCH_SHARE)
         if clock.expired or referee.problem.case.hours < _LONG:
             return
         start, misses = self._start(), 0
@@ -138,7 +139,7 @@ class Solvers:
                 box = np.array(
                     [np.minimum(box[0], start[statuses.columns]), np.maximum(box[1], start[statuses.columns])]
                 )
-            search(box, start)
+            search(box, start, clock.share(0.4))
             after = referee.least
             misses += after is None or (
                 before is not None and after.value > before.value - 0.01 * (target - bound)

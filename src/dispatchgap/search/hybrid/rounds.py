@@ -76,7 +76,9 @@ class HybridSearch:
                 report(Found(elite.best.schedule, elite.best.value))
 
         last_gain = 0
-        if first := self._workers[0].start(clock):  # Something to show, however little time there is.
+        if first := self._workers[0].start(
+            clock, by_merit=True
+        ):  # Something to show, however little time there is.
             elite.take(first)
             elite.recombine()
             publish()

@@ -58,13 +58,16 @@ class Worker:
         meter = self._work.meter[0]
         return bool(meter.pause == 0 or meter.limit - meter.used < self._work.P.size)
 
-    def start(self, clock: Clock) -> Priced | None:
-        """A random schedule, repaired."""
+    def start(self, clock: Clock, *, by_merit: bool = False) -> Priced | None:
+        """A random schedule, repaired. With commitment, `by_merit` tries a priority list first."""
         mend = (
             repair if self._tables.commitment else repair_outputs
         )  # The same there, and quicker to compile.
-        for _ in range(_REPAIRS):
-            missed = mend(self._tables, self._work, self._rng.random(dimension(self._tables)))
+        for attempt in range(_REPAIRS):
+            x = self._rng.random(dimension(self._tables))
+            if by_merit and self._tables.commitment and attempt < _REPAIRS // 2:
+                x = _priority_list(self._tables, margin=0.03 * attempt)
+            missed = mend(self._tables, self._work, x)
             priced = self._price()  # A failed candidate counts too, as for every method.
             if missed == 0:
                 return priced
@@ -125,3 +128,17 @@ class Worker:
 
     def _anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
         anneal(self._tables, self._work, self._scratch, first, end, moves, heats, self._largest, self._rng)
+
+
+def _priority_list(tables: Tables, margin: float) -> Floats:
+    """A candidate that commits and loads the units in order of their cost per MW at full output."""
+    last, units = tables.curves[0, tables.units.end_fuel - 1], tables.units
+    merit = last.c0 / np.maximum(last.p_max, 1e-9) + last.c1 + last.p_max * (last.c2 + last.p_max * last.c3)
+    order, (low, high) = np.argsort(merit, kind="stable"), np.moveaxis(tables.limits, 2, 0)
+    ahead = (high[:, order].cumsum(axis=1) - high[:, order])[:, np.argsort(order)]
+    needed = (1 + margin) * (tables.demand + tables.reserve)[:, None]
+    on = (ahead < needed) | (units.must_run > 0)
+    spans = np.where(on, high - low, 0)
+    filled = (spans[:, order].cumsum(axis=1) - spans[:, order])[:, np.argsort(order)]
+    outputs = filled < (tables.demand - (on * low).sum(axis=1))[:, None]
+    return np.concatenate([outputs, 0.5 * on + 0.49 * (1 - ahead / (high.sum() + 1))], axis=None)
