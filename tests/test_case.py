@@ -69,8 +69,8 @@ def test_bad_system(changes, message):
         (b'{"format": 1,\n "demand": [1,]}', "line 2"),
         (b'{"format": 1, "format": 1}', "appears twice"),
         (b"[1]", "a case is a JSON object"),
-        (b'{"name": "\xe9"}', "UTF-8"),
-        (b"[" * 100_000, "nested too deeply"),
+        (b'{"name": "\x00"}', "not text"),
+        (b"[" * 100_000, "nested deeper"),
     ],
     ids=range(5),
 )

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from dispatchgap.check import CheckResult, Violation, check
     from dispatchgap.errors import CrossValidationError, InputError
     from dispatchgap.formats.cases import case_names, load_case
+    from dispatchgap.formats.export import save_case
     from dispatchgap.formats.schedules import load_schedule
     from dispatchgap.formulation import build_model
     from dispatchgap.pareto.front import Front, FrontPoint
@@ -40,6 +41,7 @@ __all__ = [
     "load_case",
     "load_schedule",
     "pareto",
+    "save_case",
     "solve",
     "solve_model",
 ]
@@ -49,6 +51,7 @@ _HOMES = (
     "errors",
     "case",
     "formats.cases",
+    "formats.export",
     "check",
     "formats.schedules",
     "result",

@@ -28,3 +28,8 @@ def require_count(option: str, value: Any, least: int) -> int:
     if not whole or value < least:
         raise InputError(f"{option} is {value!r}; give a whole number, {least} or more")
     return int(value)
+
+
+def printable(text: str) -> str:
+    """Users' text without terminal escapes."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -1,10 +1,10 @@
 """Coefficients of the cost and emission curves. Absent terms are 0."""
 
-from typing import Annotated, Self
+from typing import Self
 
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from dispatchgap.case.fields import Hours, NonNegative, Number, Record
+from dispatchgap.case.fields import Duration, NonNegative, Number, Record
 
 
 class Polynomial(Record):
@@ -61,7 +61,7 @@ class CostPoint(Record):
 class StartCost(Record):
     """The cost of a start after at least this many hours off."""
 
-    hours_off: Annotated[Hours, Field(ge=0)]
+    hours_off: Duration
     cost: NonNegative
 
 

@@ -1,7 +1,9 @@
 """A power system over a horizon: units, demand, losses and reserve."""
 
 from collections import Counter
-from typing import Annotated, Literal, Self
+from collections.abc import Sized
+from operator import mul
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
@@ -9,7 +11,7 @@ from dispatchgap.case.fields import Flag, NonNegative, Number, Record
 from dispatchgap.case.unit import Unit
 
 FORMAT = 1
-MOST_UNITS = 100_000
+MOST_UNITS, MOST_HOURS, MOST_UNIT_HOURS = 20_000, 100_000, 50_000_000
 
 
 class Losses(Record):
@@ -83,6 +85,21 @@ class Case(Record):
         used = (key for key in keys if any(getattr(u, key) != fields[key].default for u in self.units))
         return () if self.commitment else tuple(used)
 
+    @property
+    def loss_warning(self) -> str | None:
+        """Says so if the losses are too large to be meant, with all units sharing the peak demand."""
+        capacity = sum(unit.p_max for unit in self.units)
+        if self.losses is None or not capacity or not (load := min(max(self.demand), capacity)):
+            return None
+        P = [load * unit.p_max / capacity for unit in self.units]
+        share = sum(p * sum(map(mul, row, P)) for p, row in zip(P, self.losses.B, strict=True)) / load
+        if share < 0.25:
+            return None
+        return (
+            f"the losses would take {share:.0%} of the output; if B is per unit, give its base with "
+            "--base-mva"
+        )
+
     def during(self, first: int, end: int) -> "Case":
         """Hours first..end-1, counted from 0, with the same history."""
 
@@ -96,6 +113,15 @@ class Case(Record):
         return self.model_copy(
             update={"demand": cut(self.demand), "reserve": cut(self.reserve), "units": units}
         )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _within_limits(cls, data: Any) -> Any:
+        if isinstance(data, dict):
+            require_size(
+                *(len(v) if isinstance(v := data.get(key), Sized) else 0 for key in ("units", "demand"))
+            )
+        return data
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
@@ -130,6 +156,16 @@ class Case(Record):
         for place, values in lists.items():
             if values is not None and len(values) != n:
                 raise ValueError(f"losses.{place} has {len(values)} entries; it needs {n}, one per unit")
+
+
+def require_size(units: int, hours: int) -> None:
+    for count, most, what in (
+        (units, MOST_UNITS, "units"),
+        (hours, MOST_HOURS, "hours"),
+        (units * hours, MOST_UNIT_HOURS, "units times hours"),
+    ):
+        if count > most:
+            raise ValueError(f"has {count:,} {what}, and the limit is {most:,}; split it or shorten it")
 
 
 def _validate_history(unit: Unit) -> None:

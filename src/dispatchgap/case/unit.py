@@ -8,7 +8,16 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from dispatchgap.case.curves import CostCurve, CostPoint, EmissionCurve, Fuel, StartCost, require_ordered
-from dispatchgap.case.fields import LARGEST, Flag, Hours, NonNegative, Number, Record
+from dispatchgap.case.fields import (
+    LARGEST,
+    Duration,
+    Flag,
+    Hours,
+    NonNegative,
+    Number,
+    PositiveDuration,
+    Record,
+)
 
 
 def _printable(name: str) -> str:
@@ -38,12 +47,12 @@ class Unit(Record):
     ramp_down: NonNegative | None = None
     initial_output: NonNegative | None = None
     must_run: Flag = False
-    min_up: Annotated[Hours, Field(ge=1)] = 1
-    min_down: Annotated[Hours, Field(ge=1)] = 1
+    min_up: PositiveDuration = 1
+    min_down: PositiveDuration = 1
     initial_status: Hours | None = None
     hot_start_cost: NonNegative = 0.0
     cold_start_cost: NonNegative | None = None
-    cold_start_hours: Annotated[Hours, Field(ge=0)] = 0
+    cold_start_hours: Duration = 0
     start_costs: Annotated[tuple[StartCost, ...], Field(min_length=1)] | None = None
     start_rule: Literal["hours_off", "pglib"] = "hours_off"
     startup_ramp: NonNegative | None = None

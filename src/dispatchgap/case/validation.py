@@ -35,17 +35,18 @@ def validate(kind: type[R], data: Mapping[str, Any], origin: str) -> R:
         errors = failure.errors()
         # A list whose only entry is wrong is also reported as too short.
         errors = [error for error in errors if error["type"] != "too_short"] or errors
-        lines = [f"{origin}: {_place(error, data)}{_complaint(error)}" for error in errors]
-        if len(lines) > _MOST_SHOWN:
-            lines[_MOST_SHOWN:] = [f"and {len(lines) - _MOST_SHOWN} more"]
+        lines = [f"{origin}: {_place(error, data)}{_complaint(error)}" for error in errors[:_MOST_SHOWN]]
+        if len(errors) > _MOST_SHOWN:
+            lines.append(f"and {len(errors) - _MOST_SHOWN} more")
         raise InputError("\n".join(lines)) from None
 
 
 def _place(error: ErrorDetails, data: Mapping[str, Any]) -> str:
     path = "".join(f"[{key}]" if isinstance(key, int) else f".{key}" for key in error["loc"]).lstrip(".")
     match error["loc"]:
-        case ("units", int(i), *_) if isinstance(unit := data["units"][i], dict) and "name" in unit:
-            path += f" (unit {unit['name']})"
+        case ("units", int(i), *_) if isinstance(data["units"], list | tuple):
+            unit = data["units"][i]
+            path += f" (unit {unit['name']})" if isinstance(unit, dict) and "name" in unit else ""
         case ("demand" | "reserve", int(t)):
             path += f" (hour {t + 1})"
     return f"{path}: " if path else ""

@@ -3,7 +3,8 @@
 import shutil
 import textwrap
 
-from dispatchgap.cli.common import AsJson, print_json, reporting_errors
+from dispatchgap.cli.common import print_json, reporting_errors
+from dispatchgap.cli.options import AsJson
 
 
 def cases(as_json: AsJson = False) -> None:

@@ -6,31 +6,21 @@ from typing import Annotated
 import typer
 
 import dispatchgap as dg
-from dispatchgap.cli.common import (
-    AsJson,
-    CaseArgument,
-    Demand,
-    NoLosses,
-    Replicate,
-    Reserve,
-    print_json,
-    reporting_errors,
-)
+from dispatchgap.cli.common import print_json, reporting_errors
+from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
 
 
 def check(
+    *,
     source: CaseArgument,
-    path: Annotated[str, typer.Argument(metavar="SCHEDULE", help="A .csv, .xlsx or .json file.")],
+    path: Annotated[str, typer.Argument(metavar="SCHEDULE", help="A table, a workbook or a JSON result.")],
     claimed_cost: Annotated[
         float | None, typer.Option(metavar="X", help="A cost to compare with the recomputed one.")
     ] = None,
     tolerance: Annotated[
         float, typer.Option(metavar="MW", help="By how much a constraint may be missed.")
     ] = 1e-6,
-    demand: Demand = None,
-    reserve: Reserve = None,
-    no_losses: NoLosses = False,
-    replicate: Replicate = 1,
+    reading: CaseFlags,
     as_json: AsJson = False,
 ) -> None:
     """Price a schedule and list the constraints that it breaks."""
@@ -41,7 +31,7 @@ def check(
     from dispatchgap.study.claims import rounding_allowance
 
     with reporting_errors(as_json):
-        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses, replicate=replicate)
+        case = reading.load(source)
         schedule = dg.load_schedule(case, path)
         checked = dg.check(case, *schedule, tolerance=tolerance)
         data, claim, mispriced = checked.to_dict(), None, False

@@ -9,14 +9,16 @@ import typer
 import dispatchgap
 from dispatchgap.cli.cases import cases
 from dispatchgap.cli.check import check
+from dispatchgap.cli.convert import convert, schema
+from dispatchgap.cli.options import with_groups
 from dispatchgap.cli.pareto import pareto
 from dispatchgap.cli.solve import solve
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (cases, solve, check, pareto):
-    app.command()(command)
+for command in (cases, solve, check, pareto, convert, schema):
+    app.command()(with_groups(command))
 
 
 def _print_version(asked: bool) -> None:

@@ -1,6 +1,5 @@
 """dispatchgap pareto"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,28 +7,23 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import (
+from dispatchgap.cli.common import print_json, reporting_errors, tell, write_output
+from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
-    Demand,
+    CaseFlags,
     Gap,
-    NoLosses,
     Params,
-    Replicate,
-    Reserve,
     Seed,
     Threads,
     TimeLimit,
     parameters,
-    print_json,
-    reporting_errors,
-    require_output,
-    write_output,
 )
 from dispatchgap.pareto import FRONT_METHODS
 
 
 def pareto(
+    *,
     source: CaseArgument,
     method: Annotated[str, Option(metavar="NAME", help=f"{', '.join(FRONT_METHODS)}.")] = "epsilon",
     points: Annotated[int, Option(metavar="N", help="The most points on the front.")] = 20,
@@ -40,10 +34,7 @@ def pareto(
         str | None,
         Option(metavar="Fmin,Fmax,Emin,Emax", help="Scale the hypervolume to these, not to the front's own."),
     ] = None,
-    demand: Demand = None,
-    reserve: Reserve = None,
-    no_losses: NoLosses = False,
-    replicate: Replicate = 1,
+    reading: CaseFlags,
     seed: Seed = None,
     time_limit: TimeLimit = 60.0,
     gap: Gap = None,
@@ -66,9 +57,9 @@ def pareto(
     from dispatchgap.report.progress import progress_display
 
     with reporting_errors(as_json):
-        case = dg.load_case(source, demand=demand, reserve=reserve, losses=not no_losses, replicate=replicate)
-        require_output("--out", out, DATA_SUFFIXES, source)
-        require_output("--plot", plot, PLOT_SUFFIXES, source)
+        case = reading.load(source)
+        reading.require_output("--out", out, DATA_SUFFIXES, source)
+        reading.require_output("--plot", plot, PLOT_SUFFIXES, source)
         with progress_display(Console(stderr=True, highlight=False)) as progress:
             front = dg.pareto(
                 case,
@@ -86,8 +77,7 @@ def pareto(
             )
     if as_json:
         print_json(front.to_dict())
-        for line in filter(None, (front.diagnosis, *front.notes)):
-            print(line, file=sys.stderr)
+        tell(front.diagnosis, *front.notes)
     else:
         print_front(Console(), front)
     write_output(out, front.save, bool(front.points))

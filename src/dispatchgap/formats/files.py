@@ -1,34 +1,84 @@
 """Reading and writing bytes, with errors that name the file."""
 
+import codecs
 import json
+import logging
 import os
+import re
 import secrets
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 from dispatchgap.errors import InputError
 
+logger = logging.getLogger(__name__)
+
+MOST_BYTES, MOST_DEPTH = 100_000_000, 20
+_NOT_TEXT = {
+    b"%PDF": "a PDF; copy the table out of it into a text file",
+    b"\xd0\xcf\x11\xe0": "an old or password-protected workbook; save it as .xlsx, without a password",
+    b"\x1f\x8b": "compressed; unpack it",
+    b"MATLAB ": "a MATLAB data file; save the case as a .m file",
+}
 DATA_SUFFIXES = (".csv", ".xlsx", ".json")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 
 def read_bytes(path: Path) -> bytes:
     try:
-        return path.read_bytes()
-    except OSError as error:
-        raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
+        with path.open("rb") as file:  # A pipe has no size, so the limit also holds while reading.
+            data = b"" if (large := os.fstat(file.fileno()).st_size > MOST_BYTES) else _drain(file)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"{path}: cannot be read ({getattr(error, 'strerror', error)}); check the path"
+        ) from None
+    if large or len(data) > MOST_BYTES:
+        raise InputError(
+            f"{path}: is larger than the limit of {MOST_BYTES // 10**6} MB; split it or shorten it"
+        )
+    return data
 
 
-def read_text(path: Path) -> str:
-    data = read_bytes(path)
+def _drain(file: BinaryIO) -> bytes:
+    data = bytearray()
+    while len(data) <= MOST_BYTES and (chunk := file.read(2**16)):
+        data += chunk
+    return bytes(data)
+
+
+def decode(path: Path, data: bytes) -> str:
+    """Text in any Unicode encoding, or else in Windows-1252, with plain line ends."""
+    for magic, kind in _NOT_TEXT.items():
+        if data.startswith(magic):
+            raise InputError(f"{path}: is {kind}")
+    encoding = json.detect_encoding(data)
     try:
-        return data.decode(json.detect_encoding(data))
+        text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        raise InputError(f"{path}: byte {error.start} is not Unicode text; save the file as UTF-8") from None
+        if not encoding.startswith("utf-8"):
+            raise InputError(
+                f"{path}: byte {error.start} is not {encoding} text; save the file as UTF-8"
+            ) from None
+        text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+        logger.warning(
+            "%s is not Unicode and was read as Windows-1252; if a name looks wrong, save it as UTF-8.", path
+        )
+    text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError(f"{path}: is not text; save it as CSV, JSON or .xlsx")
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def is_json(path: Path, text: str) -> bool:
+    return path.suffix.lower() == ".json" or bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
 
 
 def read_json(path: Path) -> Any:
+    return parse_json(path, decode(path, read_bytes(path)))
+
+
+def parse_json(path: Path, text: str) -> Any:
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -38,15 +88,30 @@ def read_json(path: Path) -> Any:
         return found
 
     try:
-        return json.loads(read_text(path), object_pairs_hook=without_repeats)
+        value = json.loads(text, object_pairs_hook=without_repeats)
+        level = [value]
+        for _ in range(MOST_DEPTH):
+            parts = (
+                each.values() if isinstance(each, dict) else each
+                for each in level
+                if isinstance(each, dict | list)
+            )
+            level = [inner for part in parts for inner in part if isinstance(inner, dict | list)]
+        if level:
+            raise RecursionError
     except json.JSONDecodeError as error:
         raise InputError(
             f"{path}, line {error.lineno}, column {error.colno}: not JSON: {error.msg}"
         ) from None
     except InputError:
         raise
-    except (RecursionError, ValueError):
-        raise InputError(f"{path}: nested too deeply, or holds an endless number; check the file") from None
+    except RecursionError:
+        raise InputError(
+            f"{path}: is nested deeper than the limit of {MOST_DEPTH} levels; check the file"
+        ) from None
+    except ValueError:
+        raise InputError(f"{path}: holds an endless number; check the file") from None
+    return value
 
 
 def require_format(origin: object, found: object, newest: int) -> None:
@@ -66,8 +131,8 @@ def require_writable(path: Path, suffixes: Sequence[str]) -> None:
         raise InputError(f"{path}: cannot be written; name a file in a folder that exists and is writable")
 
 
-def write_json(path: Path, value: object) -> None:
-    write_atomically(path, (json.dumps(value, allow_nan=False) + "\n").encode())
+def write_json(path: Path, value: object, indent: int | None = None) -> None:
+    write_atomically(path, (json.dumps(value, allow_nan=False, indent=indent) + "\n").encode())
 
 
 def write_atomically(path: Path, data: bytes) -> None:

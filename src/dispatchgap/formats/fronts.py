@@ -5,9 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from dispatchgap.errors import InputError
-from dispatchgap.formats import csv_table, xlsx_table
 from dispatchgap.formats.files import DATA_SUFFIXES, require_writable, write_atomically, write_json
 from dispatchgap.formats.schedules import schedule_rows
+from dispatchgap.formats.tables.text import encode_csv
+from dispatchgap.formats.tables.xlsx import encode_workbook
 
 FRONT_FORMAT = 1
 
@@ -29,7 +30,7 @@ def write_front(path: Path, front: Mapping[str, Any], with_status: bool) -> None
     schedules = [schedule_rows(front["units"], p["output"], p["on"] if with_status else None) for p in points]
     if suffix == ".xlsx":
         sheets = {f"point {k}": rows for k, rows in enumerate(schedules)}
-        write_atomically(path, xlsx_table.encode({"front": [header, *figures], **sheets}))
+        write_atomically(path, encode_workbook({"front": [header, *figures], **sheets}))
     else:
         rows = [[*own, *hour] for own, each in zip(figures, schedules, strict=True) for hour in each[1:]]
-        write_atomically(path, csv_table.encode([[*header, *schedules[0][0]], *rows]))
+        write_atomically(path, encode_csv([[*header, *schedules[0][0]], *rows]))

@@ -2,18 +2,16 @@
 
 import logging
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from dispatchgap.case import Case, validate_case
-from dispatchgap.case.fields import Hours, NonNegative, Number, Record
+from dispatchgap.case.fields import Duration, Hours, NonNegative, Number, Record
 from dispatchgap.case.validation import validate
 from dispatchgap.errors import InputError
 
 logger = logging.getLogger(__name__)
-
-_Duration = Annotated[Hours, Field(ge=0)]
 
 
 class _Point(Record):
@@ -22,7 +20,7 @@ class _Point(Record):
 
 
 class _Start(Record):
-    lag: _Duration
+    lag: Duration
     cost: NonNegative
 
 
@@ -35,12 +33,12 @@ class _Thermal(Record):
     ramp_down_limit: NonNegative
     ramp_startup_limit: NonNegative
     ramp_shutdown_limit: NonNegative
-    time_up_minimum: _Duration
-    time_down_minimum: _Duration
+    time_up_minimum: Duration
+    time_down_minimum: Duration
     unit_on_t0: Literal[0, 1]
     power_output_t0: NonNegative
-    time_up_t0: _Duration
-    time_down_t0: _Duration
+    time_up_t0: Duration
+    time_down_t0: Duration
     startup: tuple[_Start, ...]
     piecewise_production: tuple[_Point, ...]
 

@@ -27,7 +27,3 @@ def emission_unit(case: Case, gas: str | None) -> str:
     """Of one gas, or of their sum if they all share it."""
     units = {case.emission_units.get(each, "") for each in case.gases if gas in (None, each)}
     return units.pop() if len(units) == 1 else ""
-
-
-def printable(text: str) -> str:
-    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)

@@ -9,11 +9,11 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dispatchgap.errors import InputError
+from dispatchgap.errors import InputError, printable
 from dispatchgap.formats.files import PLOT_SUFFIXES, require_writable, write_atomically
 from dispatchgap.formats.published import published_points
 from dispatchgap.pareto.front import Front
-from dispatchgap.report.figures import emission_unit, printable
+from dispatchgap.report.figures import emission_unit
 
 # Users' text is never read as mathematics, and ticks show whole values.
 _STYLE: Any = {

@@ -8,7 +8,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from dispatchgap.report.figures import printable
+from dispatchgap.errors import printable
 from dispatchgap.result import Status
 
 Rows = Sequence[Sequence[str]]

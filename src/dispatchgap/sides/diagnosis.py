@@ -90,7 +90,9 @@ def diagnose(problem: Problem, unmet: tuple[Cap, str] | None, clock: Clock) -> C
         megawatts, miss = _shortfall(_idle(case), ("balance", "reserve", "ramp_up", "ramp_down"), clock)
     rule = _rule(case, clock)
     text = f"the demand of {case.demand[-1]:g} MW cannot be met" if megawatts is None else miss
-    return Cause(failing, megawatts, rule, f"{place}: {text}" + (f"; the cause is {rule}" if rule else ""))
+    text += f"; the cause is {rule}" if rule else ""
+    hint = f" ({problem.case.loss_warning})" if problem.case.loss_warning else ""
+    return Cause(failing, megawatts, rule, f"{place}: {text}{hint}")
 
 
 def is_infeasible(case: Case, caps: Sequence[Cap], clock: Clock) -> bool:

@@ -1,0 +1,45 @@
+"""dispatchgap convert, and dispatchgap schema"""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+import dispatchgap as dg
+from dispatchgap.cli.common import print_json, reporting_errors
+from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
+from dispatchgap.errors import printable
+
+
+def convert(
+    *,
+    source: CaseArgument,
+    out: Annotated[Path, Argument(metavar="OUT", help="A .json or .xlsx file to write.")],
+    reading: CaseFlags,
+    as_json: AsJson = False,
+) -> None:
+    """Write any case as JSON, or as a workbook that also serves as a template."""
+    from dispatchgap.formats.export import CASE_SUFFIXES
+
+    with reporting_errors(as_json):
+        case = reading.load(source)
+        reading.require_output("OUT", out, CASE_SUFFIXES, source)
+        dg.save_case(case, out)
+    if as_json:
+        print_json(
+            {"written": str(out), "units": len(case.units), "hours": case.hours, "features": case.features}
+        )
+    else:
+        print(
+            printable(
+                ", ".join([f"{out}: {len(case.units)} unit(s)", f"{case.hours} hour(s)", *case.features])
+            )
+        )
+
+
+def schema(as_json: AsJson = False) -> None:
+    """Print the JSON Schema of the case format, for an editor."""
+    from dispatchgap.formats.export import case_schema
+
+    print(json.dumps(case_schema(), indent=None if as_json else 1))

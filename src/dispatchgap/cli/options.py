@@ -1,0 +1,185 @@
+"""Options that several commands take. A group of them is a dataclass, which `with_groups` spreads out."""
+
+import inspect
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, fields, is_dataclass
+from functools import wraps
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+import dispatchgap as dg
+from dispatchgap.errors import InputError
+
+if TYPE_CHECKING:
+    from dispatchgap.problem import ObjectiveOptions
+
+_RULES = "For penalty: max-max (default), min-max, min-min, max-min, average, common or by-demand."
+
+CaseArgument = Annotated[
+    str,
+    Argument(
+        metavar="CASE",
+        help="A bundled name, or a file: JSON, a unit table, a workbook, MATPOWER or pglib-uc.",
+    ),
+]
+Seed = Annotated[int | None, Option(metavar="N", help="Seed of the search (default 0).")]
+TimeLimit = Annotated[float, Option(metavar="SECONDS", help="Stop after this long.")]
+Gap = Annotated[
+    float | None,
+    Option(metavar="X", help="Relative gap that counts as optimal (default 1e-6; 1e-4 with commitment)."),
+]
+Threads = Annotated[int | None, Option(metavar="N", help="Cores to use (default all).")]
+Params = Annotated[
+    list[str] | None, Option(metavar="NAME=VALUE", help="A parameter of a population method. Repeatable.")
+]
+Formulation = Annotated[
+    str | None, Option(metavar="NAME", help="For commitment: tight (default), or the textbook's basic.")
+]
+AsJson = Annotated[bool, Option("--json", help="Print one JSON value and nothing else on stdout.")]
+
+
+@dataclass
+class CaseFlags:
+    demand: Annotated[
+        str | None, Option(metavar="MW[,MW...]|FILE", help="Give or replace the demand, a value per hour.")
+    ] = None
+    reserve: Annotated[
+        str | None, Option(metavar="MW[,MW...]|N%|FILE", help="Give or replace the spinning reserve.")
+    ] = None
+    losses: Annotated[
+        str | None, Option(metavar="FILE", help="Loss coefficients: B, then B0 and B00 if any.")
+    ] = None
+    no_losses: Annotated[bool, Option("--no-losses", help="Drop the case's losses.")] = False
+    base_mva: Annotated[
+        float | None, Option(metavar="MVA", help="The loss coefficients are per unit on this base.")
+    ] = None
+    commitment: Annotated[bool, Option("--commitment", help="Let units switch off.")] = False
+    columns: Annotated[
+        str | None,
+        Option(
+            metavar="MEANINGS",
+            help="A unit table's columns: a=constant,b=linear, or all their meanings in order.",
+        ),
+    ] = None
+    replicate: Annotated[int, Option(metavar="N", help="Multiply the units, demand and reserve.")] = 1
+
+    def load(self, source: str) -> "dg.Case":
+        if self.losses and self.no_losses:
+            raise InputError("--losses and --no-losses contradict each other; keep one")
+        return dg.load_case(
+            source,
+            demand=self.demand,
+            reserve=self.reserve,
+            losses=self.losses or not self.no_losses,
+            base_mva=self.base_mva,
+            commitment=self.commitment,
+            columns=self.columns,
+            replicate=self.replicate,
+        )
+
+    def require_output(self, option: str, path: Path | None, suffixes: Sequence[str], *sources: str) -> None:
+        """Refuse a destination that cannot be written, or that is one of the inputs."""
+        from dispatchgap.formats.cases import is_file, locate
+        from dispatchgap.formats.files import require_writable
+
+        if path:
+            require_writable(path, suffixes)
+            for each in filter(
+                None, [*map(str, map(locate, sources)), self.demand, self.reserve, self.losses]
+            ):
+                if is_file(path) and is_file(each) and path.samefile(each):
+                    raise InputError(f"{option} {path} would overwrite an input; choose another name")
+
+
+@dataclass
+class ObjectiveFlags:
+    objective: Annotated[
+        str, Option(metavar="NAME", help="cost, emission, penalty, weighted or compromise.")
+    ] = "cost"
+    emission_price: Annotated[
+        list[str] | None, Option(metavar="[GAS=]X", help="For cost: a price on emission. Repeatable.")
+    ] = None
+    gas: Annotated[
+        str | None, Option(metavar="NAME", help="For emission, weighted and compromise: count this gas only.")
+    ] = None
+    penalty: Annotated[str | None, Option(metavar="RULE", help=_RULES)] = None
+    weight: Annotated[
+        float | None,
+        Option(metavar="W", help="For weighted and compromise: the weight of cost (default 0.5)."),
+    ] = None
+    ends: Annotated[
+        str | None,
+        Option(metavar="Fmin,Fmax,Emin,Emax", help="For compromise: the ends, if not to be found."),
+    ] = None
+    emission_cap: Annotated[
+        list[str] | None,
+        Option(metavar="[GAS=]X", help="Limit one gas, or the sum of all, over the horizon. Repeatable."),
+    ] = None
+
+    def keywords(self, gases: Sequence[str]) -> "ObjectiveOptions":
+        """A bare price holds for every gas that has none of its own."""
+        given = _by_gas("--emission-price", self.emission_price or [])
+        prices = dict.fromkeys(gases, given[None]) if None in given else {}
+        prices |= {gas: price for gas, price in given.items() if gas is not None}
+        return {
+            "objective": self.objective,
+            "emission_price": prices if given else None,
+            "gas": self.gas,
+            "penalty": self.penalty,
+            "weight": self.weight,
+            "ends": self.ends,
+            "emission_cap": _by_gas("--emission-cap", self.emission_cap or []) or None,
+        }
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of a parameter that is a dataclass as an option of its own."""
+    own = inspect.signature(command).parameters
+    groups: dict[str, Any] = {name: p.annotation for name, p in own.items() if is_dataclass(p.annotation)}
+    spread = [
+        each.replace(kind=inspect.Parameter.KEYWORD_ONLY)
+        for name, parameter in own.items()
+        for each in (inspect.signature(groups[name]).parameters.values() if name in groups else [parameter])
+    ]
+
+    @wraps(command)
+    def gathered(**given: Any) -> None:
+        made = {
+            name: group(**{f.name: given.pop(f.name) for f in fields(group)})
+            for name, group in groups.items()
+        }
+        command(**given, **made)
+
+    gathered.__dict__["__signature__"] = inspect.Signature(spread)
+    gathered.__annotations__ = {each.name: each.annotation for each in spread}
+    return gathered
+
+
+def parameters(texts: list[str] | None) -> dict[str, str]:
+    params = _pairs("--param", texts or [])
+    if "" in params:
+        raise InputError(f"--param {params['']}: write NAME=VALUE")
+    return params
+
+
+def _by_gas(option: str, texts: list[str]) -> dict[str | None, float]:
+    numbers = {}
+    for gas, text in _pairs(option, texts).items():
+        try:
+            numbers[gas or None] = float(text)
+        except ValueError:
+            raise InputError(f"{option}: '{text}' is not a number; write 25 or NOx=25") from None
+    return numbers
+
+
+def _pairs(option: str, texts: list[str]) -> dict[str, str]:
+    """Each NAME=VALUE by its name; a bare VALUE has the name ''."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, _, value = text.rpartition("=")
+        if name.strip() in pairs:
+            raise InputError(f"{option} {text} sets again what an earlier {option} set; keep one")
+        pairs[name.strip()] = value.strip()
+    return pairs

@@ -1,0 +1,31 @@
+"""Open a file as what its content shows it to be."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from dispatchgap.errors import InputError
+from dispatchgap.formats.files import decode, is_json, parse_json, read_bytes
+from dispatchgap.formats.matpower import is_matpower
+from dispatchgap.formats.tables.sheet import Sheet
+from dispatchgap.formats.tables.text import read_text_table
+from dispatchgap.formats.tables.xlsx import is_workbook, read_workbook
+
+
+class Json(NamedTuple):
+    value: Any
+
+
+def open_source(path: Path) -> list[Sheet] | Json | str:
+    """Tables, a JSON value, or the text of a MATPOWER file."""
+    data = read_bytes(path)
+    if is_workbook(data):
+        sheets = read_workbook(str(path), data)
+    elif is_json(path, text := decode(path, data)):
+        return Json(parse_json(path, text))
+    elif path.suffix.lower() == ".m" or is_matpower(text):
+        return text
+    else:
+        sheets = [read_text_table(str(path), text)]
+    if not any(sheet.rows for sheet in sheets):
+        raise InputError(f"{path}: is empty; check the path")
+    return sheets

@@ -1,0 +1,128 @@
+"""A case from a unit table, and from whatever further sheets its workbook has."""
+
+import logging
+import re
+from collections.abc import Sequence
+from typing import Any
+
+from dispatchgap.errors import InputError, unknown
+from dispatchgap.formats.tables.labels import read_label
+from dispatchgap.formats.tables.layout import Table, bare_table, find_table, without_totals
+from dispatchgap.formats.tables.losses import loss_part, read_losses
+from dispatchgap.formats.tables.series import SERIES, read_series, take_series
+from dispatchgap.formats.tables.sheet import Row, Sheet, words
+from dispatchgap.formats.tables.units import is_unit_label, read_units
+from dispatchgap.formats.workbook import HOURLY, LISTS, is_settings, read_settings, read_unit_lists
+
+logger = logging.getLogger(__name__)
+
+
+def read_table_case(
+    origin: str, sheets: Sequence[Sheet], columns: list[str] | dict[str, str], per_unit: bool
+) -> dict[str, Any]:
+    """The keys of a case, not yet validated, and perhaps without a demand."""
+    kinds: dict[str, list[Sheet]] = {}
+    own = any(map(is_settings, sheets))
+    for sheet in sheets:
+        kinds.setdefault(_kind(sheet, own) if len(sheets) > 1 else "units", []).append(sheet)
+    kinds.get("units", []).sort(key=lambda sheet: sheet.title.strip().lower() != "units")
+    if "units" not in kinds:
+        raise InputError(f"{origin}: no sheet holds units; add one named units")
+    data = read_settings(kinds["case"][0]) if own and "case" in kinds else {}
+    if own:
+        data["units"], unused = _own_units(kinds), kinds["units"][1:]
+    else:
+        table, series, unused = _unit_table(kinds["units"])
+        data |= {"units": read_units(table, columns), **series}
+    for name in SERIES:
+        unused += kinds.get(name, [])[1:]
+        for sheet in kinds.get(name, [])[:1]:
+            series = read_series(sheet, name)
+            if twice := set(series) & set(data):
+                raise InputError(f"{sheet.origin}: gives the {twice.pop()} a second time; keep one")
+            data |= series
+    if "losses" in kinds:
+        data["losses"] = read_losses(kinds["losses"], [unit["name"] for unit in data["units"]], per_unit)
+    if unused:
+        logger.warning("%s: unused sheet(s): %s.", origin, ", ".join(sheet.title for sheet in unused))
+    return data
+
+
+def _kind(sheet: Sheet, own: bool) -> str:
+    title = sheet.title.strip().lower()
+    if own and title in ("case", *LISTS, *HOURLY):
+        return title
+    if loss_part(title) or re.search(r"\bloss", title):
+        return "losses"
+    labels = {read_label(words(cell)).meaning for row in sheet.rows[:5] for cell in row.cells[:50]}
+    if "p_max" not in labels | {read_label(words(row.cells[0])).meaning for row in sheet.rows[:50]}:
+        for name, spellings in (("reserve", "reserve"), ("demand", "demand|load")):
+            if re.search(spellings, title):
+                return name
+        return next((name for name in SERIES if name in labels), "units")
+    return "units"
+
+
+def _own_units(kinds: dict[str, list[Sheet]]) -> list[dict[str, Any]]:
+    lists = {key: read_unit_lists(key, kinds[key][0]) for key in (*LISTS, *HOURLY) if key in kinds}
+    sheet = kinds["units"][0]
+    header = [cell if isinstance(cell, str) else words(cell) for cell in sheet.rows[0].cells]
+    if any(len(row.cells) > len(header) for row in sheet.rows):
+        raise InputError(f"{sheet.origin}: a column has no label; add it")
+    units = read_units(
+        Table(sheet, header, sheet.rows[1:]), {}, {*lists.get("fuels", ()), *lists.get("piecewise_cost", ())}
+    )
+    by_name = {unit["name"]: unit for unit in units}
+    for key, entries in lists.items():
+        for name, values in entries.items():
+            if name not in by_name:
+                raise InputError(f"{kinds[key][0].origin}: {unknown('unit', name, by_name)}")
+            by_name[name][key] = values
+    return units
+
+
+def _unit_table(sheets: Sequence[Sheet]) -> tuple[Table, dict[str, list[float]], list[Sheet]]:
+    """The first table with limits, joined with the columns that other sheets add for the same units."""
+    found = [(sheet, *take_series(sheet)) for sheet in sheets]
+    tables = [find_table(rest, is_unit_label) for _, rest, _ in found]
+    limited = (
+        k
+        for k, table in enumerate(tables)
+        if table and "p_max" in {read_label(text).meaning for text in table.header}
+    )
+    first = next(limited, next((k for k, table in enumerate(tables) if table), 0))
+    main, unused = without_totals(tables[first] or bare_table(found[first][1])), []
+    for k, table in enumerate(tables):
+        joined = table and k != first and _join(main, without_totals(table))
+        if joined:
+            main = joined
+        elif k != first:
+            unused.append(sheets[k])
+    return main, found[first][2], unused
+
+
+def _join(main: Table, other: Table) -> Table | None:
+    """None for a table of other units, or for a second version of the same."""
+    own, theirs = ([read_label(text).meaning for text in table.header] for table in (main, other))
+    if "p_max" in theirs or len(other.body) != len(main.body):
+        return None
+    rows = other.body
+    if "name" in own and "name" in theirs:
+        by_name = {words(row.at(theirs.index("name"))): row for row in other.body}
+        names = [words(row.at(own.index("name"))) for row in main.body]
+        if set(names) != set(by_name):
+            return None
+        rows = [by_name[name] for name in names]
+    gas, added = (
+        read_label(other.sheet.title).gas,
+        [c for c, meaning in enumerate(theirs) if meaning != "name"],
+    )
+    header = [
+        f"{gas} {other.header[c]}" if gas and not read_label(other.header[c]).gas else other.header[c]
+        for c in added
+    ]
+    width = range(len(main.header))
+    body = [
+        Row(a.place, [*map(a.at, width), *map(b.at, added)]) for a, b in zip(main.body, rows, strict=True)
+    ]
+    return Table(main.sheet.with_rows(body), main.header + header, body)

@@ -1,0 +1,146 @@
+"""Find a table's header and body among titles, units of measure and notes, whichever way it is turned."""
+
+import logging
+import re
+from collections.abc import Callable
+from typing import NamedTuple
+
+from dispatchgap.errors import InputError
+from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
+from dispatchgap.formats.tables.sheet import Row, Sheet, words
+
+logger = logging.getLogger(__name__)
+
+Recognises = Callable[[str], bool]
+_TITLE_ROWS = 50
+_TOTAL = re.compile(r"(grand )?(totals?|sum|\u03a3)\b( cost.*| ?\(.*| ?:)?", re.I)
+_MEASURE = re.compile(r"[(\[].*[)\]]|.*/.*|[kMG]W|[$\u20ac\u00a3%]|h|hrs?|hours?|p\.?u\.?", re.I)
+
+
+class Table(NamedTuple):
+    sheet: Sheet
+    header: list[str]
+    """Empty if there is none."""
+    body: list[Row]
+
+
+def find_table(sheet: Sheet, recognises: Recognises, least: int = 2) -> Table | None:
+    """The table under the line, or beside the column, with most labels that are recognised."""
+
+    def score(cells: list[object]) -> int:
+        return len({words(cell) for cell in cells if not is_blank(cell) and recognises(words(cell))})
+
+    across = [score(row.cells) for row in sheet.rows[:_TITLE_ROWS]]
+    down = score([row.cells[0] for row in sheet.rows if len(row.cells) > 1])
+    if max([*across, down]) < least:
+        return None
+    if down > max(across):
+        rows = sheet.rows
+        first = next(k for k, row in enumerate(rows) if len(row.cells) > 1 and score(row.cells[:1]))
+        # The line above the first label is kept if it has a name or a number for each column.
+        first -= (
+            first > 0
+            and len(rows[first - 1].cells) == len(rows[first].cells)
+            and not _is_note(rows[first - 1])
+        )
+        _pass_titles(sheet, rows[:first])
+        turned = sheet.with_rows(_without_notes(sheet, rows[first:])).transposed()
+        return _below(turned, 0) if turned.rows else None
+    first = across.index(max(across))
+    _pass_titles(sheet, sheet.rows[:first])
+    return _below(sheet, first)
+
+
+def bare_table(sheet: Sheet) -> Table:
+    """The rows from the first one that is mostly numbers. The row above is the header if it is as long."""
+    rows = sheet.rows
+    first = next(
+        (
+            k
+            for k, row in enumerate(rows)
+            if 2 * row.numbers >= len(row.cells) - 1 and row.numbers and not _is_note(row)
+        ),
+        len(rows),
+    )
+    headed = 0 < first < len(rows) and len(rows[first - 1].cells) == len(rows[first].cells)
+    _pass_titles(sheet, rows[: first - headed])
+    return _below(sheet, first - 1) if headed else Table(sheet, [], _without_notes(sheet, rows[first:]))
+
+
+def without_totals(table: Table) -> Table:
+    if table.body and _TOTAL.fullmatch(words(table.body[-1].cells[0])):
+        logger.warning("%s, %s: left out as a total.", table.sheet.origin, table.body[-1].place)
+        return table._replace(body=table.body[:-1])
+    return table
+
+
+def _below(sheet: Sheet, first: int) -> Table:
+    header, body = [words(cell) for cell in sheet.rows[first].cells], sheet.rows[first + 1 :]
+    if body and not body[0].numbers and any(_MEASURE.fullmatch(words(cell)) for cell in body[0].cells):
+        measures = ["" if is_dash(cell) else words(cell).strip("()[]") for cell in body.pop(0).cells]
+        spaced = (
+            sheet.separator == " "
+        )  # Then a blank cell has left no trace, and only the first can be told.
+        if spaced and not len(header) - 1 <= len(measures) <= len(header):
+            raise InputError(
+                f"{sheet.origin}: the units of measure under the header do not line up with it; put each "
+                "beside its label"
+            )
+        measures = [""] * (len(header) - len(measures)) * spaced + measures + [""] * len(header)
+        header = [
+            f"{label} ({measure})" if measure and measure.lower() not in ("no", "no.") else label
+            for label, measure in zip(header, measures, strict=False)
+        ]
+    body = _without_notes(sheet, [row for row in body if row.cells != sheet.rows[first].cells])
+    for k, row in enumerate(body):
+        extra = len(row.cells) - len(header)
+        if extra > 0 and sheet.separator == " " and not is_number(row.cells[0]):  # A name with spaces.
+            if any(map(is_number, row.cells[1:extra])) or (
+                is_number(row.cells[extra]) and not words(row.cells[0]).isalpha()
+            ):
+                raise _too_long(sheet, row, header)
+            body[k] = Row(row.place, [" ".join(map(words, row.cells[: extra + 1])), *row.cells[extra + 1 :]])
+        elif extra > 0 or (extra and sheet.separator == " " and not _TOTAL.fullmatch(words(row.cells[0]))):
+            raise _too_long(sheet, row, header)
+    return Table(sheet, header, body)
+
+
+def _too_long(sheet: Sheet, row: Row, header: list[str]) -> InputError:
+    return InputError(
+        f"{sheet.origin}, {row.place} ({words(row.cells[0]):.30}): has {len(row.cells)} cells and the "
+        f"header {len(header)}; "
+        "give each column a label and a value, and look for a stray separator"
+    )
+
+
+def _is_note(row: Row) -> bool:
+    """A comment, or a line of prose."""
+    if words(row.cells[0]).startswith(("#", "%", "//", "*")) and (
+        row.numbers < 2 or len(row.cells) - row.numbers > 2
+    ):
+        return True
+    prose = re.match(r"(source|notes?|table|data|from|see|generated|exported|created|page)\b", row.text, re.I)
+    return bool(prose and 2 * row.numbers <= len(row.cells)) or (
+        len(row.cells) == 1 and not row.numbers and len(row.text.split()) > 2
+    )
+
+
+def _without_notes(sheet: Sheet, rows: list[Row]) -> list[Row]:
+    kept = []
+    for row in rows:
+        if isinstance(row.cells[0], str) and _is_note(row):
+            sheet.refuse_factor(row)
+            logger.warning("%s, %s: left out as a note: %.60s", sheet.origin, row.place, row.text)
+        else:
+            kept.append(row)
+    return kept
+
+
+def _pass_titles(sheet: Sheet, rows: list[Row]) -> None:
+    for row in rows:
+        sheet.refuse_factor(row)
+        if row.numbers > 2 and 2 * row.numbers > len(row.cells):
+            raise InputError(
+                f"{sheet.origin}, {row.place}: numbers stand above the header; move them below it, or "
+                "remove them"
+            )

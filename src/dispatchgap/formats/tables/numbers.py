@@ -1,0 +1,74 @@
+"""Numbers as they are printed: either decimal mark, grouped thousands, Unicode signs and powers of ten."""
+
+import math
+import re
+from collections.abc import Iterable
+from unicodedata import normalize
+
+_MINUSES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d\u207b"
+_PLAIN = str.maketrans(
+    dict.fromkeys(_MINUSES, "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u2007'\u2019", " ")
+    | dict.fromkeys("\u00d7\u00b7\u22c5\u2219*X", "x")
+    | dict.fromkeys("\u200b\u200e\u200f$\u20ac\u00a3{}")
+)
+_RAISED = re.compile("[\u207b\u207a]?[\u2070\u00b9\u00b2\u00b3\u2074-\u2079]+")
+_LOWERED = str.maketrans("\u2070\u00b9\u00b2\u00b3\u2074\u2075\u2076\u2077\u2078\u2079\u207a", "0123456789+")
+_NUMBER = re.compile(
+    r"(?P<sign>[-+]?) ?(?:(?P<digits>[.,]?[0-9][0-9., ]{0,400}?)"
+    r"(?: ?[eEdD](?P<e>[-+]?[0-9]{1,4})| ?x ?10 ?\^? ?\(?(?P<ten>[-+]? ?[0-9]{1,4})\)?)?"
+    r"|10(?:\^|(?=-))\(?(?P<power>[-+]?[0-9]{1,4})\)?)"
+)
+_DIGITS = {
+    mark: re.compile(rf"(?:[0-9]*|[1-9][0-9]{{0,2}}(?:[{other} ][0-9]{{3}})+)(?:[{mark}][0-9]*)?")
+    for mark, other in (".,", ",.")
+}
+
+
+def readings(cell: object) -> dict[str, float]:
+    """The cell's value under each decimal mark that it can be read with."""
+    if isinstance(cell, bool) or not isinstance(cell, str | int | float):
+        return {}
+    if not isinstance(cell, str):
+        return dict.fromkeys(".,", float(cell)) if abs(cell) < 1e300 else {}
+    text = cell.strip()
+    if text.isascii() and text.isdigit() and len(text) < 300:
+        return dict.fromkeys(".,", float(text))
+    if not text.isascii():
+        text = normalize("NFKC", _RAISED.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text))
+    parts = _NUMBER.fullmatch(text.replace("\\times", "x").translate(_PLAIN).strip())
+    if parts is None:
+        return {}
+    digits, power = (
+        parts["digits"] or "1",
+        (parts["e"] or parts["ten"] or parts["power"] or "0").replace(" ", ""),
+    )
+    found = {}
+    for mark, other in (".,", ",."):
+        grouped = other in digits or " " in digits  # Nobody groups thousands before a power of ten.
+        if _DIGITS[mark].fullmatch(digits) and not (grouped and (parts["e"] or parts["ten"])):
+            value = float(
+                f"{parts['sign']}{digits.replace(other, '').replace(' ', '').replace(',', '.')}e{power}"
+            )
+            if math.isfinite(value):
+                found[mark] = value
+    return found
+
+
+def is_number(cell: object) -> bool:
+    return bool(readings(cell))
+
+
+def is_blank(cell: object) -> bool:
+    return isinstance(cell, str) and not cell.strip()
+
+
+def is_dash(cell: object) -> bool:
+    """Whether a cell says that there is no such value, which a blank one does not."""
+    return isinstance(cell, str) and cell.translate(_PLAIN).strip() in ("-", "--", "---")
+
+
+def decimal_marks(cells: Iterable[object]) -> set[str]:
+    """The marks that some cell can only be read with."""
+    marked = (readings(cell) for cell in cells if isinstance(cell, str) and ("," in cell or "." in cell))
+    return {mark for found in marked if len(found) == 1 for mark in found}

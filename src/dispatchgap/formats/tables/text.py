@@ -1,0 +1,104 @@
+"""Tables as text: CSV with any separator, Markdown, LaTeX rows, or columns pasted from a PDF."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from dispatchgap.errors import InputError
+from dispatchgap.formats.tables.numbers import is_blank, is_number
+from dispatchgap.formats.tables.sheet import MOST_CELLS, Row, Sheet, tidy, too_many_cells
+
+# A spreadsheet runs a cell that starts with one of these as a formula, unless an apostrophe precedes it.
+_ESCAPED = ("=", "+", "-", "@", "\t", "\r", "'")
+_SEPARATORS = ("\t", ";", "|", "&", ",", "  ", " ", "")
+"""In order of preference. Two spaces stand for two or more, and nothing for a single column."""
+_SAMPLE_LINES, _SAMPLE_WIDTH = 40, 2000
+_RULE = re.compile(r"[\s|+:]*[-=_]{2}[-=_\s|+:]*|\s*\|[\s|:]*-[-\s|:]*|\s*\\(hline|\w+rule|begin|end).*")
+# Pieces of one cell that a PDF sets apart: a power of ten, a sign, a unit of measure, a subscript.
+_APART = re.compile(
+    r"(?<=\d) (?=[\u00d7x\u00b7*] ?10)|(?<=[\d ][\u00d7x\u00b7*]) (?=10)"
+    r"|(?:(?<=\u00d710)|(?<=\u00d7 10)) (?=[\u2212\u2013]\d\b)|(?<=\u2212) (?=\d)"
+    r"|(?<=[^\W\d]|[0-3]) (?=[(\[][^\d\s]|[(\[]1/)|(?<=\bP) (?=m(in|ax))|(?<=\bPi) (?=m(in|ax))",
+    re.I,
+)
+
+
+def read_text_table(origin: str, text: str) -> Sheet:
+    text = re.sub(r"^```\w*$", "", text, flags=re.M)
+    declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.I)  # Excel's way to name the separator.
+    text = "\n" + text[declared.end() :] if declared else text
+    separator = declared[1] if declared else _sniff(origin, text)
+    if text.count(separator or "\n") > MOST_CELLS or text.count("\n") > MOST_CELLS // 10:
+        raise too_many_cells(origin)
+    return Sheet(origin, "", tidy(_split(origin, text, separator)), separator[:1])
+
+
+def encode_csv(rows: Sequence[Sequence[object]]) -> bytes:
+    text = io.StringIO(newline="")
+    csv.writer(text).writerows(
+        [f"'{cell}" if isinstance(cell, str) and cell.startswith(_ESCAPED) else cell for cell in row]
+        for row in rows
+    )
+    # The byte-order mark makes Excel read names beyond ASCII correctly.
+    return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _sniff(origin: str, text: str) -> str:
+    """The separator that turns most of the lines into numbers, in rows as long as the header."""
+    lines = [line[:_SAMPLE_WIDTH] for line in text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    sample = "\n".join(lines)
+
+    def merit(separator: str) -> float:
+        try:
+            rows = [
+                row.cells for row in _split(origin, sample, separator) if not all(map(is_blank, row.cells))
+            ]
+        except InputError:
+            return -1.0
+        shares = [sum(map(is_number, row)) / sum(not is_blank(cell) for cell in row) for row in rows]
+        widths = Counter(len(row) for row, share in zip(rows, shares, strict=True) if share)
+        if not widths:
+            return 0.0
+        width = widths.most_common(1)[0][0]
+        headed = any(len(row) == width for row, share in zip(rows, shares, strict=True) if not share)
+        return (
+            sum(shares) * (1.1 if headed else 1) * (1 if separator in ("", " ", "  ") or width > 1 else 0.5)
+        )
+
+    present = [s for s in _SEPARATORS if s in sample]
+    return max(present, key=lambda separator: round(merit(separator), 9))
+
+
+def _split(origin: str, text: str, separator: str) -> Iterator[Row]:
+    if separator in ("", " ", "  ", "|", "&"):
+        for number, line in enumerate(text.split("\n"), 1):
+            if not _RULE.fullmatch(line[:_SAMPLE_WIDTH]):
+                yield Row(f"line {number}", list(_pieces(line, separator)))
+        return
+    reader = csv.reader(io.StringIO(text, newline=""), delimiter=separator, skipinitialspace=True)
+    try:
+        for cells in reader:
+            plain = (c[1:] if c[:1] == "'" and c[1:].startswith(_ESCAPED) else c for c in cells)
+            yield Row(f"line {reader.line_num}", list(plain))
+    except (csv.Error, ValueError) as error:
+        raise InputError(
+            f"{origin}, line {reader.line_num}: not a table ({error}); check its quotes"
+        ) from None
+
+
+def _pieces(line: str, separator: str) -> list[str]:
+    if separator == "|":
+        return [
+            cell.strip().strip('*`"') for cell in line.strip().removeprefix("|").removesuffix("|").split("|")
+        ]
+    if separator == "&":
+        return [cell.strip() for cell in line.split("\\\\")[0].split("&")]
+    if separator == "":
+        return [line.strip().strip('"')]
+    if separator == "  ":
+        return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
+    joined = _APART.sub("\u202f", re.sub(r"[ \t\u00a0]+", " ", line.strip()))
+    cells = re.findall(r'"[^"]*"|(?:\([^()]{0,40}\)|\[[^\[\]]{0,40}\]|[^ ])+', joined)
+    return [cell.strip('"').replace("\u202f", " ") for cell in cells]

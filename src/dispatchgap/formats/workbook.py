@@ -1,0 +1,158 @@
+"""A whole case as a workbook in our own layout, which reads back identically.
+
+A dash is a term that the curve does not have. A blank cell is a key, or a whole curve, that the unit lacks.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from dispatchgap.case import FORMAT, Case, Unit
+from dispatchgap.errors import InputError, unknown
+from dispatchgap.formats.files import require_format
+from dispatchgap.formats.tables.labels import EXPONENTIAL, POLYNOMIAL, VALVE
+from dispatchgap.formats.tables.numbers import is_blank, is_dash
+from dispatchgap.formats.tables.sheet import Sheet, words
+
+Rows = list[list[object]]
+
+_COST = (*POLYNOMIAL, *VALVE)
+LISTS = {
+    "fuels": ("p_min", "p_max", *_COST),
+    "piecewise_cost": ("output", "cost"),
+    "start_costs": ("hours_off", "cost"),
+}
+HOURLY = ("hourly_min", "hourly_max")
+_SETTINGS = [key for key in Case.model_fields if key not in ("demand", "reserve", "losses", "units")]
+
+
+def case_sheets(data: Mapping[str, Any]) -> dict[str, Rows]:
+    """From a case's keys as JSON has them."""
+    units, hours = data["units"], range(len(data["demand"]))
+    settings: Rows = []
+    for key, value in ((key, data[key]) for key in _SETTINGS if key in data):
+        entries = (
+            [[v] for v in value]
+            if key == "notes"
+            else [*map(list, value.items())]
+            if key == "emission_units"
+            else [[value]]
+        )
+        settings += [[key, *entry] for entry in entries or [[]]]
+    series = [key for key in ("demand", "reserve") if key in data]
+    sheets = {
+        "case": settings,
+        "units": _unit_rows(units),
+        "demand": [["hour", *series], *([t + 1, *(data[key][t] for key in series)] for t in hours)],
+    }
+    for part, value in data.get("losses", {}).items():
+        sheets[part] = value if part == "B" else [value] if part == "B0" else [[value]]
+    for key, terms in LISTS.items():
+        flat = [
+            (u["name"], {**entry, **entry["cost"]} if key == "fuels" else entry)
+            for u in units
+            for entry in u.get(key, ())
+        ]
+        if flat:
+            sheets[key] = [
+                ["name", *terms],
+                *([name, *(entry.get(t, "-") for t in terms)] for name, entry in flat),
+            ]
+    for key in HOURLY:
+        if having := [unit for unit in units if key in unit]:
+            sheets[key] = [
+                ["hour", *(u["name"] for u in having)],
+                *([t + 1, *(u[key][t] for u in having)] for t in hours),
+            ]
+    return sheets
+
+
+def _unit_rows(units: Sequence[Mapping[str, Any]]) -> Rows:
+    def curve(given: Mapping[str, float] | None, terms: Sequence[str]) -> list[object]:
+        return [None if given is None else given.get(term, "-") for term in terms]
+
+    elsewhere = ("name", "p_min", "p_max", "cost", "emissions", *LISTS, *HOURLY)
+    keys = [key for key in Unit.model_fields if key not in elsewhere]
+    gases, emitted = (
+        list(dict.fromkeys(gas for u in units for gas in u.get("emissions", ()))),
+        (*POLYNOMIAL, *EXPONENTIAL),
+    )
+    rows: Rows = [
+        ["name", "p_min", "p_max", *_COST, *(f"{gas}.{term}" for gas in gases for term in emitted), *keys]
+    ]
+    for unit in units:
+        shown = dict(unit)
+        if "prohibited_zones" in unit:
+            shown["prohibited_zones"] = " ".join(map(str, unit["prohibited_zones"])) or "[]"
+        emissions = [cell for gas in gases for cell in curve(unit.get("emissions", {}).get(gas), emitted)]
+        rows.append(
+            [
+                unit["name"],
+                unit["p_min"],
+                unit["p_max"],
+                *curve(unit.get("cost"), _COST),
+                *emissions,
+                *map(shown.get, keys),
+            ]
+        )
+    return rows
+
+
+def is_settings(sheet: Sheet) -> bool:
+    return sheet.title.strip().lower() == "case" and any(
+        words(row.cells[0]).lower() == "format" for row in sheet.rows
+    )
+
+
+def read_settings(sheet: Sheet) -> dict[str, Any]:
+    data: dict[str, Any] = {}
+    for row in sheet.rows:
+        key, value = words(row.cells[0]).lower(), row.at(1)
+        text = value if isinstance(value, str) else words(value)
+        if key == "format":
+            require_format(
+                sheet.origin, int(text) if text.strip().isdecimal() and len(text) < 9 else value, FORMAT
+            )
+            data[key] = FORMAT
+        elif key == "notes":
+            data[key] = data.get(key, []) + [text] * (not is_blank(value))
+        elif key == "emission_units":
+            data[key] = data.get(key, {}) | ({} if is_blank(value) else {text: words(row.at(2))})
+        elif key == "commitment":
+            data[key] = {"true": True, "1": True, "false": False, "0": False}.get(text.strip().lower(), text)
+        elif key in _SETTINGS:
+            data[key] = text
+        elif data or len(row.cells) > 1:  # A title may stand above the keys.
+            raise InputError(f"{sheet.origin}, {row.place}: {unknown('key', key, _SETTINGS)}")
+    return data
+
+
+def read_unit_lists(key: str, sheet: Sheet) -> dict[str, list[Any]]:
+    """By unit, its entries on one of the sheets in LISTS or HOURLY."""
+    head, *body = sheet.rows
+    if any(len(row.cells) > len(head.cells) for row in body):
+        raise InputError(f"{sheet.origin}: a column has no label; add it")
+    if key in HOURLY:
+        if [words(row.cells[0]) for row in body] != [str(t + 1) for t in range(len(body))]:
+            raise InputError(f"{sheet.origin}: the first column must count the hours from 1; correct it")
+        columns = list(enumerate(head.cells))[1:]
+        return {
+            _name(name): [sheet.number(row.at(c), f"{row.place}, {name}") for row in body]
+            for c, name in columns
+        }
+    if [words(cell).lower() for cell in head.cells] != ["name", *LISTS[key]]:
+        raise InputError(f"{sheet.origin}: the header must be name, {', '.join(LISTS[key])}; correct it")
+    found: dict[str, list[Any]] = {}
+    for row in body:
+        entry: dict[str, Any] = {
+            term: sheet.number(row.at(c), f"{row.place}, {term}")
+            for c, term in enumerate(LISTS[key], 1)
+            if not is_dash(row.at(c))
+        }
+        if key == "fuels":
+            entry["cost"] = {term: entry.pop(term) for term in _COST if term in entry}
+        found.setdefault(_name(row.cells[0]), []).append(entry)
+    return found
+
+
+def _name(cell: object) -> str:
+    return cell if isinstance(cell, str) else words(cell)
