@@ -7,7 +7,7 @@ from concurrent.futures import ProcessPoolExecutor
 import numpy as np
 
 import dispatchgap as dg
-from dispatchgap.report.figures import bound_figure, figure, gap_figure
+from dispatchgap.formats.figures import bound_figure, figure, gap_figure
 
 
 def scaled(name, hours=1, units=1, noise=0.0):

@@ -6,7 +6,7 @@ A contradiction between the sides raises CrossValidationError; a side without a 
 import argparse
 
 import dispatchgap as dg
-from dispatchgap.report.figures import bound_figure, figure, gap_figure
+from dispatchgap.formats.figures import bound_figure, figure, gap_figure
 
 parser = argparse.ArgumentParser(description=__doc__)
 parser.add_argument("cases", nargs="*", default=dg.case_names())

@@ -7,8 +7,8 @@ import sys
 from statistics import median
 
 import dispatchgap as dg
+from dispatchgap.formats.figures import bound_figure, figure, gap_figure
 from dispatchgap.formats.published import published_points
-from dispatchgap.report.figures import bound_figure, figure, gap_figure
 
 DAYS = ("basu5", "basu10")
 

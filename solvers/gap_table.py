@@ -8,7 +8,7 @@ from pathlib import Path
 from scip_model import solve_with_scip
 
 import dispatchgap as dg
-from dispatchgap.report.figures import bound_figure, figure, gap_figure
+from dispatchgap.formats.figures import bound_figure, figure, gap_figure
 
 FILES = (Path(__file__).parents[1] / "cases" / "published").glob("*.json")
 CLAIMS = [claim for path in FILES for claim in json.loads(path.read_text(encoding="utf-8"))]

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 from builders import unit
 
-from dispatchgap.report.figures import bound_figure, gap_figure
+from dispatchgap.formats.figures import bound_figure, gap_figure
 
 AWKWARD = ["=SUM(A1)", "[bold]x[/]", "hour", "Süd, 2"]
 

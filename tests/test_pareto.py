@@ -96,7 +96,7 @@ def test_a_front_with_breaks_is_found_whole_and_without_weak_points():
 @pytest.mark.parametrize("method", ["epsilon", "weights", "nsga2", "corridor"])
 def test_a_front_of_one_point(method, tmp_path):
     front = dg.pareto(one_of((100, 10), (200, 20)), method=method)
-    front.plot(tmp_path / "front.svg")
+    dg.save_plot(front, tmp_path / "front.svg")
 
     assert values(front).tolist() == [pytest.approx([100, 10])]
     assert (front.compromise, front.hypervolume) == (0, pytest.approx(1.1 * 1.1))

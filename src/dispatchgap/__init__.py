@@ -15,18 +15,26 @@ if TYPE_CHECKING:
     from dispatchgap.formulation import build_model
     from dispatchgap.pareto.front import Front, FrontPoint
     from dispatchgap.pareto.trace import pareto
+    from dispatchgap.report.html import save_report
+    from dispatchgap.report.views import save_plot
     from dispatchgap.result import Result, Status
     from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
     from dispatchgap.solve import solve
     from dispatchgap.solve_model import solve_model
+    from dispatchgap.study.audit import Audit, Finding, audit
+    from dispatchgap.study.compare import compare
+    from dispatchgap.study.comparison import Comparison
 
 __version__: str
 
 __all__ = [
+    "Audit",
     "BudgetExhausted",
     "Case",
     "CheckResult",
+    "Comparison",
     "CrossValidationError",
+    "Finding",
     "Front",
     "FrontPoint",
     "InputError",
@@ -35,13 +43,17 @@ __all__ = [
     "Status",
     "Unit",
     "Violation",
+    "audit",
     "build_model",
     "case_names",
     "check",
+    "compare",
     "load_case",
     "load_schedule",
     "pareto",
     "save_case",
+    "save_plot",
+    "save_report",
     "solve",
     "solve_model",
 ]
@@ -60,6 +72,10 @@ _HOMES = (
     "solve_model",
     "pareto.trace",
     "search.search_problem",
+    "study.audit",
+    "study.compare",
+    "report.views",
+    "report.html",
 )
 
 

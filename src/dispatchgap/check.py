@@ -32,6 +32,10 @@ class Violation:
     unit: str | None
     amount: float
 
+    @property
+    def measure(self) -> str:
+        return "h" if self.constraint in ("min_up", "min_down", "must_run") else "MW"
+
 
 @dataclass(frozen=True, eq=False)
 class CheckResult:
@@ -41,6 +45,7 @@ class CheckResult:
     emissions: dict[str, float]
     violations: tuple[Violation, ...]
     losses: NDArray[np.float64] = field(repr=False)
+    hourly_cost: NDArray[np.float64] = field(repr=False)
     unit_emissions: NDArray[np.float64] = field(repr=False)
     """By hour, unit and gas."""
 
@@ -67,24 +72,24 @@ def check(
     """
     if not 0 <= tolerance < math.inf:
         raise InputError(f"tolerance is {tolerance}; give a number of MW, 0 or more")
-    power = _table(case, output, "output")
-    running = _status(case, power, on)
+    power, running = read_schedule(case, output, on)
     gases = case.gases
-    costs: list[float] = []
+    costs = np.zeros(power.shape)
     emitted = np.zeros((*power.shape, len(gases)))
     violations: list[Violation] = []
     offered = np.zeros(case.hours)
     for i, unit in enumerate(case.units):
         p, u = power[:, i].tolist(), running[:, i].tolist()
         for t in np.flatnonzero(u):
-            costs.append(fuel_cost(unit, p[t]))
+            costs[t, i] = fuel_cost(unit, p[t])
             emitted[t, i] = [emission(unit.emissions.get(gas), p[t]) for gas in gases]
         excesses = [*_output_rules(unit, p, u), *_ramp_rules(unit, p, u, case.commitment)]
         if case.reserve is not None and not unit.renewable:
             offered += list(_reserve_offers(case, unit, p, u))
         broken = [excess for excess in excesses if excess[2] > tolerance]
         if case.commitment:
-            costs += _start_costs(unit, u)
+            for hour, cost in _start_costs(unit, u):
+                costs[hour - 1, i] += cost
             broken += [excess for excess in _status_rules(unit, u) if excess[2] > 0]
         violations += [Violation(rule, hour, unit.name, amount) for rule, hour, amount in broken]
     losses = np.array([_loss(case, row) for row in power])
@@ -92,12 +97,21 @@ def check(
         if amount > tolerance:
             violations.append(Violation(rule, hour, None, float(amount)))
     return CheckResult(
-        cost=math.fsum(costs),
+        cost=math.fsum(costs.flat),
         emissions={gas: math.fsum(emitted[:, :, k].flat) for k, gas in enumerate(gases)},
         violations=tuple(sorted(violations, key=lambda violation: violation.hour)),
         losses=losses,
+        hourly_cost=costs.sum(axis=1),
         unit_emissions=emitted,
     )
+
+
+def read_schedule(
+    case: Case, output: ArrayLike, on: ArrayLike | None
+) -> tuple[NDArray[np.float64], NDArray[np.bool_]]:
+    """Outputs and statuses as arrays of the case's shape."""
+    power = _table(case, output, "output")
+    return power, _status(case, power, on)
 
 
 def fuel_cost(unit: Unit, p: float) -> float:
@@ -223,7 +237,7 @@ def _status_rules(unit: Unit, running: list[bool]) -> Iterator[_Excess]:
         yield from (("must_run", hour, 1.0) for hour, on in enumerate(running, start=1) if not on)
 
 
-def _start_costs(unit: Unit, running: list[bool]) -> Iterator[float]:
+def _start_costs(unit: Unit, running: list[bool]) -> Iterator[tuple[int, float]]:
     cold = unit.hot_start_cost if unit.cold_start_cost is None else unit.cold_start_cost
     tiers = [(unit.min_down, unit.hot_start_cost), (unit.min_down + unit.cold_start_hours + 1, cold)]
     tiers = [(tier.hours_off, tier.cost) for tier in unit.start_costs] if unit.start_costs else tiers
@@ -232,7 +246,7 @@ def _start_costs(unit: Unit, running: list[bool]) -> Iterator[float]:
         if not started:
             stops.append(hour)
         elif unit.start_rule == "hours_off":
-            yield next((cost for hours_off, cost in reversed(tiers) if hours_off <= rest), tiers[0][1])
+            yield hour, next((cost for hours_off, cost in reversed(tiers) if hours_off <= rest), tiers[0][1])
         else:  # The cheapest category that rows 7 and 15 of pglib-uc's model leave open.
             since_history = max(-(unit.initial_status or 0), 0) + hour - 1
             allowed = [
@@ -240,7 +254,7 @@ def _start_costs(unit: Unit, running: list[bool]) -> Iterator[float]:
                 for (lag, cost), (later, _) in pairwise(tiers)
                 if (since_history < later if hour < later else any(lag <= hour - k < later for k in stops))
             ]
-            yield min([*allowed, tiers[-1][1]])
+            yield hour, min([*allowed, tiers[-1][1]])
 
 
 def _table(case: Case, values: ArrayLike, what: str) -> NDArray[np.float64]:

@@ -13,12 +13,12 @@ class Clock:
     ) -> None:
         self.cancelled = cancelled or Event()
         self._done = done
-        self._start = time.perf_counter()
+        self.began = time.perf_counter()
         self._limit = seconds
 
     @property
     def elapsed(self) -> float:
-        return time.perf_counter() - self._start
+        return time.perf_counter() - self.began
 
     @property
     def remaining(self) -> float:

@@ -79,6 +79,8 @@ class Result:
     cross_validation: tuple[MethodRun, ...] = field(default=(), repr=False)
     history: tuple[tuple[int, float], ...] = field(default=(), repr=False)
     """The search's evaluations and best objective, at each improvement."""
+    trace: tuple[tuple[float, float | None, float | None], ...] = field(default=(), repr=False)
+    """Seconds, best objective and lower bound, whenever either moved."""
     raw_violation: float | None = field(default=None, repr=False)
     """With a penalty function, the MW by which the search's final point missed before its repair."""
     iterates: tuple[dict[str, Any], ...] = field(default=(), repr=False)
@@ -101,6 +103,15 @@ class Result:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the schedule as .csv or .xlsx, or the whole result as .json."""
         write_result(Path(path), self.to_dict(), with_status=self.case.commitment)
+
+    def _repr_html_(self) -> str:
+        return notebook_display(self)
+
+
+def notebook_display(outcome: Any) -> str:
+    from dispatchgap.report.html import fragment
+
+    return fragment(outcome)
 
 
 def plain_fields(record: Any) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from dispatchgap.problem import ObjectiveOptions, make_problem
 from dispatchgap.problem.caps import Caps
 from dispatchgap.problem.ends import GivenEnds
 from dispatchgap.result import Progress, Result
-from dispatchgap.sides.method import EXACT_METHODS, Method, choose_method
+from dispatchgap.sides.method import Method, choose_method
 from dispatchgap.sides.run import require_limits
 from dispatchgap.sides.trade_off import TradeOff, ends_of
 
@@ -61,7 +61,7 @@ def solve(
         result = chosen.run(problem, time_limit, gap, progress).result(method)
 
     idle = []
-    if seed is not None and method in EXACT_METHODS:
+    if seed is not None and not chosen.searches:
         idle.append(f"The seed had no effect, since {method} draws no random numbers.")
     if threads is not None and threads > 1 and method not in ("auto", "hybrid"):
         idle.append(f"{method} ran on one thread; only auto and hybrid use more.")

@@ -4,7 +4,7 @@ import io
 import json
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -58,3 +58,17 @@ def write_output(path: Path | None, write: Callable[[Path], None], found: bool) 
             write(path)
         elif path:
             tell(f"{path} was not written, since there is no schedule.")
+
+
+def require_output(
+    option: str, path: Path | None, suffixes: Sequence[str], inputs: Sequence[str | Path | None]
+) -> None:
+    """Refuse a destination that cannot be written, or that is one of the inputs."""
+    from dispatchgap.formats.cases import BUNDLED, is_file
+    from dispatchgap.formats.files import require_writable
+
+    if path:
+        require_writable(path, suffixes)
+        for each in (form for given in inputs if given for form in (given, BUNDLED / f"{given}.json")):
+            if is_file(path) and is_file(each) and path.samefile(each):
+                raise InputError(f"{option} {path} would overwrite an input; choose another name")

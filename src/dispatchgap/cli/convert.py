@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors
+from dispatchgap.cli.common import print_json, reporting_errors, require_output
 from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
 from dispatchgap.errors import printable
 
@@ -24,7 +24,7 @@ def convert(
 
     with reporting_errors(as_json):
         case = reading.load(source)
-        reading.require_output("OUT", out, CASE_SUFFIXES, source)
+        require_output("OUT", out, CASE_SUFFIXES, [source, *reading.files])
         dg.save_case(case, out)
     if as_json:
         print_json(

@@ -7,8 +7,10 @@ from typing import Annotated
 import typer
 
 import dispatchgap
+from dispatchgap.cli.audit import audit
 from dispatchgap.cli.cases import cases
 from dispatchgap.cli.check import check
+from dispatchgap.cli.compare import compare
 from dispatchgap.cli.convert import convert, schema
 from dispatchgap.cli.options import with_groups
 from dispatchgap.cli.pareto import pareto
@@ -17,7 +19,7 @@ from dispatchgap.cli.solve import solve
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (cases, solve, check, pareto, convert, schema):
+for command in (cases, solve, check, pareto, compare, audit, convert, schema):
     app.command()(with_groups(command))
 
 

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import dispatchgap as dg
+from dispatchgap.cli.common import require_output, write_output
 from dispatchgap.errors import InputError
 
 if TYPE_CHECKING:
@@ -79,18 +80,25 @@ class CaseFlags:
             replicate=self.replicate,
         )
 
-    def require_output(self, option: str, path: Path | None, suffixes: Sequence[str], *sources: str) -> None:
-        """Refuse a destination that cannot be written, or that is one of the inputs."""
-        from dispatchgap.formats.cases import is_file, locate
-        from dispatchgap.formats.files import require_writable
+    @property
+    def files(self) -> list[str | None]:
+        return [self.demand, self.reserve, self.losses]
 
-        if path:
-            require_writable(path, suffixes)
-            for each in filter(
-                None, [*map(str, map(locate, sources)), self.demand, self.reserve, self.losses]
-            ):
-                if is_file(path) and is_file(each) and path.samefile(each):
-                    raise InputError(f"{option} {path} would overwrite an input; choose another name")
+
+@dataclass
+class Pictures:
+    report: Annotated[Path | None, Option(metavar="FILE", help="Write a self-contained .html page.")] = None
+    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw one figure as .png, .svg or .pdf.")] = None
+
+    def require_writable(self, inputs: Sequence[str | Path | None]) -> None:
+        from dispatchgap.formats.files import PLOT_SUFFIXES, REPORT_SUFFIXES
+
+        require_output("--report", self.report, REPORT_SUFFIXES, inputs)
+        require_output("--plot", self.plot, PLOT_SUFFIXES, inputs)
+
+    def write(self, outcome: Any, found: bool, figure: str | None = None) -> None:
+        write_output(self.report, lambda path: dg.save_report(outcome, path), found=True)
+        write_output(self.plot, lambda path: dg.save_plot(outcome, path, figure), found)
 
 
 @dataclass
@@ -121,11 +129,11 @@ class ObjectiveFlags:
     def keywords(self, gases: Sequence[str]) -> "ObjectiveOptions":
         """A bare price holds for every gas that has none of its own."""
         given = _by_gas("--emission-price", self.emission_price or [])
-        prices = dict.fromkeys(gases, given[None]) if None in given else {}
-        prices |= {gas: price for gas, price in given.items() if gas is not None}
+        own = {gas: price for gas, price in given.items() if gas is not None}
+        prices = dict.fromkeys(gases, given[None]) | own if own and None in given else own or given.get(None)
         return {
             "objective": self.objective,
-            "emission_price": prices if given else None,
+            "emission_price": prices,
             "gas": self.gas,
             "penalty": self.penalty,
             "weight": self.weight,

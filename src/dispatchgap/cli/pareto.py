@@ -7,13 +7,14 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, tell, write_output
+from dispatchgap.cli.common import print_json, reporting_errors, require_output, tell, write_output
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
     CaseFlags,
     Gap,
     Params,
+    Pictures,
     Seed,
     Threads,
     TimeLimit,
@@ -46,20 +47,21 @@ def pareto(
     out: Annotated[
         Path | None, Option(metavar="FILE", help="Write the front and its schedules as .csv, .xlsx or .json.")
     ] = None,
-    plot: Annotated[Path | None, Option(metavar="FILE", help="Draw the front as .png, .svg or .pdf.")] = None,
+    pictures: Pictures,
     as_json: AsJson = False,
 ) -> None:
     """Trace cost against emission, with bounds, and pick the best compromise."""
     from rich.console import Console
 
-    from dispatchgap.formats.files import DATA_SUFFIXES, PLOT_SUFFIXES
-    from dispatchgap.report.front_table import print_front
+    from dispatchgap.formats.files import DATA_SUFFIXES
+    from dispatchgap.report.front_page import front_page
     from dispatchgap.report.progress import progress_display
+    from dispatchgap.report.terminal import print_page
 
     with reporting_errors(as_json):
         case = reading.load(source)
-        reading.require_output("--out", out, DATA_SUFFIXES, source)
-        reading.require_output("--plot", plot, PLOT_SUFFIXES, source)
+        require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
+        pictures.require_writable([source, *reading.files])
         with progress_display(Console(stderr=True, highlight=False)) as progress:
             front = dg.pareto(
                 case,
@@ -79,7 +81,7 @@ def pareto(
         print_json(front.to_dict())
         tell(front.diagnosis, *front.notes)
     else:
-        print_front(Console(), front)
+        print_page(front_page(front))
     write_output(out, front.save, bool(front.points))
-    write_output(plot, front.plot, bool(front.points))
+    pictures.write(front, bool(front.points))
     raise typer.Exit(0 if front.points else 1)

@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, tell, write_output
+from dispatchgap.cli.common import print_json, reporting_errors, require_output, tell, write_output
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
@@ -16,6 +16,7 @@ from dispatchgap.cli.options import (
     Gap,
     ObjectiveFlags,
     Params,
+    Pictures,
     Seed,
     Threads,
     TimeLimit,
@@ -23,7 +24,7 @@ from dispatchgap.cli.options import (
 )
 from dispatchgap.search import POPULATION_METHODS
 
-_METHODS = f"auto, exact, ipopt, highs, lambda, hybrid, {', '.join(POPULATION_METHODS)}."
+_METHODS = f"auto, exact, ipopt, highs, lambda, hybrid, {', '.join(POPULATION_METHODS)}, or pyomo:NAME."
 
 
 def solve(
@@ -45,6 +46,13 @@ def solve(
         Path | None,
         Option(metavar="FILE", help="Write the schedule as .csv or .xlsx, or the result as .json."),
     ] = None,
+    pictures: Pictures,
+    figure: Annotated[
+        str | None,
+        Option(
+            metavar="NAME", help="For --plot: dispatch (default), hourly, commitment, curves or convergence."
+        ),
+    ] = None,
     as_json: AsJson = False,
 ) -> None:
     """Find a checked schedule, a valid lower bound and the gap."""
@@ -52,11 +60,17 @@ def solve(
 
     from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.progress import progress_display
-    from dispatchgap.report.terminal import print_result
+    from dispatchgap.report.result_page import result_page
+    from dispatchgap.report.terminal import print_page
 
     with reporting_errors(as_json):
         case = reading.load(source)
-        reading.require_output("--out", out, DATA_SUFFIXES, source)
+        require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
+        pictures.require_writable([source, *reading.files])
+        if figure is not None:
+            from dispatchgap.report.views import require_figure, solve_figures
+
+            require_figure(figure, solve_figures(case), pictures.plot)
         with progress_display(Console(stderr=True, highlight=False)) as progress:
             result = dg.solve(
                 case,
@@ -75,6 +89,7 @@ def solve(
         print_json(result.to_dict())
         tell(result.diagnosis, *result.notes)
     else:
-        print_result(Console(), result)
+        print_page(result_page(result))
     write_output(out, result.save, result.output is not None)
+    pictures.write(result, result.output is not None, figure)
     raise typer.Exit(0 if result.output is not None else 1)

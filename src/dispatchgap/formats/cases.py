@@ -12,6 +12,7 @@ from typing import Any
 
 from dispatchgap.case import FORMAT, Case, validate_case
 from dispatchgap.case.system import MOST_UNITS
+from dispatchgap.collector import collector_paused
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.files import require_format
 from dispatchgap.formats.matpower import read_matpower
@@ -39,6 +40,7 @@ def case_names() -> list[str]:
     return sorted(path.stem for path in BUNDLED.glob("*.json"))
 
 
+@collector_paused()
 def load_case(
     source: File | Mapping[str, Any] | Case,
     *,
@@ -100,7 +102,7 @@ def _read(
     """A name for messages, and the case's keys."""
     origin, stem, content = "case", "case", Json(source)
     if not isinstance(source, Mapping | Case):
-        origin, path = str(source), locate(source)
+        origin, path = str(source), _locate(source)
         stem, opened = path.stem, open_source(path)
         if isinstance(opened, list):
             data = read_table_case(origin, opened, columns, per_unit)
@@ -123,7 +125,7 @@ def _read(
     return origin, {key: each for key, each in value.items() if key != "$schema"}
 
 
-def locate(source: File) -> Path:
+def _locate(source: File) -> Path:
     path = Path(source)
     if isinstance(source, str) and source in case_names():
         return BUNDLED / f"{source}.json"

@@ -22,6 +22,7 @@ _NOT_TEXT = {
     b"MATLAB ": "a MATLAB data file; save the case as a .m file",
 }
 DATA_SUFFIXES = (".csv", ".xlsx", ".json")
+REPORT_SUFFIXES = (".html", ".htm")
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 
 

@@ -8,7 +8,7 @@ from typing import Any
 from dispatchgap.case import Case
 from dispatchgap.formats.fronts import FRONT_FORMAT, write_front
 from dispatchgap.problem import Flags, Floats
-from dispatchgap.result import Status, plain_fields
+from dispatchgap.result import Status, notebook_display, plain_fields
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,8 +68,5 @@ class Front:
         """Write the points and their schedules as .csv, .xlsx or .json."""
         write_front(Path(path), self.to_dict(), with_status=self.case.commitment)
 
-    def plot(self, path: str | PathLike[str]) -> None:
-        """Draw the front, its bound, the compromise and any published points as .png, .svg or .pdf."""
-        from dispatchgap.report.front_plot import plot_front
-
-        plot_front(self, Path(path))
+    def _repr_html_(self) -> str:
+        return notebook_display(self)

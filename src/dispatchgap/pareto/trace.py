@@ -78,11 +78,11 @@ def pareto(
     for option, given, applies in (
         ("--gap", gap, proves),
         ("--evaluations", evaluations, not proves),
-        ("--param", params or None, not proves),
     ):
         if given is not None and not applies:
             users = "nsga2 or corridor" if proves else "epsilon or weights"
             raise InputError(f"{option} does not apply to --method {method}; use --method {users}")
+    front_parameters(method, params or {})
     settings, notes = choose_method("auto", seed, evaluations, threads, None), []
 
     if proves:
@@ -118,6 +118,15 @@ def pareto(
             front, status=failure.status, diagnosis=failure.diagnosis, notes=(*notes, *failure.notes)
         )
     return front
+
+
+def front_parameters(method: str, params: Mapping[str, object]) -> object:
+    from dispatchgap.search.parameters import validate
+
+    kind = getattr(import_module(f"dispatchgap.pareto.{method}"), "Parameters", None)
+    if kind is None and params:
+        raise InputError(f"--param does not apply to --method {method}; use --method nsga2 or corridor")
+    return kind and validate(method, (kind,), params)[0]
 
 
 def _by_solves(
@@ -163,10 +172,9 @@ def _by_population(
     case: Case, gas: str | None, method: str, count: int, time_limit: float, settings: Method
 ) -> _Traced:
     from dispatchgap.pareto.candidates import MISSED, Candidates
-    from dispatchgap.search.parameters import validate
 
     module, problem = import_module(f"dispatchgap.pareto.{method}"), make_problem(case)
-    (parameters,) = validate(method, (module.Parameters,), settings.params)
+    parameters = front_parameters(method, settings.params)
     next(
         module.search(Candidates(problem, gas, 1), module.Parameters(population=4), np.random.default_rng(0))
     )  # Compiles.

@@ -1,1 +1,1 @@
-"""What people read: terminal tables and the progress display."""
+"""What people read. Each kind of result becomes a Page, which the terminal and HTML both show."""

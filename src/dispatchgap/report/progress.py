@@ -1,11 +1,12 @@
 """The best objective, bound and gap while a solve runs."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from rich.console import Console
 
-from dispatchgap.report.figures import bound_figure, figure, gap_figure
+from dispatchgap.formats.figures import bound_figure, figure, gap_figure
 from dispatchgap.result import Progress
 
 _LOG_EVERY = 5.0
@@ -32,3 +33,16 @@ def progress_display(console: Console) -> Iterator[Callable[[Progress], None]]:
         yield show
     finally:
         status.stop()
+
+
+def counter(console: Console, what: str) -> Callable[[int, int], None]:
+    """Shows how many of how many are done, every few seconds."""
+    shown = time.monotonic()
+
+    def show(done: int, total: int) -> None:
+        nonlocal shown
+        if time.monotonic() > shown + _LOG_EVERY:
+            console.print(f"{done} of {total} {what}")
+            shown = time.monotonic()
+
+    return show

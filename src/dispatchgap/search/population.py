@@ -17,6 +17,7 @@ from dispatchgap.search.arena import INFEASIBLE, Arena, evaluate, new_arena, ove
 from dispatchgap.search.outcome import Effort, Found
 from dispatchgap.search.parameters import validate
 from dispatchgap.search.violations import violations
+from dispatchgap.search.work import ENDLESS
 
 DEFAULT_EVALUATIONS = 50_000
 _SLICE = 1_000_000
@@ -46,13 +47,18 @@ class PopulationSearch:
         self,
         problem: Problem,
         seed: int,
-        evaluations: int | None,
+        evaluations: float | None,
         clock: Clock,
         report: Callable[[Found], None],
     ) -> Effort:
-        """Search until the budget or the time is spent, reporting better schedules along the way."""
+        """Search until the budget or the time is spent, reporting better schedules along the way.
+
+        With infinite `evaluations` the budget is what the time allows, as estimated while the search runs:
+        some methods change their steps with the share that is spent.
+        """
         tables, case = tabulate(problem), problem.case
-        budget = evaluations or DEFAULT_EVALUATIONS
+        timed = evaluations == math.inf
+        budget = _SLICE * 1000 if timed else int(evaluations or DEFAULT_EVALUATIONS)
         penalised = self._handling.constraints == "penalty"
         weight = self._handling.penalty_weight or 10 * typical_slope(tables) if penalised else 0.0
         # Hours that nothing couples are searched apart. A round over all of them is one evaluation.
@@ -67,6 +73,9 @@ class PopulationSearch:
         while True:
             for arena, search in zip(arenas, searches, strict=True):
                 meter = arena.work.meter[0]
+                if timed and meter.used > _SLICE // len(parts):
+                    values = meter.used * (1 + clock.remaining / clock.elapsed)
+                    meter.limit = (min(int(values), ENDLESS) // arena.work.P.size + 1) * arena.work.P.size
                 meter.pause = min(meter.used + max(_SLICE // len(parts), 1), meter.limit)
                 next(search)
             if clock.expired or all(a.work.meter[0].used >= a.work.meter[0].limit for a in arenas):
@@ -77,7 +86,7 @@ class PopulationSearch:
         raw_violation = None
         if penalised:
             raw_violation = sum(violations(a.tables, a.work, a.best_x)[0] + over_caps(a) for a in arenas)
-        history = _history(arenas)
+        history = history_of(arenas)
         if penalised:
             arenas = [_repaired(arena) for arena in arenas]
         if (found := _best(arenas)).value < INFEASIBLE:
@@ -101,7 +110,7 @@ def _repaired(arena: Arena) -> Arena:
     return arena
 
 
-def _history(arenas: list[Arena]) -> tuple[tuple[int, float], ...]:
+def history_of(arenas: list[Arena]) -> tuple[tuple[int, float], ...]:
     """The sum of the parts' best values, wherever one of them improved and all had one."""
     parts = [arena.history[: arena.best[0].improvements].T for arena in arenas]
     if not all(part.size for part in parts):

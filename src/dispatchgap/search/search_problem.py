@@ -1,5 +1,6 @@
 """A dispatch problem for an algorithm of your own, on the same terms as the built-in ones."""
 
+import math
 from typing import Unpack
 
 import numpy as np
@@ -7,11 +8,12 @@ from numpy.typing import ArrayLike
 
 from dispatchgap.case import Case
 from dispatchgap.check import check
+from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError, require_count
 from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena, with_caps
-from dispatchgap.search.population import DEFAULT_EVALUATIONS
+from dispatchgap.search.population import DEFAULT_EVALUATIONS, history_of
 from dispatchgap.search.repair import repair_all
 
 
@@ -28,7 +30,12 @@ class SearchProblem:
     """
 
     def __init__(
-        self, case: Case, *, budget: int = DEFAULT_EVALUATIONS, **objective: Unpack[ObjectiveOptions]
+        self,
+        case: Case,
+        *,
+        budget: int = DEFAULT_EVALUATIONS,
+        time_limit: float = math.inf,
+        **objective: Unpack[ObjectiveOptions],
     ) -> None:
         self._problem = make_problem(case, **objective)
         self.budget = require_count("budget", budget, 1)
@@ -36,6 +43,7 @@ class SearchProblem:
         self.dimension = len(self._arena.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
+        self._clock = Clock(time_limit)
 
     @property
     def bounds(self) -> Floats:
@@ -48,7 +56,13 @@ class SearchProblem:
 
     @property
     def remaining(self) -> int:
-        return self.budget - self.evaluations
+        """The evaluations that are left; none once `time_limit` seconds have passed."""
+        return 0 if self._clock.expired else self.budget - self.evaluations
+
+    @property
+    def history(self) -> tuple[tuple[int, float], ...]:
+        """The evaluations and the best objective, at each improvement."""
+        return tuple((count, value + self._problem.offset) for count, value in history_of([self._arena]))
 
     def repair(self, candidates: ArrayLike) -> Floats:
         """Feasible versions of one candidate or of a row of each. It prices nothing, so it is free."""
@@ -63,7 +77,7 @@ class SearchProblem:
         the budget get infinity.
         """
         if self.remaining == 0:
-            raise BudgetExhausted(f"all {self.budget} evaluations are spent; stop when `remaining` is 0")
+            raise BudgetExhausted("the evaluations or the time are spent; stop when `remaining` is 0")
         X = self._copy(candidates)
         values = np.empty(X.shape[:-1])
         evaluate_all(self._arena, X.reshape(-1, self.dimension), values.reshape(-1))

@@ -18,7 +18,7 @@ _LAST_POLISH = 0.4
 
 
 def run_population(
-    run: Run, entry: Entry, search: PopulationSearch, seed: int, evaluations: int | None
+    run: Run, entry: Entry, search: PopulationSearch, seed: int, evaluations: float | None
 ) -> None:
     with timed(entry):
         _record(

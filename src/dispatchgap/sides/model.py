@@ -1,9 +1,7 @@
 """A Pyomo model made ready for the solvers, and the passage between its points and schedules."""
 
-import gc
 import math
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 from threading import Lock, RLock
@@ -15,6 +13,7 @@ import pyomo.environ as pyo
 from dispatchgap.bounds.capacity import Statuses
 from dispatchgap.check import TOLERANCE, check
 from dispatchgap.clock import Clock
+from dispatchgap.collector import collector_paused
 from dispatchgap.exact.ipopt import LocalSolution, solve_local
 from dispatchgap.exact.prices import Prices, cost_of_lowering, marginal_prices
 from dispatchgap.exact.program import Program, compile_model
@@ -190,18 +189,6 @@ def _holds(constraint: pyo.Constraint) -> bool:
         return False
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """A model is a million objects that all stay alive, and searching them for garbage doubles its time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
 class Models:
     """A problem's models, each built when it is first needed, by whichever side that is."""
 
@@ -228,13 +215,13 @@ class Models:
         return self._single or (self._grouped if self._grouped and self._grouped.is_linear else None)
 
     def single(self) -> CompiledModel:
-        with self._building, _collector_paused():
+        with self._building, collector_paused():
             if self._single is None:
                 self._single = CompiledModel(*self._edited or (formulate(self._problem),))
             return self._single
 
     def smallest(self) -> CompiledModel:
-        with self._building, _collector_paused():
+        with self._building, collector_paused():
             if self._groups and self._grouped is None:
                 self._grouped = GroupedModel(self._problem, self._groups, self.single)
             return self._grouped or self.single()

@@ -2,7 +2,7 @@
 
 import math
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -56,10 +56,14 @@ class Entry:
     """+inf says that there is no schedule."""
     bound_method: str | None = None
     seconds: float = 0.0
+    found: list[tuple[float, float]] = field(default_factory=list)
+    proved: list[tuple[float, float]] = field(default_factory=list)
+    """The moment and the value of each better schedule, and of each better bound."""
 
     def raise_bound(self, bound: float, how: str) -> None:
         if bound > self.bound:
             self.bound_method, self.bound = how, bound
+            self.proved.append((time.perf_counter(), bound))
 
 
 class Referee:
@@ -86,7 +90,7 @@ class Referee:
         final.notes, final.unmet_cap = list(self.notes), self.unmet_cap
         final.root_relaxation = self.root_relaxation
         for entry in self.entries:
-            final.entries.append(replace(entry))
+            final.entries.append(replace(entry, found=list(entry.found), proved=list(entry.proved)))
             if entry is self.answers_with:
                 final.answers_with = final.entries[-1]
         return final
@@ -119,6 +123,7 @@ class Referee:
             schedule, checked, value = balanced, rechecked, problem.value(rechecked)
         if entry.best is None or value < entry.best.value:
             entry.best = Accepted(value, schedule, checked, entry.method, x)
+            entry.found.append((time.perf_counter(), value))
         self.checking = time.perf_counter() - began
 
     def admits(self, checked: CheckResult) -> bool:
@@ -191,6 +196,20 @@ class Referee:
             MethodRun(e.method, e.side, e.best.value if e.best else None, self._shown(e.bound), e.seconds)
             for e in self.entries
         )
+
+    def trace(self, began: float) -> tuple[tuple[float, float | None, float | None], ...]:
+        """Seconds since that moment, the best value and the bound. Rows within 1% in time are thinned."""
+        answering = [self.answers_with] if self.answers_with else self.entries
+        events = [(at, value, -math.inf) for entry in answering for at, value in entry.found]
+        events += [(at, math.inf, bound) for entry in self.entries for at, bound in entry.proved]
+        rows: list[tuple[float, float | None, float | None]] = []
+        best, highest = math.inf, -math.inf
+        for at, value, bound in sorted(events):
+            best, highest = min(best, value), max(highest, bound)
+            if len(rows) > 1 and at - began < 1.01 * rows[-2][0]:
+                rows.pop()
+            rows.append((at - began, best if best < math.inf else None, self._shown(highest)))
+        return tuple(rows)
 
     def _shown(self, bound: float) -> float | None:
         """A bound within the solvers' tolerance of a schedule is lowered to it. One beyond is never shown."""

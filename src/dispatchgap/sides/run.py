@@ -154,6 +154,7 @@ class Run:
             seconds=self.clock.elapsed,
             versions=self._versions,
             cross_validation=referee.runs(),
+            trace=referee.trace(self.clock.began),
             notes=tuple(referee.notes),
             case=case,
             **details,
@@ -165,7 +166,7 @@ class Run:
         contradiction = referee.contradiction
         if contradiction and "HiGHS" in (entry.bound_method or ""):
             referee.note(f"HiGHS was contradicted and solved again without presolve: {contradiction}.")
-            entry.bound, entry.bound_method = -math.inf, None
+            entry.bound, entry.bound_method, entry.proved = -math.inf, None, []
             quick = referee.answers_with is not None
             self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
         self.referee = referee.closed()

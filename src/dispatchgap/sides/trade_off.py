@@ -14,7 +14,7 @@ from dispatchgap.problem.ends import SAME, Ends, same
 from dispatchgap.result import Progress, Result
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.sides.exact import Route, choose_route
-from dispatchgap.sides.method import EXACT_METHODS, Method
+from dispatchgap.sides.method import Method
 from dispatchgap.sides.referee import solver_allowance
 
 _NUDGES = (1e-5, 1e-7)
@@ -158,7 +158,7 @@ class TradeOff:
     def _method_for(self, problem: Problem) -> Method:
         """A run on a budget repeats exactly, so what it is measured against must not depend on timing."""
         method = self._method
-        if method.name in EXACT_METHODS:
+        if not method.searches:
             return Method("exact")
         if method.evaluations is None and method.name not in POPULATION_METHODS:
             return replace(method, name="auto")

@@ -1,1 +1,1 @@
-"""Judging what others report."""
+"""Comparisons of methods, and audits of what others report."""

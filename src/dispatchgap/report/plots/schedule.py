@@ -1,0 +1,147 @@
+"""Figures of one solve."""
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from dispatchgap.check import check, fuel_cost
+from dispatchgap.problem import Flags, Floats
+from dispatchgap.report.plots.style import COLOURS, GREY, label, legend, log_ticks, panels
+from dispatchgap.result import Result
+
+_NAMED = 40
+"""Units up to which each has its name on an axis."""
+_CURVES = 12
+
+
+def draw_dispatch(result: Result, figure: Figure) -> None:
+    """Stacked outputs with the demand. One hour is a bar per unit instead, within its limits."""
+    output, axes, case = _schedule(result)[0], figure.subplots(), result.case
+    if case.hours == 1:
+        places, (low, high) = np.arange(len(case.units)), np.array([unit.limits(0) for unit in case.units]).T
+        axes.bar(places, high - low, 0.8, low, color="0.88", label="range while running")
+        axes.bar(places, output[0], 0.45, color=COLOURS[0], label="output")
+        _name_units(axes, result, across=True)
+        axes.set_title(f"{label(case.name or 'case')}: dispatch of {case.demand[0]:g} MW")
+        legend(figure, *axes.get_legend_handles_labels())
+    else:
+        edges, below, handles, names = np.arange(case.hours + 1) + 0.5, np.zeros(case.hours), [], list[str]()
+        for k, (name, band) in enumerate(_bands(result, output)):
+            handles.append(
+                axes.stairs(
+                    below + band, edges, baseline=below, fill=True, color=COLOURS[k % len(COLOURS)], lw=0
+                )
+            )
+            below, names = below + band, [*names, name]
+        handles.append(axes.stairs(case.demand, edges, baseline=None, color="black", lw=1.3))
+        legend(figure, handles[::-1], ["demand", *names[::-1]])
+        _hours(axes, case.hours)
+        axes.set_title(f"{label(case.name or 'case')}: dispatch")
+    axes.set(ylabel="MW", ylim=(0, None))
+
+
+def _bands(result: Result, output: Floats) -> list[tuple[str, Floats]]:
+    """By falling energy: a band per unit, or for many units, groups of them with about equal energy."""
+    energy = output.sum(axis=0)
+    order = [i for i in np.argsort(-energy, kind="stable").tolist() if energy[i] > 0]
+    if len(order) <= len(COLOURS):
+        return [(result.units[i], output[:, i]) for i in order]
+    shares = (np.cumsum(energy[order]) - energy[order]) / energy.sum()
+    groups = np.split(order, np.flatnonzero(np.diff((shares * len(COLOURS)).astype(int))) + 1)
+    return [
+        (result.units[g[0]] + f" and {len(g) - 1} more" * (len(g) > 1), output[:, g].sum(axis=1))
+        for g in groups
+    ]
+
+
+def draw_hourly(result: Result, figure: Figure) -> None:
+    case, checked = result.case, check(result.case, *_schedule(result))
+    series = {label("Cost", case.currency): checked.hourly_cost}
+    for k, gas in enumerate(case.gases[:5]):
+        series[label(gas, case.emission_units.get(gas, ""))] = checked.unit_emissions[:, :, k].sum(axis=1)
+    series |= {"Losses (MW)": checked.losses} if case.losses else {}
+    series |= {"Price, per MWh": np.array(result.prices, dtype=float)} if result.prices else {}
+    for axes, (name, values) in zip(panels(figure, len(series), 2), series.items(), strict=True):
+        axes.bar(np.arange(case.hours) + 1, values, 0.85, color=COLOURS[0])
+        axes.set_title(name)
+        _hours(axes, case.hours)
+
+
+def draw_commitment(result: Result, figure: Figure) -> None:
+    (output, on), case = _schedule(result), result.case
+    figure.set_size_inches(7.5, min(1.6 + 0.16 * len(case.units), 8.5))
+    load = np.where(on, output / np.array([unit.p_max or 1 for unit in case.units]), np.nan)
+    colours = LinearSegmentedColormap.from_list("load", ["#b9dcf2", "#003a5c"])
+    extent, axes = (0.5, case.hours + 0.5, len(case.units) - 0.5, -0.5), figure.subplots()
+    image = axes.imshow(
+        load.T, colours, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
+    )
+    figure.colorbar(image, label="output over p_max; white is off", aspect=30)
+    _name_units(axes, result, across=False)
+    _hours(axes, case.hours)
+    axes.set_title(f"{label(case.name or 'case')}: commitment")
+
+
+def draw_curves(result: Result, figure: Figure) -> None:
+    """Of the units that produce most, with zones shaded and every running hour as a point."""
+    (output, on), case = _schedule(result), result.case
+    shown = sorted(np.argsort(-output.sum(axis=0), kind="stable")[:_CURVES].tolist())
+    for axes, i in zip(panels(figure, len(shown), 3 if len(shown) < 10 else 4), shown, strict=True):
+        unit, running = case.units[i], output[on[:, i], i].tolist()
+        for k, fuel in enumerate(unit.fuel_ranges):
+            P = np.linspace(
+                fuel.p_min + 1e-9 * k, fuel.p_max - 1e-9, 600 if fuel.cost.has_valve_points else 40
+            ).tolist()
+            axes.plot(P, [fuel_cost(unit, p) for p in P], color=COLOURS[0], lw=1.1)
+        for zone in unit.prohibited_zones:
+            axes.axvspan(*zone, color="0.88", lw=0)
+        axes.plot(running, [fuel_cost(unit, p) for p in running], "o", ms=4, color=COLOURS[5])
+        axes.set_title(label(unit.name))
+    figure.supxlabel("Output (MW)", size=9)
+    figure.supylabel(label("Cost per hour", case.currency), size=9)
+    part = f", for the {len(shown)} of {len(case.units)} units that produce most" * (
+        len(shown) < len(case.units)
+    )
+    figure.suptitle(f"Cost curves and operating points{part}", size=10)
+
+
+def draw_convergence(result: Result, figure: Figure) -> None:
+    seconds, best, bound = np.array(
+        [*result.trace, (result.seconds, result.objective, result.lower_bound)], dtype=float
+    ).T
+    values, gaps = panels(figure, 2)
+    values.step(seconds, best, where="post", color=COLOURS[0], marker=".", label="best schedule")
+    values.step(seconds, bound, where="post", color=COLOURS[5], marker=".", label="lower bound")
+    # The first values are far off, and would flatten all the rest.
+    if result.objective is not None and result.lower_bound is not None and not result.ends:
+        reach = max(3 * (result.objective - result.lower_bound), 0.01 * abs(result.objective), 1e-9)
+        values.set_ylim(result.lower_bound - reach, result.objective + reach)
+    values.set(title="Objective", xlabel="Seconds", xlim=(0, None))
+    values.legend()
+    gap = (best - bound) / (1 if result.ends else np.maximum(np.abs(best), 1e-300))
+    gaps.step(seconds, np.maximum(gap, 1e-12), where="post", color="black", marker=".")
+    gaps.axhline(max(result.gap_tolerance, 1e-12), color=GREY, ls="--")
+    gaps.set(title="Gap; dashed is the tolerance", xlabel="Seconds", xlim=values.get_xlim())
+    log_ticks(gaps, "y")
+
+
+def _schedule(result: Result) -> tuple[Floats, Flags]:
+    assert result.output is not None and result.on is not None
+    return result.output, result.on
+
+
+def _hours(axes: Axes, hours: int) -> None:
+    axes.set(xlabel="Hour", xlim=(0.5, hours + 0.5))
+    axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
+
+
+def _name_units(axes: Axes, result: Result, *, across: bool) -> None:
+    """Every unit's name, or that of every so many."""
+    places = range(0, len(result.units), -(-len(result.units) // _NAMED))
+    names = [label(result.units[i])[:20] for i in places]
+    if across:
+        axes.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 40))
+    else:
+        axes.set_yticks(places, names, size=8)

@@ -1,0 +1,84 @@
+"""What all figures share."""
+
+import io
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dispatchgap.errors import printable
+
+# Okabe and Ito's colours, which the colour-blind can tell apart, and three more.
+COLOURS = (
+    "#0072b2",
+    "#e69f00",
+    "#009e73",
+    "#cc79a7",
+    "#56b4e9",
+    "#d55e00",
+    "#332288",
+    "#ddcc77",
+    "#882255",
+    "#117733",
+)
+GREY = "0.75"
+# Users' text is never read as mathematics, and ticks show whole values.
+_STYLE: Any = {
+    "text.parse_math": False,
+    "text.usetex": False,
+    "axes.formatter.useoffset": False,
+    "axes.formatter.limits": (-5, 9),
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 10,
+    "font.size": 9,
+    "legend.frameon": False,
+    "pdf.fonttype": 42,
+}
+
+
+def render(draw: Callable[[Figure], None], kind: str) -> bytes:
+    with rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph|constrained_layout")
+        figure, data = Figure(figsize=(7.5, 4.2), layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(data, format=kind, dpi=200)
+    return data.getvalue()
+
+
+def panels(figure: Figure, count: int, across: int = 3) -> list[Axes]:
+    """A grid of equal panels; the figure grows with its rows."""
+    columns = min(count, 2 if count == 4 else across)
+    rows = math.ceil(count / columns)
+    if count > 1:
+        figure.set_size_inches(7.5 + 1.5 * (columns > 2), 0.6 + 2.5 * rows)
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def label(name: str, unit: str = "") -> str:
+    text = printable(f"{name} ({unit})" if unit else name)
+    return text if len(text) <= 48 else text[:47] + "…"
+
+
+def legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
+    # Matplotlib hides a name that starts with an underscore.
+    figure.legend(
+        handles, [" " * name.startswith("_") + label(name) for name in names], loc="outside right upper"
+    )
+
+
+def log_ticks(axes: Axes, which: Any) -> None:
+    """A logarithmic axis whose ticks need no mathematics."""
+    axis = axes.xaxis if which == "x" else axes.yaxis
+    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axis.set_major_formatter("{x:g}")
+    low, high = axis.get_view_interval()
+    axis.set_minor_formatter(
+        lambda x, _: (
+            f"{x:g}" if high < 30 * low and f"{x:.0e}"[0] in ("25" if high > 3 * low else "23456789") else ""
+        )
+    )

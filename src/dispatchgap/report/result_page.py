@@ -1,0 +1,112 @@
+"""The pages of a solve and of a check."""
+
+from decimal import ROUND_CEILING
+
+from dispatchgap.case import Case
+from dispatchgap.check import CheckResult
+from dispatchgap.formats.figures import NOTHING, bound_figure, figure, gap_figure
+from dispatchgap.formats.tables.markup import TextTable
+from dispatchgap.report.page import COLOURS, Facts, Page, version_table
+from dispatchgap.result import Result, Status
+
+_MOST_VIOLATIONS = 40
+
+
+def result_page(result: Result) -> Page:
+    case = result.case
+    tables = [] if result.output is None else [TextTable("Schedule, in MW", _schedule(result))]
+    if result.status is not Status.INFEASIBLE:
+        rows = [["side", "method", "objective", "lower bound", "seconds"]]
+        for run in result.cross_validation:
+            rows.append(
+                [
+                    run.side,
+                    run.method,
+                    figure(run.objective),
+                    bound_figure(run.lower_bound),
+                    f"{run.seconds:.2f}",
+                ]
+            )
+        tables.append(TextTable("Each side by itself", rows, 2))
+    title = (
+        f"{case.name or 'case'}: {len(case.units)} unit(s), {case.hours} hour(s), minimising "
+        f"{result.minimised}"
+    )
+    return Page(title, _summary(result), tables, COLOURS[result.status], (version_table(result.versions),))
+
+
+def check_page(case: Case, checked: CheckResult, tolerance: float, claim: Facts) -> Page:
+    violations, rows = checked.violations, [["constraint", "unit", "hour", "amount"]]
+    for v in violations[:_MOST_VIOLATIONS]:
+        rows.append([v.constraint, v.unit or NOTHING, str(v.hour), f"{figure(v.amount, 6)} {v.measure}"])
+    verdict = f"infeasible: {len(violations)} violation(s)" if violations else "feasible"
+    if len(violations) > _MOST_VIOLATIONS:
+        verdict += f", the first {_MOST_VIOLATIONS} shown; --json lists all"
+    facts = [
+        ("status", f"{verdict} (tolerance {tolerance:g} MW)"),
+        *_totals(case, checked.cost, checked.emissions),
+        *claim,
+    ]
+    return Page("", facts, [TextTable("", rows, 2)], "red" if violations else "green")
+
+
+def _summary(result: Result) -> Facts:
+    status = str(result.status)
+    if result.status is Status.OPTIMAL:
+        status += f" (proved within a gap of {result.gap_tolerance:g})"
+    elif result.status is Status.FEASIBLE:
+        status += f" (checked, but not proved within a gap of {result.gap_tolerance:g})"
+    elif result.status is Status.INFEASIBLE:
+        return [
+            ("status", f"{status} (proved by {result.bound_method})"),
+            ("diagnosis", result.diagnosis or ""),
+        ]
+    facts = [("status", status)]
+    if result.objective is not None:
+        facts.append(("objective", f"{figure(result.objective)}, from {result.method}"))
+    if result.lower_bound is not None:
+        facts.append(("lower bound", f"{bound_figure(result.lower_bound)}, from {result.bound_method}"))
+    if result.root_relaxation is not None:
+        facts.append(
+            ("root relaxation", f"{bound_figure(result.root_relaxation)}, {result.formulation} formulation")
+        )
+    if result.cost is not None:
+        gap = (
+            f"{figure(result.gap, 2, ROUND_CEILING)}, absolute"
+            if result.ends and result.gap
+            else gap_figure(result.gap)
+        )
+        facts += [("gap", gap), *_totals(result.case, result.cost, result.emissions)]
+    facts += [("cap", f"{figure(limit)} on {name} emission") for name, limit in result.emission_caps.items()]
+    if result.ends and result.normalised:
+        for name, share in result.normalised.items():
+            least, most = (figure(result.ends[f"{name}_{end}"]) for end in ("min", "max"))
+            facts.append((f"normalised {name}", f"{figure(share, 6)}, between the ends {least} and {most}"))
+    if result.raw_violation is not None:
+        facts.append(("raw violation", f"{figure(result.raw_violation, 6)} MW before the final repair"))
+    search = "" if result.seed is None else f", {result.evaluations} evaluations, seed {result.seed}"
+    return [*facts, ("time", f"{result.seconds:.2f} s{search}"), *(("note", note) for note in result.notes)]
+
+
+def _totals(case: Case, cost: float, emissions: dict[str, float]) -> Facts:
+    emitted = [
+        (gas, f"{figure(total)} {case.emission_units.get(gas, '')}") for gas, total in emissions.items()
+    ]
+    return [("cost", f"{figure(cost)} {case.currency}"), *emitted]
+
+
+def _schedule(result: Result) -> list[list[str]]:
+    """A row per hour, or a row per unit where that is the narrower table."""
+    assert result.output is not None and result.on is not None and result.losses is not None
+    case = result.case
+    columns = [["hour", *map(str, range(1, case.hours + 1))]]
+    for name, output, on in zip(result.units, result.output.T, result.on.T, strict=True):
+        columns.append([name, *(f"{p:.3f}" if u else "off" for p, u in zip(output, on, strict=True))])
+    columns.append(["demand", *(f"{demand:.3f}" for demand in case.demand)])
+    if case.losses:
+        columns.append(["loss", *(f"{loss:.3f}" for loss in result.losses)])
+    if result.prices:
+        columns.append(["price", *(figure(price, 6) for price in result.prices)])
+    if case.hours < len(case.units):
+        return [["MW", *(f"hour {t}" for t in columns[0][1:])], *columns[1:]]
+    return [list(row) for row in zip(*columns, strict=True)]

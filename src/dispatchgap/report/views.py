@@ -1,0 +1,89 @@
+"""Which page and which figures each kind of result has."""
+
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from matplotlib.figure import Figure
+
+from dispatchgap.case import Case
+from dispatchgap.errors import InputError, unknown
+from dispatchgap.formats.files import PLOT_SUFFIXES, require_writable, write_atomically
+from dispatchgap.pareto.front import Front
+from dispatchgap.report.front_page import front_page
+from dispatchgap.report.page import Page
+from dispatchgap.report.plots import schedule, studies
+from dispatchgap.report.plots.front import draw_front
+from dispatchgap.report.plots.style import render
+from dispatchgap.report.result_page import result_page
+from dispatchgap.report.study_pages import audit_page, comparison_page
+from dispatchgap.result import Result
+from dispatchgap.study.audit import Audit
+from dispatchgap.study.comparison import Comparison
+
+Outcome = Result | Front | Comparison | Audit
+Drawings = dict[str, Callable[[Any, Figure], None]]
+
+
+def page_of(outcome: Outcome) -> Page:
+    match outcome:
+        case Result():
+            return result_page(outcome)
+        case Front():
+            return front_page(outcome)
+        case Comparison():
+            return comparison_page(outcome)
+        case Audit():
+            return audit_page(outcome)
+    raise InputError(f"expected what solve, pareto, compare or audit returns, not {outcome!r:.40}")
+
+
+def figures_of(outcome: Outcome) -> dict[str, Callable[[Figure], None]]:
+    """By name, the main one first; none if there is nothing to draw."""
+    found: Drawings = {}
+    match outcome:
+        case Result() if outcome.output is not None:
+            found = solve_figures(outcome.case)
+        case Front() if outcome.points:
+            found = {"front": draw_front}
+        case Comparison() if outcome.runs:
+            found = comparison_figures(outcome.measure == "hypervolume")
+        case Audit() if outcome.findings:
+            found = {"claims": studies.draw_audit}
+    return {name: partial(draw, outcome) for name, draw in found.items()}
+
+
+def solve_figures(case: Case) -> Drawings:
+    found: Drawings = {"dispatch": schedule.draw_dispatch}
+    found |= {"hourly": schedule.draw_hourly} if case.hours > 1 else {}
+    found |= {"commitment": schedule.draw_commitment} if case.commitment else {}
+    return found | {"curves": schedule.draw_curves, "convergence": schedule.draw_convergence}
+
+
+def comparison_figures(of_fronts: bool) -> Drawings:
+    if of_fronts:
+        return {"fronts": studies.draw_fronts, "boxes": studies.draw_boxes}
+    return {
+        "convergence": studies.draw_convergence,
+        "boxes": studies.draw_boxes,
+        "profiles": studies.draw_profiles,
+    }
+
+
+def require_figure(name: str | None, known: dict[str, Any], path: Path | None) -> None:
+    if name is not None and path is None:
+        raise InputError("--figure chooses what --plot draws; add --plot FILE")
+    if name is not None and name not in known:
+        raise InputError(f"--figure: here an {unknown('figure', name, known)}")
+
+
+def save_plot(outcome: Outcome, path: str | PathLike[str], figure: str | None = None) -> None:
+    """Draw one figure of a result, front, comparison or audit as .png, .svg or .pdf."""
+    path, figures = Path(path), figures_of(outcome)
+    require_writable(path, PLOT_SUFFIXES)
+    if not figures:
+        raise InputError(f"{path}: there is no schedule, run or claim to draw")
+    require_figure(figure, figures, path)
+    write_atomically(path, render(figures[figure or next(iter(figures))], path.suffix.lower()[1:]))

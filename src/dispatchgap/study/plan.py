@@ -1,0 +1,174 @@
+"""What a study consists of: its problems, its methods, its seeds and its budget."""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from dispatchgap.case import Case
+from dispatchgap.errors import InputError, require_count, unknown
+from dispatchgap.exact.external import PREFIX
+from dispatchgap.pareto import FRONT_METHODS
+from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
+from dispatchgap.problem.objective import require_emissions
+from dispatchgap.search.population import DEFAULT_EVALUATIONS
+from dispatchgap.sides.method import METHODS, Method, choose_method
+from dispatchgap.sides.run import require_limits
+from dispatchgap.study.own_methods import fingerprint, load_function
+
+DEFAULT_SECONDS = 60.0
+_MOST_RUNS = 1_000_000
+
+
+@dataclass(frozen=True)
+class Instance:
+    label: str
+    case: Case
+    options: ObjectiveOptions
+
+    @property
+    def sha256(self) -> str:
+        """Of the keys that differ from their defaults, so that new optional keys leave it as it is."""
+        data = self.case.model_dump(mode="json", exclude_defaults=True)
+        return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
+
+    def problem(self) -> Problem:
+        """To test the options. A compromise whose ends are still to be found gets any."""
+        options = self.options.copy()
+        if options.get("objective") == "compromise" and options.get("ends") is None:
+            options["ends"] = (0, 1, 0, 1)
+        return make_problem(self.case, **options)
+
+
+@dataclass(frozen=True)
+class Contender:
+    """A method by name, or a user's function, with its parameters."""
+
+    label: str
+    method: str | Callable[..., object]
+    params: Mapping[str, object] = field(default_factory=dict)
+    folder: str = "."
+    """Where a user's module is looked for first."""
+
+    @property
+    def is_own(self) -> bool:
+        return callable(self.method) or (":" in self.method and not self.method.startswith(PREFIX))
+
+    @property
+    def function(self) -> Callable[..., object]:
+        return self.method if callable(self.method) else load_function(self.method, self.folder)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plan:
+    title: str = ""
+    instances: tuple[Instance, ...]
+    contenders: tuple[Contender, ...]
+    runs: int = 30
+    seed: int = 0
+    evaluations: int | None = None
+    time_limit: float | None = None
+    target: float = 1e-3
+    bound_time: float = 30.0
+    points: int = 20
+
+    @property
+    def seeds(self) -> range:
+        return range(self.seed, self.seed + self.runs)
+
+    @property
+    def budget(self) -> int | None:
+        """Evaluations, or None if time is the budget."""
+        return self.evaluations or (None if self.time_limit else DEFAULT_EVALUATIONS)
+
+    @property
+    def seconds(self) -> float:
+        return self.time_limit or DEFAULT_SECONDS
+
+    @property
+    def of_fronts(self) -> bool:
+        return self.contenders[0].method in FRONT_METHODS
+
+    def describe(self) -> dict[str, Any]:
+        """All that the runs depend on, as JSON holds it."""
+        description = {
+            "cases": [
+                {
+                    "case": i.label,
+                    "sha256": i.sha256,
+                    "options": {k: v for k, v in i.options.items() if v is not None},
+                }
+                for i in self.instances
+            ],
+            "methods": [
+                {
+                    "method": c.label,
+                    "name": c.method if isinstance(c.method, str) else None,
+                    "params": dict(c.params),
+                    "sha256": fingerprint(c.function) if c.is_own else None,
+                }
+                for c in self.contenders
+            ],
+            "seeds": list(self.seeds),
+            "evaluations": self.budget,
+            "time_limit": self.seconds,
+            "points": self.points if self.of_fronts else None,
+        }
+        plain: dict[str, Any] = json.loads(json.dumps(description, default=str))
+        return plain
+
+    def validate(self) -> None:
+        """Refuse, before any run, whatever would make one fail for certain."""
+        require_count("--runs", self.runs, 1)
+        require_count("--seed", self.seed, 0)
+        require_count("--points", self.points, 1)
+        require_count("--evaluations", 1 if self.evaluations is None else self.evaluations, 1)
+        require_limits(DEFAULT_SECONDS if self.time_limit is None else self.time_limit, None)
+        if not (0 <= self.target < 1 and 0 < self.bound_time < 1e9):
+            raise InputError(
+                "give --target as a share from 0 to below 1, and --bound-time as seconds above 0"
+            )
+        for what, labels in (
+            ("case", [i.label for i in self.instances]),
+            ("method", [c.label for c in self.contenders]),
+        ):
+            if not labels:
+                raise InputError(f"a study needs a {what}; give cases and --methods, or --study FILE")
+            if (common := Counter(labels).most_common(1)[0])[1] > 1:
+                raise InputError(
+                    f"the {what} '{common[0]}' is listed twice; remove one, or label them in a study file"
+                )
+        if self.runs * len(self.instances) * len(self.contenders) > _MOST_RUNS:
+            raise InputError(f"the study has more than the limit of {_MOST_RUNS:,} runs; split it")
+        problems = [] if self.of_fronts else [instance.problem() for instance in self.instances]
+        for contender in self.contenders:
+            if (contender.method in FRONT_METHODS) != self.of_fronts:
+                raise InputError(
+                    "--methods mixes front methods with others; compare each kind in its own study"
+                )
+            if self.of_fronts:
+                self._validate_front(contender)
+            elif not contender.is_own:
+                name = str(contender.method)
+                if name not in METHODS and not name.startswith(PREFIX):
+                    raise InputError(
+                        f"--methods: {unknown('method', name, [*METHODS, *FRONT_METHODS, 'module:function'])}"
+                    )
+                method: Method = choose_method(name, None, None, 1, contender.params)
+                for problem in problems:
+                    method.require_fit(problem)
+
+    def _validate_front(self, contender: Contender) -> None:
+        from dispatchgap.pareto.trace import front_parameters
+
+        front_parameters(str(contender.method), contender.params)
+        for instance in self.instances:
+            require_emissions(instance.case, "a front")
+            if idle := [
+                k for k, v in instance.options.items() if k not in ("gas", "ends") and v not in (None, "cost")
+            ]:
+                raise InputError(
+                    f"--{idle[0].replace('_', '-')} does not apply to front methods; leave it out"
+                )

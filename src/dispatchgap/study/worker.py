@@ -1,0 +1,112 @@
+"""A process that performs runs for its parent, so that a crash or a hang costs one run and no more."""
+
+import os
+import pickle
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+from typing import IO, Any
+
+import cloudpickle
+
+_STARTUP = 600.0
+"""Seconds for importing and compiling, before a run's own time begins."""
+_STARTED = "started"
+
+_local = threading.local()
+
+
+class Worker:
+    def __init__(self) -> None:
+        self._child: subprocess.Popen[bytes] | None = None
+        self._replies: SimpleQueue[Any] = SimpleQueue()
+
+    def run(self, task: bytes, seconds: float) -> dict[str, Any]:
+        """The record of a pickled task. A run that takes half as long again as it may, and 3 s, has hung."""
+        child, patience = (
+            self._child if self._child and self._child.poll() is None else self._start(),
+            _STARTUP,
+        )
+        assert child.stdin is not None
+        try:
+            with suppress(OSError):  # It has died, and the replies will say so.
+                pickle.dump(task, child.stdin)
+                child.stdin.flush()
+            if (reply := self._replies.get(timeout=patience)) == _STARTED:
+                reply = self._replies.get(timeout=(patience := min(1.5 * seconds + 3, threading.TIMEOUT_MAX)))
+        except Empty:
+            self.stop()
+            return _failed(f"it hung, and was stopped after {patience:g} s")
+        return _failed(f"its process ended with code {child.wait()}") if reply is None else dict(reply)
+
+    def stop(self) -> None:
+        if child := self._child:
+            child.kill()
+            child.wait()
+            with suppress(OSError):
+                assert child.stdin is not None
+                child.stdin.close()
+
+    def _start(self) -> subprocess.Popen[bytes]:
+        threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        self._replies = SimpleQueue()
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **threads, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the parent, or the run would be recorded as failed.
+        )
+        threading.Thread(target=_relay, args=(self._child.stdout, self._replies), daemon=True).start()
+        return self._child
+
+
+def run_here(task: bytes, seconds: float) -> dict[str, Any]:
+    """For a cluster: each of its threads keeps a process of its own."""
+    if not hasattr(_local, "worker"):
+        _local.worker = Worker()
+    record: dict[str, Any] = _local.worker.run(task, seconds)
+    return record
+
+
+def _failed(error: str) -> dict[str, Any]:
+    return {"status": "failed", "error": error}
+
+
+def _relay(pipe: IO[bytes], queue: SimpleQueue[Any]) -> None:
+    with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            queue.put(pickle.load(pipe))
+    queue.put(None)
+
+
+def _serve() -> None:
+    # What a method prints goes to stderr, and it cannot read the tasks.
+    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    tasks: SimpleQueue[Any] = SimpleQueue()
+
+    def listen() -> None:
+        _relay(requests, tasks)
+        os._exit(0)  # The parent has gone, perhaps in the middle of a run.
+
+    def send(reply: object) -> None:
+        sys.stdout.flush()
+        pickle.dump(reply, replies)
+        replies.flush()
+
+    threading.Thread(target=listen, daemon=True).start()
+    from dispatchgap.study.runs import perform
+
+    for task in iter(tasks.get, None):
+        try:
+            send(perform(cloudpickle.loads(task), lambda: send(_STARTED)))
+        except (Exception, SystemExit) as error:
+            send(_failed(f"{type(error).__name__}: {error}"))
+
+
+if __name__ == "__main__":
+    _serve()
