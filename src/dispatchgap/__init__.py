@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from dispatchgap.case import Case, Unit
     from dispatchgap.check import CheckResult, Violation, check
     from dispatchgap.errors import CrossValidationError, InputError
+    from dispatchgap.exact.local import solve_local
     from dispatchgap.formats.cases import case_names, load_case
     from dispatchgap.formats.export import save_case
     from dispatchgap.formats.schedules import load_schedule
@@ -16,14 +17,17 @@ if TYPE_CHECKING:
     from dispatchgap.pareto.front import Front, FrontPoint
     from dispatchgap.pareto.trace import pareto
     from dispatchgap.report.html import save_report
+    from dispatchgap.report.model_files import save_model
     from dispatchgap.report.views import save_plot
     from dispatchgap.result import Result, Status
     from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
     from dispatchgap.solve import solve
     from dispatchgap.solve_model import solve_model
-    from dispatchgap.study.audit import Audit, Finding, audit
+    from dispatchgap.study.audit import Audit, audit
     from dispatchgap.study.compare import compare
     from dispatchgap.study.comparison import Comparison
+    from dispatchgap.study.explain import explain
+    from dispatchgap.study.verdicts import Finding
 
 __version__: str
 
@@ -48,44 +52,50 @@ __all__ = [
     "case_names",
     "check",
     "compare",
+    "explain",
     "load_case",
     "load_schedule",
     "pareto",
     "save_case",
+    "save_model",
     "save_plot",
     "save_report",
     "solve",
+    "solve_local",
     "solve_model",
 ]
 
-# Lightest first: a name is looked up in these modules in turn, so `--help` waits for no solver.
-_HOMES = (
-    "errors",
-    "case",
-    "formats.cases",
-    "formats.export",
-    "check",
-    "formats.schedules",
-    "result",
-    "formulation",
-    "solve",
-    "solve_model",
-    "pareto.trace",
-    "search.search_problem",
-    "study.audit",
-    "study.compare",
-    "report.views",
-    "report.html",
-)
+# A name's module is imported when the name is first used, so `--help` waits for no solver.
+_HOMES = {
+    "case": "Case Unit",
+    "check": "CheckResult Violation check",
+    "errors": "CrossValidationError InputError",
+    "exact.local": "solve_local",
+    "formats.cases": "case_names load_case",
+    "formats.export": "save_case",
+    "formats.schedules": "load_schedule",
+    "formulation": "build_model",
+    "pareto.trace": "Front FrontPoint pareto",
+    "report.html": "save_report",
+    "report.model_files": "save_model",
+    "report.views": "save_plot",
+    "result": "Result Status",
+    "search.search_problem": "BudgetExhausted SearchProblem",
+    "solve": "solve",
+    "solve_model": "solve_model",
+    "study.audit": "Audit Finding audit",
+    "study.compare": "Comparison compare",
+    "study.explain": "explain",
+}
 
 
 class _Package(ModuleType):
     def __getattr__(self, name: str) -> Any:
         if name == "__version__":
             return import_module("importlib.metadata").version(__name__)
-        for home in _HOMES if name in __all__ else ():
-            if value := getattr(import_module(f"{__name__}.{home}"), name, None):
-                setattr(self, name, value)
+        for home, names in _HOMES.items():
+            if name in names.split():
+                setattr(self, name, value := getattr(import_module(f"{__name__}.{home}"), name))
                 return value
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 

@@ -77,15 +77,12 @@ def check(
     costs = np.zeros(power.shape)
     emitted = np.zeros((*power.shape, len(gases)))
     violations: list[Violation] = []
-    offered = np.zeros(case.hours)
     for i, unit in enumerate(case.units):
         p, u = power[:, i].tolist(), running[:, i].tolist()
         for t in np.flatnonzero(u):
             costs[t, i] = fuel_cost(unit, p[t])
             emitted[t, i] = [emission(unit.emissions.get(gas), p[t]) for gas in gases]
         excesses = [*_output_rules(unit, p, u), *_ramp_rules(unit, p, u, case.commitment)]
-        if case.reserve is not None and not unit.renewable:
-            offered += list(_reserve_offers(case, unit, p, u))
         broken = [excess for excess in excesses if excess[2] > tolerance]
         if case.commitment:
             for hour, cost in _start_costs(unit, u):
@@ -93,7 +90,7 @@ def check(
             broken += [excess for excess in _status_rules(unit, u) if excess[2] > 0]
         violations += [Violation(rule, hour, unit.name, amount) for rule, hour, amount in broken]
     losses = np.array([_loss(case, row) for row in power])
-    for rule, hour, amount in _system_rules(case, power, offered, losses):
+    for rule, hour, amount in _system_rules(case, power, reserve_offered(case, power, running), losses):
         if amount > tolerance:
             violations.append(Violation(rule, hour, None, float(amount)))
     return CheckResult(
@@ -155,6 +152,17 @@ def _system_rules(
         yield "balance", t + 1, abs(math.fsum(power[t]) - demand - losses[t])
         if case.reserve is not None:
             yield "reserve", t + 1, case.reserve[t] - offered[t]
+
+
+def reserve_offered(
+    case: Case, power: NDArray[np.float64], running: NDArray[np.bool_]
+) -> NDArray[np.float64]:
+    """By hour; 0 in a case that asks for none."""
+    offered = np.zeros(case.hours)
+    for i, unit in enumerate(case.units):
+        if case.reserve is not None and not unit.renewable:
+            offered += list(_reserve_offers(case, unit, power[:, i].tolist(), running[:, i].tolist()))
+    return offered
 
 
 def _reserve_offers(case: Case, unit: Unit, output: list[float], running: list[bool]) -> Iterator[float]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.formats.schedules import RESULT_FORMAT, write_result
-from dispatchgap.problem import Flags, Floats
+from dispatchgap.problem import Flags, Floats, Problem
 
 Side = Literal["exact", "metaheuristic"]
 
@@ -69,6 +69,8 @@ class Result:
     method: str
     """The method that found the schedule."""
     bound_method: str | None = None
+    why: str = field(default="", repr=False)
+    """Why the methods were chosen."""
     formulation: str | None = field(default=None, repr=False)
     root_relaxation: float | None = field(default=None, repr=False)
     """With commitment, the formulation's bound before any branching or cutting plane of HiGHS."""
@@ -89,7 +91,11 @@ class Result:
     diagnosis: str | None = None
     cause: dict[str, Any] | None = field(default=None, repr=False)
     """The hour, the megawatts and the rule of the diagnosis."""
-    case: Case = field(repr=False)
+    _problem: Problem = field(repr=False)
+
+    @property
+    def case(self) -> Case:
+        return self._problem.case
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values."""
@@ -115,7 +121,7 @@ def notebook_display(outcome: Any) -> str:
 
 
 def plain_fields(record: Any) -> dict[str, Any]:
-    return {each.name: _plain(getattr(record, each.name)) for each in fields(record)}
+    return {each.name: _plain(getattr(record, each.name)) for each in fields(record) if each.name[0] != "_"}
 
 
 def _plain(value: Any) -> Any:

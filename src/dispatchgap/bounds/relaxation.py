@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Mapping
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -67,6 +68,10 @@ class Relaxation:
     def is_exact(self) -> bool:
         return not self._objective.envelopes and not self._sides
 
+    @property
+    def has_cuts(self) -> bool:
+        return bool(self._cuts)
+
     def solve(
         self,
         clock: Clock,
@@ -105,6 +110,10 @@ class Relaxation:
         """The best point with the nonlinear inequalities tightened by a margin, so that it may keep them."""
         x = self._build(None, margin).solve_milp(clock, gap, presolve=True, warm=False).x
         return None if x is None else x[: self._one]
+
+    def write(self, path: Path, columns: list[str], rows: list[str]) -> None:
+        """As .lp or .mps, given names for the program's variables and its linear rows."""
+        self._solver_from(None).write(path, 1 / self._objective.scale, [*columns, "one"], rows)
 
     def add_cut(self, entries: Mapping[int, float], lower: float) -> None:
         """A row that every integer point of the program keeps."""

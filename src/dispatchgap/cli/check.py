@@ -37,7 +37,8 @@ def check(
         data, facts, passed = checked.to_dict(), [], checked.feasible
         if claimed_cost is not None:
             from dispatchgap.report.study_pages import claim_facts
-            from dispatchgap.study.audit import FAULTS, judge_cost
+            from dispatchgap.study.audit import judge_cost
+            from dispatchgap.study.verdicts import FAULTS
 
             finding = judge_cost(case, schedule, claimed_cost, time_limit)
             keys = ("lower_bound", "best", "verdicts", "amounts", "reasons")

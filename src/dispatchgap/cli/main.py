@@ -12,6 +12,7 @@ from dispatchgap.cli.cases import cases
 from dispatchgap.cli.check import check
 from dispatchgap.cli.compare import compare
 from dispatchgap.cli.convert import convert, schema
+from dispatchgap.cli.model import model
 from dispatchgap.cli.options import with_groups
 from dispatchgap.cli.pareto import pareto
 from dispatchgap.cli.solve import solve
@@ -19,7 +20,7 @@ from dispatchgap.cli.solve import solve
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (cases, solve, check, pareto, compare, audit, convert, schema):
+for command in (cases, solve, check, pareto, compare, audit, model, convert, schema):
     app.command()(with_groups(command))
 
 

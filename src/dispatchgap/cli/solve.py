@@ -46,6 +46,10 @@ def solve(
         Path | None,
         Option(metavar="FILE", help="Write the schedule as .csv or .xlsx, or the result as .json."),
     ] = None,
+    explain: Annotated[
+        bool,
+        Option("--explain", help="For a small case: binding limits, incremental costs, and why this method."),
+    ] = False,
     pictures: Pictures,
     figure: Annotated[
         str | None,
@@ -60,13 +64,16 @@ def solve(
 
     from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.progress import progress_display
-    from dispatchgap.report.result_page import result_page
+    from dispatchgap.report.result_page import explained, result_page
     from dispatchgap.report.terminal import print_page
+    from dispatchgap.study.explain import require_small
 
     with reporting_errors(as_json):
         case = reading.load(source)
         require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
         pictures.require_writable([source, *reading.files])
+        if explain:
+            require_small(case)
         if figure is not None:
             from dispatchgap.report.views import require_figure, solve_figures
 
@@ -86,10 +93,10 @@ def solve(
                 progress=progress,
             )
     if as_json:
-        print_json(result.to_dict())
+        print_json(result.to_dict() | ({"explanation": dg.explain(result)} if explain else {}))
         tell(result.diagnosis, *result.notes)
     else:
-        print_page(result_page(result))
+        print_page(explained(result_page(result), dg.explain(result)) if explain else result_page(result))
     write_output(out, result.save, result.output is not None)
     pictures.write(result, result.output is not None, figure)
     raise typer.Exit(0 if result.output is not None else 1)

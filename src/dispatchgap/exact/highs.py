@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import highspy
@@ -143,6 +144,17 @@ class LinearSolver:
             )
         highs.run()
         return _solution(highs, integer=True)
+
+    def write(self, path: Path, cost_scale: float, columns: list[str], rows: list[str]) -> None:
+        """The first columns and rows get these names, and the rest numbers."""
+        matrix = self._model.matrix()
+        highs = load(cost_scale * self._cost, self.box, matrix, np.array(self._model.row_bounds), Clock(1))
+        highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), dtype=np.uint8))
+        for j in range(matrix.shape[1]):
+            highs.passColName(j, columns[j] if j < len(columns) else f"auxiliary__{j}")
+        for r in range(matrix.shape[0]):
+            highs.passRowName(r, rows[r] if r < len(rows) else f"curve__{r}")
+        highs.writeModel(str(path))
 
     def _load(self, box: Floats, clock: Clock) -> highspy.Highs:
         return load(self._cost, box, self._model.matrix(), np.array(self._model.row_bounds), clock)

@@ -1,8 +1,6 @@
 """Schedule files: a table with a column or a row per unit, or a result as JSON."""
 
 import logging
-import re
-import unicodedata
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -12,7 +10,7 @@ import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.case.schedule import Schedule
-from dispatchgap.errors import InputError, unknown
+from dispatchgap.errors import InputError
 from dispatchgap.formats.files import (
     DATA_SUFFIXES,
     require_format,
@@ -21,27 +19,20 @@ from dispatchgap.formats.files import (
     write_json,
 )
 from dispatchgap.formats.sources import Json, open_source
-from dispatchgap.formats.tables.columns import scale
-from dispatchgap.formats.tables.labels import read_label
-from dispatchgap.formats.tables.layout import Table, bare_table, find_table, without_totals
-from dispatchgap.formats.tables.numbers import is_dash, is_number
-from dispatchgap.formats.tables.sheet import Row, Sheet, words
+from dispatchgap.formats.tables.layout import Table
+from dispatchgap.formats.tables.schedule import STATUS, Labels, find_schedule, read_columns
+from dispatchgap.formats.tables.sheet import Row, Sheet
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.formats.tables.xlsx import encode_workbook
 
 logger = logging.getLogger(__name__)
 
 RESULT_FORMAT = 1
-_STATUS = "on:"
-_STATES = {"on": 1, "true": 1, "off": 0, "false": 0}
-_FIGURES = re.compile("demand|load|loss|cost|emission|total|price|lambda|reserve|^p[dl]$|^sum")
-"""Columns that papers print beside a schedule."""
-_NUMBERED = re.compile(r"(?:pg|p|g|u|unit|gen|generator)[ _#-]*0*(\d{1,6})|0*(\d{1,6})")
 
 
 def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
     """Read a schedule file as `output` and `on`, by hour and in the case's order of units."""
-    path, labels = Path(path), _Labels(case)
+    path, labels = Path(path), Labels(case)
     opened = open_source(path)
     if isinstance(opened, str):
         raise InputError(f"{path}: is a MATPOWER case, not a schedule; give a table or a result in JSON")
@@ -51,15 +42,15 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
         sheet = next((sheet for sheet in opened if sheet.title.lower() == "schedule"), opened[0])
         if len(opened) > 1:
             logger.warning("%s: read its sheet %s.", path, sheet.title)
-        table = _find(case, sheet, labels)
-    columns = _columns(case, table, labels)
+        table = find_schedule(case, sheet, labels)
+    columns = read_columns(case, table, labels)
     output = np.column_stack([columns[i, False] for i in range(len(case.units))])
     on = np.not_equal(output, 0) | [unit.renewable or not case.commitment for unit in case.units]
     for i, unit in enumerate(case.units):
         for t, status in enumerate(columns.get((i, True), ())):
             if status != 1 and not (status == 0 and case.commitment):
                 allowed = "0 or 1" if case.commitment else "1, since the case has no commitment"
-                raise InputError(f"{path}, hour {t + 1}, {_STATUS}{unit.name}: {status:g} must be {allowed}")
+                raise InputError(f"{path}, hour {t + 1}, {STATUS}{unit.name}: {status:g} must be {allowed}")
             on[t, i] = status
     return Schedule(output, on)
 
@@ -78,94 +69,9 @@ def write_result(path: Path, result: Mapping[str, Any], with_status: bool) -> No
 
 
 def schedule_rows(names: list[Any], output: list[Any], on: list[Any] | None) -> list[list[object]]:
-    header = ["hour", *names, *(f"{_STATUS}{name}" for name in names if on)]
+    header = ["hour", *names, *(f"{STATUS}{name}" for name in names if on)]
     statuses = [[int(u) if isinstance(u, bool) else u for u in row] for row in on or [[]] * len(output)]
     return [header, *([t + 1, *row, *statuses[t]] for t, row in enumerate(output))]
-
-
-class _Labels:
-    """Finds the unit that a label means: by its name, by that in any letter case, or by its number."""
-
-    def __init__(self, case: Case) -> None:
-        names = [unit.name for unit in case.units]
-        exact = {_STATUS + name: (i, True) for i, name in enumerate(names)} | {
-            name: (i, False) for i, name in enumerate(names)
-        }
-        folded = {_fold(label): meaning for label, meaning in exact.items()}
-        self.names, self._known = names, (folded if len(folded) == len(exact) else {}) | exact
-        # P5 is the unit named G5. It is the fifth only where the names carry no numbers.
-        numbers = [_number(name) for name in names]
-        own = None not in numbers and len(set(numbers)) == len(names)
-        self._by_number = {number: i for i, number in enumerate(numbers)} if own else {}
-        self._by_place = {i + 1: i for i in range(len(names))}
-
-    def named(self, text: str) -> tuple[int, bool] | None:
-        """The unit, and whether the column is its status."""
-        bare = re.sub(r"[ _]*([(\[][^()]{1,12}[)\]]|[ _][kmg]w)$", "", _fold(text))
-        return next((self._known[form] for form in (text, _fold(text), bare) if form in self._known), None)
-
-    def recognises(self, text: str) -> bool:
-        return not is_number(text) and (self.named(text) is not None or _number(text) is not None)
-
-    def resolve(self, header: list[str]) -> list[tuple[int, bool] | None]:
-        found = [self.named(text) for text in header]
-        if sum(each is not None and not each[1] for each in found) >= len(self.names):
-            return found
-        numbers = [_number(text) for text in header]
-        given = sorted(number for number in numbers if number is not None)
-        for units in (self._by_number, self._by_place):
-            # Names that match must agree with the numbers, or the two would be mixed.
-            if (
-                given == sorted(k for k in units if k is not None)
-                and given
-                and all(
-                    each is None or number is None or each[0] == units[number]
-                    for each, number in zip(found, numbers, strict=True)
-                )
-            ):
-                return [
-                    each if number is None else (units[number], False)
-                    for each, number in zip(found, numbers, strict=True)
-                ]
-        return found
-
-
-def _fold(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).casefold().strip()
-
-
-def _number(text: str) -> int | None:
-    found = _NUMBERED.fullmatch(re.sub(r"\s*[(\[].*|[ _]mw$", "", _fold(text)))
-    return int(found[1] or found[2]) if found else None
-
-
-def _find(case: Case, sheet: Sheet, labels: _Labels) -> Table:
-    n, first = len(case.units), [words(cell) for cell in sheet.rows[0].cells]
-    own = {name.strip() for name in labels.names} <= set(first)  # Then any name is safe, however odd.
-    if own and len(sheet.rows) == case.hours + 1 and all(len(row.cells) <= len(first) for row in sheet.rows):
-        return Table(sheet, first, sheet.rows[1:])
-    if table := find_table(sheet, labels.recognises, least=min(n, 2)):
-        return without_totals(table)
-    table = without_totals(bare_table(sheet))
-    body = table.body
-    widths = {len(row.cells) for row in body}
-    counts = [words(row.cells[0]) for row in body] == [str(k + 1) for k in range(len(body))]
-    if len(body) == case.hours + 1 and [words(c) for c in body[0].cells[-n:]] == [
-        str(k + 1) for k in range(n)
-    ]:
-        return Table(sheet, [words(cell) for cell in body[0].cells], body[1:])  # The units' numbers head it.
-    if len(body) == n != case.hours and widths in ({case.hours}, {case.hours + counts}):  # A row per unit.
-        rows = sheet.with_rows(body).transposed().rows[-case.hours :]
-        return Table(sheet, list(labels.names), rows)
-    if table.header:
-        return table
-    for t, row in enumerate(body):
-        if len(row.cells) != n + (counts and widths == {n + 1}):
-            raise InputError(
-                f"{sheet.origin}, {row.place} (hour {t + 1}): has {len(row.cells)} cells; it needs {n}, one "
-                "per unit"
-            )
-    return Table(sheet, ["hour"] * (widths == {n + 1}) + labels.names, body)
 
 
 def _json_table(case: Case, path: Path, data: Any) -> Table:
@@ -189,50 +95,3 @@ def _json_table(case: Case, path: Path, data: Any) -> Table:
     header, *rows = schedule_rows(names, tables["output"], tables.get("on"))
     body = [Row(f"hour {t + 1}", cells) for t, cells in enumerate(rows)]
     return Table(Sheet(str(path), "", body), list(map(str, header)), body)
-
-
-def _columns(case: Case, table: Table, labels: _Labels) -> dict[tuple[int, bool], list[float]]:
-    """The table's numbers by unit, and by whether they are statuses."""
-    sheet, origin, body = table.sheet, table.sheet.origin, table.body
-    if len(body) != case.hours:
-        raise InputError(f"{origin}: has {len(body)} hour(s) and the case {case.hours}; give a row per hour")
-    meanings, columns, unused = labels.resolve(table.header), dict[tuple[int, bool], list[float]](), []
-    if meanings and meanings[0] in meanings[1:] and read_label(table.header[0]).meaning == "hour":
-        meanings[0] = None  # A unit is named "hour" too.
-    for c, (text, meaning) in enumerate(zip(table.header, meanings, strict=True)):
-        if meaning is None:
-            label, cells = read_label(text), [words(row.at(c)) for row in body]
-            if label.meaning == "hour" or (c == 0 and (label.meaning == "name" or not text)):
-                _require_order(origin, cells)
-            elif _FIGURES.search(label.word) or label.gas or not any(map(is_number, cells)):
-                unused.append(f"'{text}'")
-            else:
-                raise InputError(f"{origin}: {unknown('column', text, ['hour', *labels.names])}")
-            continue
-        if meaning in columns:
-            raise InputError(f"{origin}: the column {text} appears twice; keep one")
-        own = _fold(text).removeprefix(_STATUS) == _fold(labels.names[meaning[0]])
-        factor = 1.0 if own else scale(origin, read_label(text), "p_max")
-        states = _STATES if meaning[1] else {"off": 0, "-": 0} if case.commitment else {}
-        keys = (
-            ["-" if is_dash(row.at(c)) else words(row.at(c)).lower() for row in body]
-            if states
-            else [""] * len(body)
-        )
-        columns[meaning] = [
-            states[key] if key in states else factor * sheet.number(row.at(c), f"hour {t + 1}, column {text}")
-            for t, (row, key) in enumerate(zip(body, keys, strict=True))
-        ]
-    if missing := [name for i, name in enumerate(labels.names) if (i, False) not in columns]:
-        raise InputError(f"{origin}: has no column for unit {', '.join(missing[:10])}; add it")
-    if unused:
-        logger.warning("%s: unused column(s): %s.", origin, ", ".join(unused))
-    return columns
-
-
-def _require_order(origin: str, hours: list[str]) -> None:
-    numbers = [re.fullmatch(r"(?:hour|h|t)? ?(\d{1,9})(?:[.,]0*)?", hour.lower()) for hour in hours]
-    first = 0 if numbers[0] and int(numbers[0][1]) == 0 else 1
-    for t, number in enumerate(numbers):
-        if number and int(number[1]) != t + first:
-            raise InputError(f"{origin}: row {t + 1} says hour {number[1]}; hours go 1, 2, 3 in order")

@@ -2,48 +2,26 @@
 
 import math
 from collections.abc import Callable, Mapping
-from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from importlib import import_module
+from dataclasses import replace
 
 import numpy as np
 
 from dispatchgap.case import Case
-from dispatchgap.clock import Clock
 from dispatchgap.errors import InputError, require_count, unknown
-from dispatchgap.formulation import formulate
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.front import Front, FrontPoint
-from dispatchgap.pareto.measures import REFERENCE, front_of, hypervolume, memberships, nondominated, thinned
+from dispatchgap.pareto.measures import REFERENCE, hypervolume, memberships
+from dispatchgap.pareto.methods import Traced, by_population, by_solves, front_parameters
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
-from dispatchgap.result import Progress, Result, Status
-from dispatchgap.sides.exact import builds_quickly
-from dispatchgap.sides.method import Method, choose_method
-from dispatchgap.sides.model import CompiledModel
+from dispatchgap.result import Progress, Status
+from dispatchgap.sides.method import choose_method
 from dispatchgap.sides.referee import relative_gap
 from dispatchgap.sides.run import gap_tolerance, require_limits, versions
-from dispatchgap.sides.trade_off import Outcome, TradeOff, ends_of
+from dispatchgap.sides.trade_off import TradeOff, ends_of
 
 _MOST_POINTS = 10_000
-_ENDS_WORTH = 3
-"""The ends get the time of this many points, and a little more."""
-
-
-@dataclass
-class _Traced:
-    """A method's points by rising cost, and what else it knows."""
-
-    points: list[Outcome]
-    clock: Clock
-    evaluations: int
-    interrupted: bool
-    failure: Result | None = None
-    bounds: list[float | None] = field(default_factory=list)
-    slopes: list[float | None] = field(default_factory=list)
-    emission_bound: float | None = None
 
 
 def pareto(
@@ -86,11 +64,11 @@ def pareto(
     settings, notes = choose_method("auto", seed, evaluations, threads, None), []
 
     if proves:
-        traced = _by_solves(
+        traced = by_solves(
             TradeOff(case, gas, settings, progress), case, method, max(count, 2), time_limit, gap
         )
     else:
-        traced = _by_population(
+        traced = by_population(
             case, gas, method, max(count, 2), time_limit, replace(settings, params=params or {})
         )
         if threads is not None and threads > 1:
@@ -120,86 +98,7 @@ def pareto(
     return front
 
 
-def front_parameters(method: str, params: Mapping[str, object]) -> object:
-    from dispatchgap.search.parameters import validate
-
-    kind = getattr(import_module(f"dispatchgap.pareto.{method}"), "Parameters", None)
-    if kind is None and params:
-        raise InputError(f"--param does not apply to --method {method}; use --method nsga2 or corridor")
-    return kind and validate(method, (kind,), params)[0]
-
-
-def _by_solves(
-    trade_off: TradeOff, case: Case, method: str, count: int, time_limit: float, gap: float | None
-) -> _Traced:
-    trade_off.start(time_limit, capped=method == "epsilon")
-    extremes = trade_off.find_ends(time_limit * min(0.05 + _ENDS_WORTH / (count + 1), 1))
-    if extremes is None:
-        return _Traced([], trade_off.clock, trade_off.evaluations, trade_off.interrupted, trade_off.failure)
-    (cheap, clean), ends = extremes, ends_of(*extremes)
-    found, tolerance = [clean, cheap], gap_tolerance(case, gap)
-    if ends.conflict:
-        if gap is None:  # A front may be narrower than the usual gap of a commitment.
-            tolerance = min(tolerance, max(1e-3 * ends.ranges[0] / (abs(ends.cost_max) or 1.0), 1e-6))
-        found = import_module(f"dispatchgap.pareto.{method}").trace(trade_off, cheap, clean, count, tolerance)
-    points = front_of(found)
-    bounds = [trade_off.lower_bound(point) for point in points]
-    with ThreadPoolExecutor(1) as fresh_thread:  # As HiGHS needs.
-        slopes = fresh_thread.submit(
-            _slopes, trade_off, case, points, Clock(0.5 + 0.05 * time_limit)
-        ).result()
-    return _Traced(
-        points,
-        trade_off.clock,
-        trade_off.evaluations,
-        trade_off.interrupted,
-        None,
-        bounds,
-        slopes,
-        trade_off.least_emission,
-    )
-
-
-def _slopes(trade_off: TradeOff, case: Case, points: list[Outcome], clock: Clock) -> list[float | None]:
-    """Of every point but the last, from which emission cannot fall."""
-    if len(points) == 1 or trade_off.interrupted or not builds_quickly(case, clock.remaining):
-        return []
-    model = CompiledModel(formulate(trade_off.problem(1, 0, points[0].emission)))
-    return [model.abatement_cost(point.schedule, clock) for point in points[:-1] if not clock.expired]
-
-
-def _by_population(
-    case: Case, gas: str | None, method: str, count: int, time_limit: float, settings: Method
-) -> _Traced:
-    from dispatchgap.pareto.candidates import MISSED, Candidates
-
-    module, problem = import_module(f"dispatchgap.pareto.{method}"), make_problem(case)
-    parameters = front_parameters(method, settings.params)
-    next(
-        module.search(Candidates(problem, gas, 1), module.Parameters(population=4), np.random.default_rng(0))
-    )  # Compiles.
-    clock, candidates = (
-        Clock(time_limit),
-        Candidates(problem, gas, settings.evaluations or module.EVALUATIONS),
-    )
-    X, values, interrupted = np.empty((0, 0)), np.empty((0, 3)), True
-    with suppress(KeyboardInterrupt):
-        for X, values in module.search(candidates, parameters, np.random.default_rng(settings.seed)):  # noqa: B007
-            if clock.remaining < 0.2 * time_limit and values[:, MISSED].min() > 0:
-                break  # The exact side gets the rest, to say whether there is any schedule.
-            if clock.expired or candidates.exhausted:
-                break
-        interrupted = False
-    X, values = X[values[:, MISSED] == 0], values[values[:, MISSED] == 0, :MISSED]
-    best = np.array(nondominated(values), dtype=int)
-    outcomes = [outcome for x in X[best[thinned(values[best], count)]] if (outcome := candidates.outcome(x))]
-    if outcomes or interrupted:
-        return _Traced(front_of(outcomes) if outcomes else [], clock, candidates.evaluations, interrupted)
-    verdict = Method("highs").run(problem, max(clock.remaining, 1e-3), 0.5).result(method)
-    return _Traced([], clock, candidates.evaluations, False, verdict if verdict.diagnosis else None)
-
-
-def _measured(front: Front, traced: _Traced, count: int, ends: Ends) -> Front:
+def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
     values = np.array([(each.cost, each.emission) for each in traced.points])
     shares, last, points = memberships(values), len(values) - 1, []
     for k, outcome in enumerate(traced.points):
@@ -250,7 +149,7 @@ def _gap(value: float, bound: float | None) -> float:
     return math.inf if gap is None else gap
 
 
-def _why_fewer(front: Front, traced: _Traced) -> str:
+def _why_fewer(front: Front, traced: Traced) -> str:
     if len(traced.points) == 1 and traced.points[0].proved:
         return "cost and emission do not conflict"
     if traced.clock.expired:

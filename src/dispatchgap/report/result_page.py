@@ -1,6 +1,7 @@
 """The pages of a solve and of a check."""
 
 from decimal import ROUND_CEILING
+from typing import Any
 
 from dispatchgap.case import Case
 from dispatchgap.check import CheckResult
@@ -33,6 +34,24 @@ def result_page(result: Result) -> Page:
         f"{result.minimised}"
     )
     return Page(title, _summary(result), tables, COLOURS[result.status], (version_table(result.versions),))
+
+
+def explained(page: Page, explanation: dict[str, Any]) -> Page:
+    rows = [["unit", "hour", "held by", "MW", "incremental cost", "price"]]
+    for row in explanation["units"]:
+        slopes = dict.fromkeys(
+            figure(row[side], 6) for side in ("falling", "rising") if row[side] is not None
+        )
+        numbers = [f"{row['output']:.3f}", " | ".join(slopes) or NOTHING, figure(row["price"], 6)]
+        rows.append([row["unit"], str(row["hour"]), ", ".join(row["held_by"]) or "free", *numbers])
+    title = (
+        "Incremental cost per MW delivered, as falling | rising at a kink. A free unit's equals the price."
+    )
+    facts = [("binding", rule) for rule in explanation["binding"]]
+    return page._replace(
+        tables=[*page.tables, TextTable(title, rows, 3)],
+        facts=[*page.facts, *facts, ("method", explanation["why"])],
+    )
 
 
 def check_page(case: Case, checked: CheckResult, tolerance: float, claim: Facts) -> Page:

@@ -5,8 +5,9 @@ from collections import Counter
 from dispatchgap.formats.figures import NOTHING, bound_figure, figure
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.report.page import Facts, Page, version_table
-from dispatchgap.study.audit import Audit, Finding
+from dispatchgap.study.audit import Audit
 from dispatchgap.study.comparison import Comparison
+from dispatchgap.study.verdicts import Finding
 
 CAVEAT = "Every verdict holds on this case's data only. A paper may have used a variant of it."
 

@@ -13,6 +13,7 @@ from dispatchgap.exact.incremental import incremental_prices
 from dispatchgap.problem import Floats, Problem
 from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.problem.tables import magnitude, tabulate
+from dispatchgap.sides.commitment import CommitmentSolvers
 from dispatchgap.sides.model import Models
 from dispatchgap.sides.referee import SOLVER_TOLERANCE, START, Entry, Referee
 from dispatchgap.sides.solvers import Solvers
@@ -48,6 +49,24 @@ def choose_route(problem: Problem) -> Route:
     return Route.HULLS if rugged or indefinite or len(tables.zones) else Route.MODEL
 
 
+def describe_route(problem: Problem, route: Route) -> str:
+    case = problem.case
+    if route is Route.HULLS:
+        return (
+            "The case is not convex and no ramp ties its hours, so branch and bound on convex hulls takes "
+            "each hour."
+        )
+    if route is Route.DECOMPOSITION:
+        return (
+            "The curves are not convex and ramps tie the hours, so the bound comes from the hour-and-unit "
+            "decomposition."
+        )
+    discrete = [each for each in case.features if each in ("commitment", "zones")]
+    if discrete := discrete + ["a choice of fuel"] * any(unit.chooses_fuel for unit in case.units):
+        return f"The case has {' and '.join(discrete)}, so HiGHS decides the binaries and Ipopt the outputs."
+    return "The model is smooth, so Ipopt solves it and duality proves it; HiGHS follows if that proof fails."
+
+
 def builds_quickly(case: Case, seconds: float = 1.0, units: int | None = None) -> bool:
     """Whether the Pyomo model can be built and solved in about this time. Judged by size, so it repeats."""
     n = units or len(case.units)
@@ -60,7 +79,9 @@ class ExactSide:
 
     @cached_property
     def _solvers(self) -> Solvers:
-        return Solvers(self._models.smallest(), self._referee, self._entry, presolve=self._presolve)
+        problem = self._referee.problem
+        kind = CommitmentSolvers if problem.case.commitment and problem.formulation == "tight" else Solvers
+        return kind(self._models.smallest(), self._referee, self._entry, presolve=self._presolve)
 
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""

@@ -17,7 +17,7 @@ from dispatchgap.formulation import formulate
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.result import Progress
 from dispatchgap.search import POPULATION_METHODS
-from dispatchgap.sides.exact import Route, choose_route
+from dispatchgap.sides.exact import Route, choose_route, describe_route
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import START, Entry
 from dispatchgap.sides.run import Run, timed
@@ -98,6 +98,7 @@ class Method:
             (problem.value(each), k) for k, (each, _) in enumerate(checked) if run.referee.admits(each)
         ]:
             run.referee.offer(run.referee.enter(START, "metaheuristic"), starts[min(known)[1]], None)
+        run.details["why"] = self._why(problem, run.route)
         if self.searches:
             run.details["seed"] = self.seed
         if self.name == "auto":
@@ -114,6 +115,16 @@ class Method:
             entry = run.enter_exact(self.name)
             run.together(lambda: run.exact(entry, run.clock))
         return run
+
+    def _why(self, problem: Problem, route: Route) -> str:
+        if self.name not in ("auto", "exact"):
+            return f"{self.name} was asked for."
+        search = (
+            "leads, since local solvers are fooled by such curves"
+            if _search_leads(problem)
+            else "cross-checks it"
+        )
+        return describe_route(problem, route) + f" The hybrid search {search}." * (self.name == "auto")
 
     def _route(self, problem: Problem) -> Route:
         return (

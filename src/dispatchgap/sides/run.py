@@ -49,7 +49,7 @@ class Run:
         `starts` are schedules of the same case for the search to build on, whether or not they keep the caps.
         """
         require_limits(time_limit, gap)
-        self.problem, self._progress, self._route, self._edited = problem, progress, route, edited
+        self.problem, self._progress, self.route, self._edited = problem, progress, route, edited
         self.referee = Referee(problem, gap_tolerance(problem.case, gap))
         if idle := problem.case.idle_keys:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
@@ -63,7 +63,7 @@ class Run:
         """Enter the exact side, which at once rules out a demand beyond the units' limits."""
         if method == "exact" and not ipopt.available():
             self.referee.note("Ipopt is not installed, so the model was left to HiGHS alone.")
-            method = "highs" if self._route is Route.MODEL else method
+            method = "highs" if self.route is Route.MODEL else method
         entry = self.referee.enter(method, "exact")
         if screen(self.problem.case):
             entry.raise_bound(math.inf, "the units' limits")
@@ -73,7 +73,7 @@ class Run:
         if entry.bound < math.inf:
             with timed(entry):
                 side = ExactSide(self.models, self.referee, entry, presolve=presolve)
-                side.run(self._route, clock, quick=quick)
+                side.run(self.route, clock, quick=quick)
 
     def together(self, *tasks: Callable[[], None]) -> None:
         """Run the tasks side by side. This thread only watches, so that Ctrl-C is seen at once."""
@@ -156,7 +156,7 @@ class Run:
             cross_validation=referee.runs(),
             trace=referee.trace(self.clock.began),
             notes=tuple(referee.notes),
-            case=case,
+            _problem=self.problem,
             **details,
         )
 

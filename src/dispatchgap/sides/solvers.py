@@ -6,7 +6,6 @@ from functools import partial
 
 import numpy as np
 
-from dispatchgap.bounds.capacity import capacity_cut
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
@@ -14,16 +13,11 @@ from dispatchgap.exact import ipopt
 from dispatchgap.exact.highs import LinearSolution, Watch
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.sides.model import CompiledModel
-from dispatchgap.sides.neighbourhoods import around_fractions, windows
 from dispatchgap.sides.referee import Accepted, Entry, Referee
 
 _LAST_POLISH = 0.4
 """Seconds that Ipopt may take on a MILP's point after the time is up."""
-_LP_ROUNDS, _CUT_ROUNDS = 5, 10
-_SEARCH_SHARE, _MISSES = 0.3, 2
-"""The windows' part of the time, and how many may bring nothing."""
-_LONG = 12
-"""Hours from which a window is much smaller than the whole."""
+_LP_ROUNDS = 5
 _LISTEN_AFTER = 1.0
 
 
@@ -63,11 +57,9 @@ class Solvers:
         relaxation = Relaxation(program, self._compiled.switches)
         if relaxation.dropped:
             self._referee.note(f"The bound leaves out {relaxation.dropped[0]}, whose shape it does not know.")
-        problem, x = self._referee.problem, self._root(relaxation, clock)
-        if x is not None and problem.case.commitment and problem.formulation == "tight":
-            x = x if problem.case.losses else self._cut_capacity(relaxation, x, clock)
-            if branch:
-                self._search_near(relaxation, x, clock)
+        x = self._root(relaxation, clock)
+        if x is not None:
+            self._before_branching(relaxation, x, clock, branch)
         if branch:
             self._branch(relaxation, clock)
 
@@ -96,54 +88,8 @@ class Solvers:
                 break
         return x
 
-    def _cut_capacity(self, relaxation: Relaxation, x: Floats, clock: Clock) -> Floats:
-        statuses, bound = self._compiled.statuses, self._referee.root_relaxation or 0.0
-        for _ in range(_CUT_ROUNDS):
-            cuts = [cut for t in range(len(statuses.need)) if (cut := capacity_cut(statuses, t, x))]
-            if not cuts or clock.expired:
-                break
-            for cut in cuts:
-                relaxation.add_cut(*cut)
-            solution = self._solve(relaxation, clock, integer=False, gap=0)
-            if solution.x is None or not solution.finished:
-                break
-            x, gain, bound = solution.x, solution.bound - bound, solution.bound
-            if gain < 0.01 * self._referee.tolerance * abs(bound):
-                break
-        return x
-
-    def _search_near(self, relaxation: Relaxation, x: Floats, clock: Clock) -> None:
-        """HiGHS spends long at its root, and a neighbourhood's schedule often closes the gap without it."""
-        referee, statuses = self._referee, self._compiled.statuses
-        relaxed, bound = x[statuses.columns], self._entry.bound
-        target = bound + 0.9 * referee.tolerance * (1 if referee.problem.ends else abs(bound))
-
-        def search(box: Floats, start: Floats | None, limit: Clock) -> None:
-            limits, gap = box.reshape(2, -1).T, max(referee.tolerance / 4, 1e-5)
-            found = relaxation.search(limit, gap, statuses.columns.ravel(), limits, start, target)
-            if found is not None:
-                self._hand_in(relaxation, found, clock)
-
-        if not clock.expired:
-            search(around_fractions(relaxed), None, clock.share(0.8 if relaxation.is_exact else 0.15))
-        clock = clock.share(_SEARCH_SHARE)
-        if clock.expired or referee.problem.case.hours < _LONG:
-            return
-        start, misses = self._start(), 0
-        whole = around_fractions(relaxed)[1] if start is None else start[statuses.columns]
-        for box in windows(statuses, relaxed, whole):
-            if clock.expired or misses == _MISSES:
-                return
-            before, start = referee.least, self._start()
-            if start is not None:
-                box = np.array(
-                    [np.minimum(box[0], start[statuses.columns]), np.maximum(box[1], start[statuses.columns])]
-                )
-            search(box, start, clock.share(0.4))
-            after = referee.least
-            misses += after is None or (
-                before is not None and after.value > before.value - 0.01 * (target - bound)
-            )
+    def _before_branching(self, relaxation: Relaxation, x: Floats, clock: Clock, branch: bool) -> None:
+        """What a kind of model can gain from the root's point x."""
 
     def _branch(self, relaxation: Relaxation, clock: Clock) -> None:
         tightest = self._referee.tolerance * (0.99 if relaxation.is_exact else 0.5)
@@ -166,7 +112,8 @@ class Solvers:
         while self._local_optima:
             relaxation.add_tangents(self._local_optima.pop())
         kind = "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
-        how = "the linear relaxation" if not integer else "branch and bound" if relaxation.is_exact else kind
+        linear = "the linear relaxation" + " with capacity cuts" * relaxation.has_cuts
+        how = linear if not integer else "branch and bound" if relaxation.is_exact else kind
         raise_bound = partial(self._entry.raise_bound, how=f"{how} (HiGHS)")
         watch = Watch(self._listener(clock), raise_bound)
         start = self._start() if integer else None

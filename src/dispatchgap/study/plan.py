@@ -11,6 +11,7 @@ from dispatchgap.case import Case
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.exact.external import PREFIX
 from dispatchgap.pareto import FRONT_METHODS
+from dispatchgap.pareto.methods import front_parameters
 from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
 from dispatchgap.problem.objective import require_emissions
 from dispatchgap.search.population import DEFAULT_EVALUATIONS
@@ -161,8 +162,6 @@ class Plan:
                     method.require_fit(problem)
 
     def _validate_front(self, contender: Contender) -> None:
-        from dispatchgap.pareto.trace import front_parameters
-
         front_parameters(str(contender.method), contender.params)
         for instance in self.instances:
             require_emissions(instance.case, "a front")

@@ -90,10 +90,10 @@ def draw_curves(result: Result, figure: Figure) -> None:
     shown = sorted(np.argsort(-output.sum(axis=0), kind="stable")[:_CURVES].tolist())
     for axes, i in zip(panels(figure, len(shown), 3 if len(shown) < 10 else 4), shown, strict=True):
         unit, running = case.units[i], output[on[:, i], i].tolist()
-        for k, fuel in enumerate(unit.fuel_ranges):
-            P = np.linspace(
-                fuel.p_min + 1e-9 * k, fuel.p_max - 1e-9, 600 if fuel.cost.has_valve_points else 40
-            ).tolist()
+        for fuel in unit.fuel_ranges:
+            # Just inside its ends, since on a boundary the neighbouring fuel may count.
+            shares = np.linspace(1e-9, 1 - 1e-9, 600 if fuel.cost.has_valve_points else 40)
+            P = (fuel.p_min + shares * (fuel.p_max - fuel.p_min)).tolist()
             axes.plot(P, [fuel_cost(unit, p) for p in P], color=COLOURS[0], lw=1.1)
         for zone in unit.prohibited_zones:
             axes.axvspan(*zone, color="0.88", lw=0)
@@ -113,7 +113,7 @@ def draw_convergence(result: Result, figure: Figure) -> None:
     ).T
     values, gaps = panels(figure, 2)
     values.step(seconds, best, where="post", color=COLOURS[0], marker=".", label="best schedule")
-    values.step(seconds, bound, where="post", color=COLOURS[5], marker=".", label="lower bound")
+    values.step(seconds, bound, where="post", color=COLOURS[5], marker=".", ls="--", label="lower bound")
     # The first values are far off, and would flatten all the rest.
     if result.objective is not None and result.lower_bound is not None and not result.ends:
         reach = max(3 * (result.objective - result.lower_bound), 0.01 * abs(result.objective), 1e-9)
@@ -123,7 +123,7 @@ def draw_convergence(result: Result, figure: Figure) -> None:
     gap = (best - bound) / (1 if result.ends else np.maximum(np.abs(best), 1e-300))
     gaps.step(seconds, np.maximum(gap, 1e-12), where="post", color="black", marker=".")
     gaps.axhline(max(result.gap_tolerance, 1e-12), color=GREY, ls="--")
-    gaps.set(title="Gap; dashed is the tolerance", xlabel="Seconds", xlim=values.get_xlim())
+    gaps.set(title="Gap, down to 1e-12, and its tolerance", xlabel="Seconds", xlim=values.get_xlim())
     log_ticks(gaps, "y")
 
 

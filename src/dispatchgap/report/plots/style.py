@@ -79,6 +79,6 @@ def log_ticks(axes: Axes, which: Any) -> None:
     low, high = axis.get_view_interval()
     axis.set_minor_formatter(
         lambda x, _: (
-            f"{x:g}" if high < 30 * low and f"{x:.0e}"[0] in ("25" if high > 3 * low else "23456789") else ""
+            f"{x:g}" if high < 100 * low and f"{x:.0e}"[0] in ("25" if high > 3 * low else "23456789") else ""
         )
     )

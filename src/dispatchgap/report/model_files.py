@@ -1,0 +1,108 @@
+"""A model as a file: its equations in LaTeX, the exact model as .nl, or a linear one as .lp or .mps."""
+
+import io
+import re
+import tempfile
+from collections import Counter
+from os import PathLike
+from pathlib import Path
+
+import pyomo.environ as pyo
+from pyomo.repn.plugins.nl_writer import NLWriter
+
+from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.errors import InputError
+from dispatchgap.formats.files import require_writable, write_atomically
+from dispatchgap.formats.tables.markup import latex_text
+from dispatchgap.formulation.core import Model, case_of
+from dispatchgap.formulation.equations import SYMBOLS, VARIABLES, equations_of, size_of
+from dispatchgap.problem import Problem
+from dispatchgap.sides.model import CompiledModel
+
+MODEL_SUFFIXES = (".tex", ".nl", ".lp", ".mps")
+
+
+def save_model(model: Model, path: str | PathLike[str]) -> str:
+    """Write a model from `build_model`, and return a sentence on what the file holds.
+
+    .lp and .mps hold the model itself only if it is linear, and otherwise a relaxation.
+    """
+    path = Path(path)
+    require_writable(path, MODEL_SUFFIXES)
+    if not isinstance(getattr(model, "problem", None), Problem):
+        raise InputError("save_model takes a model from build_model(case)")
+    suffix = path.suffix.lower()
+    label, text = (
+        _latex(model) if suffix == ".tex" else _nl(model) if suffix == ".nl" else _linear(model, suffix)
+    )
+    write_atomically(path, text.encode())
+    return label
+
+
+def _latex(model: Model) -> tuple[str, str]:
+    case, equations = case_of(model), equations_of(model)
+    used = " ".join(part.tex for part in equations.values())
+    symbols = [(part.tex, part.words) for name, part in VARIABLES.items() if size_of(model, name)]
+    symbols += [(symbol, words) for symbol, words in SYMBOLS.items() if symbol in used]
+    # pdfLaTeX has no glyphs for most of Unicode.
+    title = f"{case.name or 'A case'}: minimising {model.problem.description}".encode(
+        "ascii", "replace"
+    ).decode()
+    lines = [
+        r"\documentclass{article}",
+        r"\usepackage{amsmath}",
+        r"\usepackage[margin=2cm]{geometry}",
+        r"\setlength{\parindent}{0pt}",
+        r"\begin{document}",
+        rf"\section*{{{latex_text(title)}}}",
+        rf"There are {len(case.units)} units $g$ and $T = {case.hours}$ hours $t$"
+        + r", and $(y)^+$ is $\max(y, 0)$" * (")^+" in used)
+        + ".",
+        "Each row applies to the units that have its limit.",
+        r"\begin{center}\begin{tabular}{ll}",
+        *(rf"${symbol}$ & {latex_text(words)} \\" for symbol, words in symbols),
+        r"\end{tabular}\end{center}",
+    ]
+    for name, part in equations.items():
+        lines += [rf"\textsf{{{latex_text(name.replace('_', ' '))}}}: {latex_text(part.words)}."]
+        lines += [
+            rf"\begin{{equation}}\label{{eq:{name}}}\begin{{gathered}}",
+            part.tex,
+            r"\end{gathered}\end{equation}",
+        ]
+    if added := [
+        c.name
+        for c in model.component_objects(pyo.Constraint, active=True)
+        if len(c) and c.name not in equations
+    ]:
+        lines.append(f"The model also has these constraints of its own: {latex_text(', '.join(added))}.")
+    return "The equations, as a LaTeX document.", "\n".join([*lines, r"\end{document}", ""])
+
+
+def _nl(model: Model) -> tuple[str, str]:
+    text = io.StringIO()
+    NLWriter().write(model, text, linear_presolve=False, export_defined_variables=False, scale_model=False)
+    return "The exact model.", text.getvalue()
+
+
+def _linear(model: Model, suffix: str) -> tuple[str, str]:
+    compiled = CompiledModel(model)
+    program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
+    label = "The exact model, which is linear."
+    if not relaxation.is_exact or relaxation.dropped:
+        label = (
+            "A RELAXATION, with tangents and chords below the curves. Its optimum is a lower bound, not a "
+            "cost."
+        )
+    rows = [row.name for row, affine in zip(program.constraints, program.affine, strict=True) if affine]
+    with tempfile.TemporaryDirectory() as folder:
+        draft = Path(folder, f"model{suffix}")
+        relaxation.write(draft, _plain([variable.name for variable in program.variables]), _plain(rows))
+        return label, ("\\" if suffix == ".lp" else "*") + f" dispatchgap: {label}\n{draft.read_text()}"
+
+
+def _plain(names: list[str]) -> list[str]:
+    """Names that every reader takes, kept apart by a number where that makes two alike."""
+    plain = [re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:200] for name in names]
+    counts = Counter(plain)
+    return [name if counts[name] == 1 else f"{name}__{k}" for k, name in enumerate(plain)]

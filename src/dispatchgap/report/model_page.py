@@ -1,0 +1,90 @@
+"""The page of a model: its sets, variables and constraint families, with their sizes."""
+
+from typing import Any
+
+import pyomo.environ as pyo
+
+from dispatchgap.formats.tables.markup import TextTable
+from dispatchgap.formulation.core import Model, case_of
+from dispatchgap.formulation.equations import VARIABLES, equations_of, size_of
+from dispatchgap.report.page import Page
+
+_SETS = {
+    "UNITS": "units, g",
+    "HOURS": "hours, t",
+    "GASES": "gases, j",
+    "SWITCHED": "units that can be off",
+    "SLOW": "units whose ramps can limit their reserve",
+    "ZONED": "units with prohibited zones",
+    "RANGES": "the ranges that their zones leave",
+    "MULTI_FUEL": "units that choose a fuel",
+    "FUELS": "their fuels",
+    "PIECES": "pieces of convex piecewise costs",
+    "CAPS": "emission caps",
+}
+
+
+def describe_model(model: Model) -> dict[str, Any]:
+    equations, problem = equations_of(model), model.problem
+    variables = [each for each in model.component_objects(pyo.Var) if len(each)]
+    families = [each for each in model.component_objects(pyo.Constraint, active=True) if len(each)]
+    return {
+        "case": problem.case.name,
+        "minimised": problem.description,
+        "formulation": problem.formulation if problem.case.commitment else None,
+        "linear": all(
+            each.polynomial_degree() in (0, 1)
+            for each in (model.objective.expr, *(row.body for rows in families for row in rows.values()))
+        ),
+        "objective": equations["objective"].tex,
+        "sets": [
+            {"name": name, "size": size, "meaning": words}
+            for name, words in _SETS.items()
+            if (size := size_of(model, name))
+        ],
+        "variables": [
+            {
+                "name": v.name,
+                "size": len(v),
+                "binary": next(iter(v.values())).is_integer(),
+                "meaning": VARIABLES[v.name].words,
+            }
+            for v in variables
+        ],
+        "constraints": [
+            {
+                "name": c.name,
+                "size": len(c),
+                "meaning": equations[c.name].words,
+                "equation": equations[c.name].tex,
+            }
+            for c in families
+        ],
+    }
+
+
+def model_page(model: Model) -> Page:
+    case, parts = case_of(model), describe_model(model)
+    tables = [
+        TextTable(
+            kind.capitalize(),
+            [
+                ["name", "meaning", "size"],
+                *(
+                    [p["name"], p["meaning"] + " (binary)" * p.get("binary", 0), str(p["size"])]
+                    for p in parts[kind]
+                ),
+            ],
+            2,
+        )
+        for kind in ("sets", "variables", "constraints")
+    ]
+    variables, rows = (sum(part["size"] for part in parts[kind]) for kind in ("variables", "constraints"))
+    binaries = sum(part["size"] for part in parts["variables"] if part["binary"])
+    facts = [
+        ("kind", "mixed-integer " * bool(binaries) + ("linear" if parts["linear"] else "nonlinear")),
+        ("size", f"{variables} variables, {binaries} of them binary, and {rows} constraints"),
+        ("features", ", ".join(case.features) or "none"),
+    ]
+    facts += [("formulation", parts["formulation"])] * case.commitment
+    return Page(f"{case.name or 'case'}: the model that minimises {parts['minimised']}", facts, tables)
