@@ -32,7 +32,8 @@ def judge(tmp_path):
         ({"cost": 1342.5, "output": [[55.01, 44.99]]}, {"suboptimal": 2.5}),
         ({"cost": 1340.01, "output": [[55.01, 44.99]]}, {"mispriced": 2.48001}),
         ({"output": [[59.55, 40.25]]}, {"infeasible": 0.2}),
-        ({"cost": 1324.05, "output": [[60, 39]]}, {"confirmed": 15.95}),  # Each output may be off by 0.5.
+        ({"cost": 1324.05, "output": [[60, 39]]}, {"undecided": 15.95}),  # Each output may be off by 0.5.
+        ({"cost": 1342.5, "output": [[55, 45]]}, {"suboptimal": 2.5}),  # Whole MW, but feasible as printed.
         ({"kind": "compromise", "cost": 1350.01, "emission": 50.001}, {"confirmed": 0.014}),
         ({"kind": "compromise", "cost": 1361, "emission": 50.001}, {"dominated": 11}),
         ({"kind": "compromise", "cost": 1345, "emission": 49.999}, {"below_bound": 5}),
@@ -79,6 +80,8 @@ def test_bundled_claims(cli):
     assert {"below_bound", "mispriced"} <= verdicts("sinha40", lambda each: each["claimed"] < 120_000)
     assert verdicts("walters3", lambda each: each["claimed"] == 8234.07) == {"confirmed"}
     assert verdicts("kazarlis10", lambda each: each["claimed"] == 563937) == {"confirmed"}
+    assert verdicts("kazarlis10", lambda each: each["claimed"] == 563977) == {"suboptimal"}
+    assert all(amount is not None for each in found for amount in each["amounts"].values())
 
 
 def test_the_appfpa_compromises_are_dominated(tmp_path):

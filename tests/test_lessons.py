@@ -18,7 +18,7 @@ def test_lesson(path, monkeypatch):
     drawn = []
     monkeypatch.setattr(plt, "show", lambda: drawn.append(plt.gca().has_data()))
 
-    names = runpy.run_path(str(path))
+    names = runpy.run_path(str(path), run_name="__main__")
     plt.close("all")
 
     assert names["library"].status == "optimal"

@@ -40,6 +40,10 @@ class Printed:
         """Those that no way of undoing the rounding would mend."""
         return [each for each in self.checked.violations if each.amount > self._play(each) + TOLERANCE]
 
+    def rounds(self, output: Floats) -> bool:
+        """Whether it can be that schedule, rounded. Hours are sorted, since like units may swap."""
+        return bool(np.abs(np.sort(output) - np.sort(self._schedule.output)).max() <= self._half + TOLERANCE)
+
     def _play(self, violation: Violation) -> float:
         rule, half = violation.constraint, self._half
         P, on = (table[violation.hour - 1] for table in self._schedule)

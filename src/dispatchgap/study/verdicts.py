@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple
 
 from dispatchgap.case import Case
@@ -56,6 +57,8 @@ class _Total(NamedTuple):
 
     value: float
     play: float
+    digit: float = 0.0
+    """The part of the play that is the figure's own last digit; the rest comes from a schedule's outputs."""
 
 
 class Judge:
@@ -85,13 +88,13 @@ class Judge:
         if claim.kind == "compromise" or (total is None and claim.cost is not None):
             total = _total(claim.cost, recomputed if claim.kind == "compromise" else None, feasible)
             if total:
-                result, verdict = self._by_dominance(case, total, emissions, feasible)
+                result, verdict = self._by_dominance(case, total, emissions, feasible, printed)
                 verdicts.append(verdict)
             claimed = claim.cost
             recomputed = _Total(printed.checked.cost, printed.cost_play) if printed else None
         elif total:
             result = self._solve(case, claimed_options(claim))
-            verdicts.append(_against(result, total, "suboptimal" if feasible else None))
+            verdicts.append(_against(result, total, "suboptimal" if feasible else None, printed))
         # A result that cannot be as printed is neither confirmed nor undecided.
         verdicts = [each for each in verdicts if each.name not in ("confirmed", "undecided")] or verdicts
         return Finding(
@@ -109,13 +112,18 @@ class Judge:
         )
 
     def _by_dominance(
-        self, case: Case, cost: _Total, emissions: dict[str | None, _Total], feasible: bool
+        self,
+        case: Case,
+        cost: _Total,
+        emissions: dict[str | None, _Total],
+        feasible: bool,
+        printed: Printed | None,
     ) -> tuple[Result, _Verdict]:
         """Dominated if we are cheaper with surely no more emission; impossible if the bound is above it even
         with the most emission that the printed figures allow."""
         if not emissions:
             result = self._solve(case, {})
-            verdict = _against(result, cost, None)
+            verdict = _against(result, cost, None, printed)
             unknowable = _Verdict(
                 "undecided", None, "without its emission, a compromise can only be held to the least cost"
             )
@@ -125,16 +133,27 @@ class Judge:
         )
         least_cost = None
         if feasible and (result := self._solve(case, {"emission_cap": tight})).output is not None:
-            if (verdict := _against(result, cost, "dominated")).name == "dominated":
+            if (verdict := _against(result, cost, "dominated", printed)).name == "dominated":
                 return result, verdict
             least_cost = result.lower_bound
         result = self._solve(case, {"emission_cap": loose})
         if result.cause and result.cause["rule"] == "cap":
-            gas, each = next(iter(emissions.items()))
-            least = self._solve(case, {"objective": "emission", "gas": gas}).lower_bound
-            amount = least - each.value if least is not None and least > each.value else None
+            amount = self._shortfall(case, emissions, loose)
             return result, _Verdict("below_bound", amount, f"no schedule emits so little: {result.diagnosis}")
-        return result, _against(result, cost, None, least_cost)
+        return result, _against(result, cost, None, printed, least_cost)
+
+    def _shortfall(
+        self, case: Case, emissions: dict[str | None, _Total], caps: dict[str | None, float]
+    ) -> float | None:
+        """How far an emission is below its least: on its own, or else with the others as printed."""
+        for held, (gas, each) in product(({}, caps), emissions.items()):
+            others = {other: cap for other, cap in held.items() if other != gas}
+            least = self._solve(
+                case, {"objective": "emission", "gas": gas, "emission_cap": others}
+            ).lower_bound
+            if least is not None and least > caps[gas]:
+                return least - each.value
+        return None
 
     def _solve(self, case: Case, options: ObjectiveOptions) -> Result:
         key = f"{case.model_dump_json()} {options}"
@@ -153,7 +172,7 @@ def _total(claimed: float | None, recomputed: _Total | None, feasible: bool) -> 
         return recomputed if feasible else None
     digit = last_digit(claimed)
     inherits = recomputed is not None and abs(claimed - recomputed.value) <= digit
-    return _Total(claimed, digit + (recomputed.play if recomputed and inherits else 0))
+    return _Total(claimed, digit + (recomputed.play if recomputed and inherits else 0), digit)
 
 
 def _recomputed_emission(case: Case, printed: Printed, gas: str | None) -> _Total:
@@ -209,12 +228,22 @@ def _schedule_verdicts(claim: Claim, problem: Problem, printed: Printed) -> Iter
 
 
 def _against(
-    result: Result, total: _Total, beaten: str | None, optimal_up_to: float | None = None
+    result: Result,
+    total: _Total,
+    beaten: str | None,
+    printed: Printed | None,
+    optimal_up_to: float | None = None,
 ) -> _Verdict:
     """`beaten` is the verdict for a total that our own schedule betters. Where rounding leaves the problem
     itself open, `optimal_up_to` is the bound of its tightest form."""
     value, bound, best = total.value, result.lower_bound, result.objective
-    play = total.play + GAP * abs(value)
+    play, own = (each + GAP * abs(value) for each in (total.play, total.digit))
+    # The outputs' play confirms only a rounding of our schedule, and excuses none that is feasible as
+    # printed.
+    if printed and result.output is not None and printed.rounds(result.output):
+        own = play
+    elif printed and printed.checked.feasible:
+        play = own
     where = " at this emission" * bool(result.emission_caps)
     if result.status is Status.INFEASIBLE:
         return _Verdict("below_bound", None, f"the case has no schedule at all: {result.diagnosis}")
@@ -227,8 +256,11 @@ def _against(
             value - best,
             f"a checked schedule has {figure(best)}" + f", with {emitting}" * bool(where),
         )
-    if bound is not None and best is not None and best - play <= value <= (optimal_up_to or bound) + play:
+    if bound is not None and best is not None and best - own <= value <= (optimal_up_to or bound) + own:
         return _Verdict("confirmed", abs(value - best), f"the optimum{where} is {figure(best)}")
+    if best is not None and own < abs(value - best) <= play:
+        reason = f"the rounding of its outputs can explain the distance to {figure(best)}{where}"
+        return _Verdict("undecided", abs(value - best), reason)
     amount = None if bound is None else value - bound
     return _Verdict(
         "undecided", amount, f"the optimum{where} lies from {bound_figure(bound)} to {figure(best)}"
