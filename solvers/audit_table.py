@@ -72,4 +72,4 @@ if __name__ == "__main__":
         else:
             others.append(row)
     for title, rows in (("The five papers", papers), ("Other literature", others)):
-        print(f"## {title}\n\n{markdown_table(TextTable(title, rows, 3))}")
+        print(f"### {title}\n\n{markdown_table(TextTable(title, rows, 3))}")

@@ -2,15 +2,22 @@
 
 import json
 import re
+import shlex
+import subprocess
+import sys
 from importlib import import_module
 from pathlib import Path
 
+import equations
 import pytest
+import typer
 
 import dispatchgap as dg
+from dispatchgap.cli.main import app
 from dispatchgap.search import POPULATION_METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"
+BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 
 
 def page(name):
@@ -18,17 +25,75 @@ def page(name):
 
 
 def blocks(name, language):
-    return re.findall(rf"```{language}\n(.*?)```", page(name), re.DOTALL)
+    return [text for kind, _, text in BLOCK.findall(page(name)) if kind == language]
 
 
-def test_python_examples(tmp_path, monkeypatch):
+def follow(name):
+    """Save a page's files, and run its code and its commands in order. Installing is left to .ci/run."""
+    names, printed = {}, []
+    for language, title, text in BLOCK.findall(page(name)):
+        if title:
+            Path(title).write_text(text, encoding="utf-8")
+        elif language == "python":
+            exec(text, names)
+        elif language == "sh":
+            for command in re.findall(r"\bdispatchgap (.*)", text):
+                words = [sys.executable, "-m", "dispatchgap", *shlex.split(command, comments=True)]
+                done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=300)
+                assert done.returncode == 0, (command, done.stderr)
+                printed.append(done.stdout)
+    return names, printed
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    names = {}
 
-    exec("\n".join(blocks("python.md", "python")), names)
 
-    assert (tmp_path / "schedule.csv").exists()
-    assert names["problem"].remaining == 0
+def test_the_readme():
+    names, printed = follow("../README.md")
+
+    assert "42984.4" in printed[0]
+    assert names["result"].status == "optimal"
+    assert {"schedule.csv", "front.png", "study"} <= {path.name for path in Path().iterdir()}
+
+
+def test_the_tutorial():
+    names, printed = follow("tutorial.md")
+
+    assert "121412.5355" in printed[1]
+    assert "confirmed" in printed[2]
+    # 10 + 0.01·280 = 12 + 0.02·40 = 12.8; and with Coal = 2·Gas + 80, the outputs are 240 and 80.
+    assert "3988" in printed[3] and "12.8" in printed[3]
+    assert (names["result"].status, names["result"].cost) == ("optimal", pytest.approx(4012))
+    runs = json.loads(Path("study/results.json").read_text())["runs"]
+    assert [run["status"] for run in runs] == ["done"] * 30
+
+
+@pytest.mark.parametrize("name", ["commands.md", "fronts.md", "studies.md", "audit.md"])
+def test_the_commands_of(name):
+    printed = follow(name)[1]
+    assert printed and all(printed)
+
+
+def test_python_examples():
+    assert follow("python.md")[0]["problem"].remaining == 0
+    assert Path("schedule.csv").exists()
+
+
+def test_the_formulation_page_is_current():
+    assert page("formulation.md").partition(equations.MARK)[2] == equations.reference()
+
+
+def test_every_option_is_documented():
+    manual = " ".join(map(page, DOCS.glob("*.md")))
+    commands = typer.main.get_command(app).commands.values()
+    options = {
+        name for command in commands for each in command.params for name in each.opts if name[0] == "-"
+    }
+
+    assert len(options) > 30
+    assert [name for name in options if not re.search(f"{name}\\b", manual)] == []
 
 
 def test_the_example_case():
@@ -39,7 +104,9 @@ def test_the_example_case():
 
 def test_every_key_and_name_is_documented():
     result = dg.solve(dg.load_case("balaji6"), method="exact").to_dict()
+    front = dg.pareto(dg.load_case("abido6"), points=2).to_dict()
     wanted = {
+        "fronts.md": [*front, *front["points"][0]],
         "commands.md": result,
         "case-format.md": [*dg.Case.model_fields, *dg.Unit.model_fields],
         "python.md": dg.__all__,
@@ -48,8 +115,9 @@ def test_every_key_and_name_is_documented():
     assert [(p, key) for p, keys in wanted.items() for key in keys if f"`{key}" not in page(p)] == []
 
 
-@pytest.mark.parametrize("method", [m for m in POPULATION_METHODS if m != "appfpa"])
+@pytest.mark.parametrize("method", [*(m for m in POPULATION_METHODS if m != "appfpa"), "nsga2", "corridor"])
 def test_documented_defaults(method):
-    (row,) = (line for line in page("methods.md").splitlines() if line.startswith(f"| `{method}` |"))
+    name, package = ("methods.md", "search") if method in POPULATION_METHODS else ("fronts.md", "pareto")
+    (row,) = (line for line in page(name).splitlines() if line.startswith(f"| `{method}` |"))
     documented = {name: float(value) for name, value in re.findall(r"`(\w+)` \**([\d.]+)", row)}
-    assert documented == import_module(f"dispatchgap.search.{method}").Parameters()._asdict()
+    assert documented == import_module(f"dispatchgap.{package}.{method}").Parameters()._asdict()

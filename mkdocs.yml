@@ -1,0 +1,33 @@
+site_name: dispatchgap
+theme:
+  name: readthedocs
+  highlightjs: false
+  navigation_depth: 2
+extra_css: [style.css]
+exclude_docs: /tools/
+hooks: [docs/tools/mathml.py]
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+markdown_extensions:
+  - pymdownx.highlight: { noclasses: true }
+  - pymdownx.superfences
+nav:
+  - index.md
+  - installing.md
+  - tutorial.md
+  - lessons.md
+  - commands.md
+  - case-format.md
+  - tables.md
+  - fronts.md
+  - studies.md
+  - audit.md
+  - python.md
+  - formulation.md
+  - methods.md
+  - bounds.md
+  - benchmarks.md
+  - limits.md
+  - architecture.md
