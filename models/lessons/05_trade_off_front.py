@@ -13,8 +13,7 @@
 # $$F^*(\varepsilon) = \min F(P) \quad \text{subject to} \quad E(P) \le \varepsilon$$
 #
 # The cap's multiplier is the slope of the front: the marginal cost of abatement. A weighted sum finds the
-# same
-# points where the front is convex, and misses the rest.
+# same points where the front is convex, and misses the rest.
 
 # %% [markdown]
 # ## Model

@@ -78,6 +78,7 @@ for shift, (name, (bound, u)) in zip((-0.2, 0.2), relaxed.items(), strict=True):
 plt.gca().set(
     xlabel="Hour", ylabel="The peaker's status in the relaxation", title=f"The optimum is {optimum:.0f}"
 )
+plt.ylim(0, 1.2)
 plt.legend()
 plt.show()
 

@@ -12,12 +12,10 @@
 #
 # - The quadratic is convex, so it lies above each of its tangents.
 # - The ripple is concave between two valve points, so it lies above its chords, as long as every valve point
-# is
-#   a breakpoint. Binaries pick the chord.
+#   is a breakpoint. Binaries pick the chord.
 #
 # The solution of this MILP is itself a dispatch, so its true cost is an upper bound. Add it as a tangent and
-# a
-# breakpoint, solve again, and the two bounds close in.
+# a breakpoint, solve again, and the two bounds close in.
 
 # %% [markdown]
 # ## Model

@@ -11,8 +11,7 @@
 # $$P_{2t} + P_{3t} \le 330$$
 #
 # The library's model is a plain Pyomo model, so this is one more constraint on it. It can only raise the
-# cost.
-# `solve_model` keeps the checker and the bound, and both now respect the new rule.
+# cost. `solve_model` keeps the checker and the bound, and both now respect the new rule.
 
 # %% [markdown]
 # ## Model

@@ -12,8 +12,7 @@
 # measures each run by its gap to a lower bound, $(F - \underline{F}) / F$.
 #
 # Final costs are far from normal, so methods are compared by ranks. Holm's correction allows for making
-# several
-# tests, and the effect size $A$ is the chance that a run of one method beats a run of the other.
+# several tests, and the effect size $A$ is the chance that a run of one method beats a run of the other.
 
 # %% [markdown]
 # ## Model

@@ -44,6 +44,16 @@ VARIABLES = {
 SYMBOLS = {
     r"\underline{P}": "least output while running",
     r"\overline{P}": "most output while running",
+    "c^1_{g}": "linear coefficient of cost; likewise the other powers",
+    "e_{g}": "amplitude of the valve-point ripple",
+    "f_{g}": "frequency of the ripple",
+    "a^1_{jg}": "linear coefficient of emission; likewise the other powers",
+    r"\eta_{jg}": "scale of exponential emission",
+    r"\lambda_{jg}": "rate of exponential emission",
+    r"\kappa": "constant of a compromise",
+    r"\overline{E}_J": "cap on the gases J",
+    r"\underline{Z}_{gk}": "lower end of a range between zones; likewise the upper",
+    "s_{gk}": "slope of a piece",
     "D_t": "demand",
     "R_t": "required reserve",
     "B_{gh}": "Kron's loss coefficients",
@@ -92,7 +102,9 @@ TIGHT = {
     "balance": Part("output meets demand exactly", r"\sum_g P_{gt} = D_t<<loss: + L_t>>"),
     "power": Part("the limits of a unit that always runs", rf"{_LOW} \le P_{{gt}} \le {_HIGH}"),
     "minimum_output": Part("a running unit's least output", rf"P_{{gt}} \ge {_LOW} u_{{gt}}"),
-    "maximum_output": Part("its most; 0 when off", rf"P_{{gt}} \le {_HIGH} u_{{gt}}"),
+    "maximum_output": Part(
+        "a unit's most output, which is 0 when it is off", rf"P_{{gt}} \le {_HIGH} u_{{gt}}"
+    ),
     "must_run": Part("on in every hour", "u_{gt} = 1"),
     "transition": Part("starts and stops change the status", f"u_{{gt}} - {_BEFORE} = v_{{gt}} - w_{{gt}}"),
     "min_up": Part("the shortest run, history included", r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}"),
@@ -105,7 +117,7 @@ TIGHT = {
         r" \underline{P}_g w_{gt}>>",
     ),
     "ramp_down": Part(
-        "how fast it may fall",
+        "how fast output may fall",
         r"P_{g,t-1} - P_{gt} \le \mathit{RD}_g<<on: (u_{gt} - v_{gt}) + \mathit{SD}_g w_{gt} -"
         r" \underline{P}_g v_{gt}>>",
     ),
@@ -130,18 +142,22 @@ TIGHT = {
     ),
     "headroom": Part("unused capacity", rf"H_{{gt}} = {_HIGH} {_U} - P_{{gt}}"),
     "spare_headroom": Part("reserve needs headroom", r"0 \le S_{gt} \le H_{gt}"),
-    "spare_ramp": Part("and, under the rule ramp, ramp", rf"S_{{gt}} \le \mathit{{RU}}_g {_U}"),
+    "spare_ramp": Part(
+        "under the rule 'ramp', reserve is at most an hour's ramp", rf"S_{{gt}} \le \mathit{{RU}}_g {_U}"
+    ),
     "reserve": Part(
         "spinning reserve, to which renewables add nothing",
         r"<<slow:\sum_{g \text{ slow}} S_{gt} + >>\sum_{g<<slow: \text{ other}>>} H_{gt} \ge R_t",
     ),
     "one_range": Part("one range between the zones", r"\sum_k z_{gkt} = <<on:u_{gt}>><<!on:1>>"),
-    "range_floor": Part("its lower end", r"P_{gt} \ge \sum_k \underline{Z}_{gk} z_{gkt}"),
-    "range_ceiling": Part("its upper end", r"P_{gt} \le \sum_k \overline{Z}_{gk} z_{gkt}"),
+    "range_floor": Part("the lower end of the chosen range", r"P_{gt} \ge \sum_k \underline{Z}_{gk} z_{gkt}"),
+    "range_ceiling": Part(
+        "the upper end of the chosen range", r"P_{gt} \le \sum_k \overline{Z}_{gk} z_{gkt}"
+    ),
     "one_fuel": Part("one fuel at a time", r"\sum_k b_{gkt} = <<on:u_{gt}>><<!on:1>>"),
-    "fuel_split": Part("which gives all the output", r"\sum_k Q_{gkt} = P_{gt}"),
-    "fuel_floor": Part("from its least", r"Q_{gkt} \ge \underline{P}_{gk} b_{gkt}"),
-    "fuel_ceiling": Part("to its most", r"Q_{gkt} \le \overline{P}_{gk} b_{gkt}"),
+    "fuel_split": Part("the chosen fuel gives all the output", r"\sum_k Q_{gkt} = P_{gt}"),
+    "fuel_floor": Part("a fuel's least output", r"Q_{gkt} \ge \underline{P}_{gk} b_{gkt}"),
+    "fuel_ceiling": Part("a fuel's most output", r"Q_{gkt} \le \overline{P}_{gk} b_{gkt}"),
     "piece_split": Part(
         "output fills the pieces",
         rf"P_{{gt}} = \underline{{P}}_g {_U} + \sum_k \delta_{{gkt}}, \quad 0 \le \delta_{{gkt}} \le"
@@ -153,7 +169,7 @@ TIGHT = {
         r"\delta_{gkt} \le \Delta_{gk} u_{gt} - V_{gk} v_{gt} - W_{gk} w_{g,t+1}",
     ),
     "piece_before_stop": Part(
-        "its twin for a minimum up time of 1",
+        "the second limit on a piece, for a minimum up time of 1",
         r"\delta_{gkt} \le \Delta_{gk} u_{gt} - (V_{gk} - W_{gk})^+ v_{gt} - W_{gk} w_{g,t+1}",
     ),
     "restart_is_start": Part("a start follows one stop", r"\sum_k x_{gkt} \le v_{gt}"),
@@ -164,7 +180,7 @@ TIGHT = {
     "restart_after_stop": Part(
         "the last stop counts", r"x_{gkt} \ge v_{gt} + w_{gk} - 1 - \sum_{k<j<t} w_{gj}"
     ),
-    "restart_is_last": Part("and no other", r"x_{gkt} \le 1 - w_{gj}, \quad k < j < t"),
+    "restart_is_last": Part("no earlier stop counts", r"x_{gkt} \le 1 - w_{gj}, \quad k < j < t"),
 }
 
 _HELD = r"\sum_{k=t}^{t+n-1}"
@@ -187,7 +203,7 @@ BASIC = {
         r" + M_g (1 - u_{gt})",
     ),
     "ramp_down": Part(
-        "how fast it may fall",
+        "how fast output may fall",
         rf"P_{{g,t-1}} - P_{{gt}} \le \mathit{{RD}}_g u_{{gt}} + \mathit{{SD}}_g ({_BEFORE} - u_{{gt}})"
         rf" + M_g (1 - {_BEFORE})",
     ),
@@ -195,10 +211,11 @@ BASIC = {
         "the first hour of a run", rf"{_A} \le {_TOP} {_BEFORE} + \mathit{{SU}}_g (u_{{gt}} - {_BEFORE})"
     ),
     "shutdown_ramp": Part(
-        "its last hour", rf"P_{{gt}} \le {_TOP} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})"
+        "the last hour of a run",
+        rf"P_{{gt}} \le {_TOP} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
     ),
     "shutdown_reserve": Part(
-        "and the reserve in it",
+        "the reserve in the last hour of a run",
         rf"P_{{gt}} + S_{{gt}} \le {_TOP} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
     ),
     "piece_limit": Part("a piece's width", r"\delta_{gkt} \le \Delta_{gk} u_{gt}"),
@@ -207,7 +224,7 @@ BASIC = {
         r"K_{gt} \ge C_{gkt} \Big(u_{gt} - \sum_{j=k}^{t-1} u_{gj}\Big)",
     ),
     "start_needs_on": Part("where a longer rest can be cheaper, the status settles v", r"v_{gt} \le u_{gt}"),
-    "start_needs_rest": Part("from both sides", rf"v_{{gt}} \le 1 - {_BEFORE}"),
+    "start_needs_rest": Part("likewise, a start needs a rest before it", rf"v_{{gt}} \le 1 - {_BEFORE}"),
 }
 
 
@@ -255,7 +272,7 @@ def _traits(model: Model) -> frozenset[str]:
         "pieces": model.component("piece") is not None,
         "exp": any(curve.exp_scale for unit in case.units for curve in unit.emissions.values()),
         "loss": case.losses,
-        "linear_loss": case.losses and (case.losses.B0 or case.losses.B00),
+        "linear_loss": case.losses and (any(case.losses.B0 or ()) or case.losses.B00),
         "cost": problem.cost_weight,
         "gas": problem.gas_weight.any(),
         "offset": problem.offset,

@@ -238,8 +238,7 @@ def _against(
     itself open, `optimal_up_to` is the bound of its tightest form."""
     value, bound, best = total.value, result.lower_bound, result.objective
     play, own = (each + GAP * abs(value) for each in (total.play, total.digit))
-    # The outputs' play confirms only a rounding of our schedule, and excuses none that is feasible as
-    # printed.
+    # The outputs' play confirms only a rounding of our schedule, and excuses none that is feasible as it is.
     if printed and result.output is not None and printed.rounds(result.output):
         own = play
     elif printed and printed.checked.feasible:

@@ -1,6 +1,6 @@
 """Figures of a comparison, with a panel per case, and of an audit."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from dispatchgap.report.plots.style import COLOURS, label, legend, log_ticks, panels
+from dispatchgap.report.plots.style import COLOURS, hide_round_off, label, legend, log_ticks, panels
 from dispatchgap.study.audit import Audit
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.runs import Record
@@ -55,7 +55,9 @@ def draw_boxes(comparison: Comparison, figure: Figure) -> None:
             box.set(facecolor=_line(k)["color"], alpha=0.6)
         slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, methods)) > 14 else {}
         axes.set_xticks(range(1, len(methods) + 1), [label(method)[:24] for method in methods], **slanted)
-        if not fronts:
+        if fronts:
+            hide_round_off(axes, "y")
+        else:
             log_ticks(axes, "y")
     figure.supylabel("Hypervolume" if fronts else "Final gap to the lower bound", size=9)
 
@@ -83,9 +85,11 @@ def draw_fronts(comparison: Comparison, figure: Figure) -> None:
                 (r for r in comparison.of(case["case"], method) if r["front"]), key=lambda r: r["hypervolume"]
             ):
                 costs, emissions = np.array(runs[len(runs) // 2]["front"]).T
-                axes.plot(emissions, costs, marker=".", lw=0.8, **_line(k))
-        axes.locator_params(axis="x", nbins=4)
-    _label_all(comparison, figure, "Emission", "Cost, in the median run")
+                axes.plot(emissions, costs, **_dots(k))
+        hide_round_off(axes, "x")
+        hide_round_off(axes, "y")
+        axes.locator_params(axis="x", nbins=3)
+    _label_all(comparison, figure, "Emission", "Cost, in the median run", _dots)
 
 
 def draw_audit(audit: Audit, figure: Figure) -> None:
@@ -106,6 +110,7 @@ def draw_audit(audit: Audit, figure: Figure) -> None:
             (used[verdict],) = axes.plot(x, y, styles[verdict][0], color=styles[verdict][1], ms=5, alpha=0.85)
     axes.axvline(0, color="black", lw=0.8)
     axes.set_xscale("symlog", linthresh=0.01)
+    axes.autoscale(axis="x")
     axes.xaxis.set_major_formatter("{x:g}")
     axes.set_yticks(range(len(cases)), list(map(label, cases)))
     axes.set(xlabel="Claim above the lower bound (%), on this case's data", ylim=(len(cases) - 0.4, -0.6))
@@ -144,7 +149,18 @@ def _line(k: int) -> dict[str, Any]:
     return {"color": COLOURS[k % len(COLOURS)], "ls": ("-", "--", "-.")[k % 3]}
 
 
-def _label_all(comparison: Comparison, figure: Figure, across: str, up: str) -> None:
+def _dots(k: int) -> dict[str, Any]:
+    """Not joined, since a front may have no schedule between two points."""
+    return _line(k) | {"ls": "", "marker": "ox^+sv"[k % 6], "ms": 4.5, "mfc": "none"}
+
+
+def _label_all(
+    comparison: Comparison,
+    figure: Figure,
+    across: str,
+    up: str,
+    style: Callable[[int], dict[str, Any]] = _line,
+) -> None:
     figure.supxlabel(across, size=9)
     figure.supylabel(up, size=9)
-    legend(figure, [Line2D([], [], **_line(k)) for k in range(len(comparison.methods))], comparison.methods)
+    legend(figure, [Line2D([], [], **style(k)) for k in range(len(comparison.methods))], comparison.methods)

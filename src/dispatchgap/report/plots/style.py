@@ -71,6 +71,13 @@ def legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
     )
 
 
+def hide_round_off(axes: Axes, which: str) -> None:
+    """Widen an axis on which all values are the same but for round-off."""
+    low, high = axes.get_xlim() if which == "x" else axes.get_ylim()
+    if high - low < 1e-7 * abs(high):
+        axes.set(**{f"{which}lim": (low - 0.01 * abs(low), high + 0.01 * abs(high))})
+
+
 def log_ticks(axes: Axes, which: Any) -> None:
     """A logarithmic axis whose ticks need no mathematics."""
     axis = axes.xaxis if which == "x" else axes.yaxis
