@@ -45,7 +45,7 @@ def our_run(claim):
     results = [dg.solve(case, method=SINGLE[claim.method], seed=seed, **options) for seed in SEEDS]
     middle = median(result.objective for result in results)
     result = next(result for result in results if result.objective == middle)
-    value = result.objective if claim.objective else result.cost
+    value = result.objective if claim.objective or claim.cost is None else result.cost
     return SINGLE[claim.method], value, sum(result.emissions.values()) if result.emissions else None
 
 
