@@ -55,7 +55,7 @@ def test_the_readme():
 
     assert "42984.4" in printed[0]
     assert names["result"].status == "optimal"
-    assert {"schedule.csv", "front.png", "study"} <= {path.name for path in Path().iterdir()}
+    assert {"schedule.csv", "front.png", "runs"} <= {path.name for path in Path().iterdir()}
 
 
 def test_the_tutorial():

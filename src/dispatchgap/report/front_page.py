@@ -34,7 +34,7 @@ def front_page(front: Front) -> Page:
         f"{case.name or 'case'}: {len(case.units)} unit(s), {case.hours} hour(s), cost against {emitted} by "
         f"{front.method}",
         [("status", status), *facts, *(("note", note) for note in front.notes)],
-        [TextTable("Points; * is the best compromise", _rows(front))],
+        [TextTable("Points; * is the best compromise. Abatement is per unit of emission.", _rows(front))],
         COLOURS[front.status],
         (version_table(front.versions),),
     )
@@ -42,7 +42,7 @@ def front_page(front: Front) -> Page:
 
 def _rows(front: Front) -> list[list[str]]:
     bounded = any(point.lower_bound is not None for point in front.points)
-    further = ["lower bound", "gap", "marginal abatement cost"] if bounded else ["abatement cost to next"]
+    further = ["lower bound", "gap", "abatement cost"] if bounded else ["abatement cost to next"]
     rows = [["point", "cost", "emission", *further]]
     for k, point in enumerate(front.points):
         further = [figure(point.average_abatement_cost, 5)]
