@@ -28,6 +28,19 @@ def test_the_optimum_is_the_reference_models(case_seed):
         assert result.cost == (optimum and pytest.approx(optimum, rel=1e-6))
 
 
+@pytest.mark.parametrize("wrongly_grouped", [False, True])
+def test_twins_that_can_never_stop(monkeypatch, wrongly_grouped):
+    """Both must run at 20 MW or more, although one alone would save 100."""
+    if wrongly_grouped:
+        monkeypatch.setattr("dispatchgap.formulation.groups._interchangeable", lambda *_: True)
+    keys = {"p_min": 20, "shutdown_ramp": 10, "initial_status": 1, "initial_output": 20}
+    twins = [unit(name, 10, cost={"constant": 100}, **keys) for name in "AB"]
+
+    result = dg.solve(case([60, 60], *twins, commitment=True), method="exact")
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(2 * (200 + 600)))
+
+
 def test_most_random_instances_are_feasible():
     assert (
         sum(

@@ -60,6 +60,9 @@ def _interchangeable(problem: Problem, unit: Unit, emits: bool) -> bool:
         return False
     if start and not unit.p_min <= start <= unit.p_max:
         return False
+    # A sum would hide that a unit can never start, or never stop.
+    if min(unit.startup_limit, unit.shutdown_limit) < unit.p_min:
+        return False
     if unit.prohibited_zones or unit.chooses_fuel or not is_regular(unit):
         return False
     emissions = list(unit.emissions.values()) * emits

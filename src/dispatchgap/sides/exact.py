@@ -121,6 +121,10 @@ class ExactSide:
         box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
             self._solvers.solve_relaxations(clock, branch=not quick, box=box)
+            # Counts that would not expand into a schedule leave the gap open.
+            if not quick and not clock.expired and self._models.ungroup():
+                del self._solvers
+                self.run(route, outer)
 
     def _test_cap(self, cap: Cap, route: Route, clock: Clock, quick: bool) -> None:
         """Minimise the capped emission, until a schedule keeps the cap or the least is known to exceed it."""

@@ -220,6 +220,12 @@ class Models:
                 self._single = CompiledModel(*self._edited or (formulate(self._problem),))
             return self._single
 
+    def ungroup(self) -> bool:
+        """Give up the groups, and say whether there were any."""
+        with self._building:
+            had, self._groups, self._grouped = bool(self._groups), None, None
+            return had
+
     def smallest(self) -> CompiledModel:
         with self._building, collector_paused():
             if self._groups and self._grouped is None:
