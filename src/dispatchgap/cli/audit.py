@@ -25,15 +25,13 @@ def audit(
     as_json: AsJson = False,
 ) -> None:
     """Judge published results by the checker and the lower bound."""
-    from rich.console import Console
-
     from dispatchgap.report.progress import counter
     from dispatchgap.report.study_pages import CAVEAT, audit_page
     from dispatchgap.report.terminal import print_page
 
     with reporting_errors(as_json):
         pictures.require_writable([claims])
-        progress = counter(Console(stderr=True, highlight=False), "claims")
+        progress = counter("claims")
         found = dg.audit(claims, cases=case or (), time_limit=time_limit, progress=progress)
     if as_json:
         print_json(found.to_list())

@@ -63,8 +63,6 @@ def compare(
     as_json: AsJson = False,
 ) -> None:
     """Compare methods over cases and seeds at an equal budget, with statistics."""
-    from rich.console import Console
-
     from dispatchgap.report.progress import counter
     from dispatchgap.report.study_pages import comparison_page
     from dispatchgap.report.terminal import print_page
@@ -104,7 +102,7 @@ def compare(
             points=points,
             workers=workers,
             scheduler=scheduler,
-            progress=counter(Console(stderr=True, highlight=False), "runs"),
+            progress=counter("runs"),
             **aim.keywords([gas for case in cases for gas in case.gases]),
         )
     page = comparison_page(comparison)

@@ -51,8 +51,6 @@ def pareto(
     as_json: AsJson = False,
 ) -> None:
     """Trace cost against emission, with bounds, and pick the best compromise."""
-    from rich.console import Console
-
     from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.front_page import front_page
     from dispatchgap.report.progress import progress_display
@@ -62,7 +60,7 @@ def pareto(
         case = reading.load(source)
         require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
         pictures.require_writable([source, *reading.files])
-        with progress_display(Console(stderr=True, highlight=False)) as progress:
+        with progress_display() as progress:
             front = dg.pareto(
                 case,
                 method=method,

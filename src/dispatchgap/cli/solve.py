@@ -60,8 +60,6 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find a checked schedule, a valid lower bound and the gap."""
-    from rich.console import Console
-
     from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.progress import progress_display
     from dispatchgap.report.result_page import explained, result_page
@@ -78,7 +76,7 @@ def solve(
             from dispatchgap.report.views import require_figure, solve_figures
 
             require_figure(figure, solve_figures(case), pictures.plot)
-        with progress_display(Console(stderr=True, highlight=False)) as progress:
+        with progress_display() as progress:
             result = dg.solve(
                 case,
                 method=method,

@@ -13,3 +13,8 @@ def kron(case: Case) -> tuple[Floats, Floats, float]:
         return np.zeros((0, 0)), B0, 0.0
     B = np.array(case.losses.B)
     return (B + B.T) / 2, B0 + (case.losses.B0 or 0), case.losses.B00
+
+
+def delivered(B: Floats, B0: Floats, P: Floats) -> Floats:
+    """By unit, the share of one more MW that reaches the load: 1 - ∂loss/∂P."""
+    return 1 - B0 - (2 * B @ P if len(B) else 0)

@@ -13,8 +13,9 @@ _LOG_EVERY = 5.0
 
 
 @contextmanager
-def progress_display(console: Console) -> Iterator[Callable[[Progress], None]]:
+def progress_display() -> Iterator[Callable[[Progress], None]]:
     """A live line on a terminal; in a log, a line every few seconds if anything changed."""
+    console = _stderr()
     status = console.status("")
     logged = Progress(1 - _LOG_EVERY, None, None, None)
 
@@ -35,9 +36,9 @@ def progress_display(console: Console) -> Iterator[Callable[[Progress], None]]:
         status.stop()
 
 
-def counter(console: Console, what: str) -> Callable[[int, int], None]:
+def counter(what: str) -> Callable[[int, int], None]:
     """Shows how many of how many are done, every few seconds."""
-    shown = time.monotonic()
+    console, shown = _stderr(), time.monotonic()
 
     def show(done: int, total: int) -> None:
         nonlocal shown
@@ -46,3 +47,7 @@ def counter(console: Console, what: str) -> Callable[[int, int], None]:
             shown = time.monotonic()
 
     return show
+
+
+def _stderr() -> Console:
+    return Console(stderr=True, highlight=False)

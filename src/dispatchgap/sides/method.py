@@ -93,10 +93,8 @@ class Method:
     ) -> Run:
         """Work on a prepared problem. Of the `starts`, the best that keeps the caps is there to be beaten."""
         run = Run(problem, time_limit, gap, progress, route=self._route(problem), starts=starts)
-        checked = [(check(problem.case, *start), start) for start in starts]
-        if known := [
-            (problem.value(each), k) for k, (each, _) in enumerate(checked) if run.referee.admits(each)
-        ]:
+        checks = [check(problem.case, *start) for start in starts]
+        if known := [(problem.value(each), k) for k, each in enumerate(checks) if run.referee.admits(each)]:
             run.referee.offer(run.referee.enter(START, "metaheuristic"), starts[min(known)[1]], None)
         run.details["why"] = self._why(problem, run.route)
         if self.searches:

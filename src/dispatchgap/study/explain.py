@@ -8,7 +8,7 @@ from dispatchgap.case import Case, Unit
 from dispatchgap.check import emission, fuel_cost, reserve_offered
 from dispatchgap.errors import InputError
 from dispatchgap.problem import Problem
-from dispatchgap.problem.losses import kron
+from dispatchgap.problem.losses import delivered, kron
 from dispatchgap.result import Result
 
 MOST_UNIT_HOURS = 1000
@@ -34,12 +34,10 @@ def explain(result: Result) -> dict[str, Any]:
     if result.output is not None and result.on is not None:
         B, B0, _ = kron(case)
         for t, P in enumerate(result.output):
-            delivered = (1 - B0 - (2 * B @ P if len(B) else 0)).tolist()
+            shares = delivered(B, B0, P).tolist()
             for i, unit in enumerate(case.units):
                 if result.on[t, i]:
-                    slopes = [
-                        _slope(problem, t, i, P[i], side) / (delivered[i] or math.nan) for side in (-1, 1)
-                    ]
+                    slopes = [_slope(problem, t, i, P[i], side) / (shares[i] or math.nan) for side in (-1, 1)]
                     held = _held(
                         unit, t, result.output[:, i].tolist(), result.on[:, i].tolist(), case.commitment
                     )

@@ -11,7 +11,7 @@ import numpy as np
 from dispatchgap.case import Case
 from dispatchgap.check import TOLERANCE, Violation, check, emission, fuel_cost
 from dispatchgap.problem import Floats, Schedule
-from dispatchgap.problem.losses import kron
+from dispatchgap.problem.losses import delivered, kron
 
 
 def last_digit(number: float) -> float:
@@ -49,8 +49,7 @@ class Printed:
         P, on = (table[violation.hour - 1] for table in self._schedule)
         if rule == "balance":
             B, B0, _ = kron(self._case)
-            delivered = 1 - B0 - (2 * B @ P if len(B) else 0)
-            return float(half * np.abs(delivered[on]).sum() + half**2 * np.abs(B).sum())
+            return float(half * np.abs(delivered(B, B0, P)[on]).sum() + half**2 * np.abs(B).sum())
         if rule == "reserve":
             return half * int(on.sum()) * (2 if self._case.reserve_rule == "reachable" else 1)
         return 0.0 if violation.measure == "h" else 2 * half if rule in ("ramp_up", "ramp_down") else half
