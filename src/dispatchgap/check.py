@@ -17,7 +17,7 @@ from dispatchgap.case import Case, CostCurve, EmissionCurve, Unit
 from dispatchgap.errors import InputError
 
 TOLERANCE = 1e-6
-"""MW by which a schedule may miss a constraint."""
+"""MW by which a schedule may miss a constraint, where units are of ordinary size."""
 
 # A rule, its hour, and the MW or hours by which it is exceeded (not positive if it holds).
 _Excess = tuple[str, int, float]
@@ -62,14 +62,21 @@ class CheckResult:
         }
 
 
+def default_tolerance(case: Case) -> float:
+    """1e-6 MW if the largest output is from 10 to 10,000 MW, and in proportion to it outside that range."""
+    return TOLERANCE * min(case.largest_output / 10, max(case.largest_output / 10_000, 1.0))
+
+
 def check(
-    case: Case, output: ArrayLike, on: ArrayLike | None = None, *, tolerance: float = TOLERANCE
+    case: Case, output: ArrayLike, on: ArrayLike | None = None, *, tolerance: float | None = None
 ) -> CheckResult:
     """Price a schedule and list every rule that it misses by more than `tolerance` MW.
 
     `output` and `on` go by hour and unit. Without `on`, output 0 means off in a commitment case,
-    except for a renewable.
+    except for a renewable. The tolerance defaults to 1e-6 MW, less for tiny units and more for huge ones.
     """
+    if tolerance is None:
+        tolerance = default_tolerance(case)
     if not 0 <= tolerance < math.inf:
         raise InputError(f"tolerance is {tolerance}; give a number of MW, 0 or more")
     power, running = read_schedule(case, output, on)

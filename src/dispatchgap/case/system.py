@@ -48,6 +48,13 @@ class Case(Record):
         return tuple(dict.fromkeys(gas for unit in self.units for gas in unit.emissions))
 
     @property
+    def largest_output(self) -> float:
+        """About the most MW that one unit is asked for. Tolerances on power follow it."""
+        need = max(self.demand) + max(self.reserve or [0.0]) + (abs(self.losses.B00) if self.losses else 0.0)
+        capacity = max(unit.p_max for unit in self.units)
+        return min(need, capacity) or max(need, capacity) or 100.0
+
+    @property
     def features(self) -> tuple[str, ...]:
         """What the case has beyond quadratic costs, output limits and the balance."""
         units = self.units
