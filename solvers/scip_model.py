@@ -2,37 +2,66 @@
 
 import math
 import time
+from itertools import pairwise
 
+import numpy as np
 import pyscipopt as scip
 
+from dispatchgap.case import CostCurve
 from dispatchgap.problem import make_problem
 
 
 def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, **objective):
     """Returns the best objective (inf if none), the lower bound (inf if infeasible), and the seconds."""
-    problem, model = make_problem(case, **objective), scip.Model()
-    model.hideOutput()
-    model.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": feasibility})
-    hours, terms = range(case.hours), []
-    P = [[model.addVar(lb=0 if case.commitment else u.p_min, ub=u.p_max) for u in case.units] for _ in hours]
-    on = [[model.addVar(vtype="B") if case.commitment else 1 for _ in case.units] for _ in hours]
-    for i, unit in enumerate(case.units):
-        output, status = [row[i] for row in P], [row[i] for row in on]
-        for t in hours:
-            emission = dict(zip(case.gases, problem.gas_weight[t, i].tolist(), strict=True))
-            terms.append(_curve(model, unit, output[t], status[t], problem.cost_weight, emission))
-        if case.commitment:
-            terms.append(problem.cost_weight * _commitment(model, unit, output, status))
-        _ramps(model, unit, output, status)
-    for t in hours:
-        _system(model, case, t, P[t], on[t])
-    model.setObjective(scip.quicksum(terms))
+    model = _plain_model(make_problem(case, **objective), time_limit, gap, feasibility)[0]
     start = time.perf_counter()
     model.optimize()
     seconds = time.perf_counter() - start
     if model.getStatus() == "infeasible":
         return math.inf, math.inf, seconds
     return model.getObjVal() if model.getNSols() else math.inf, model.getDualbound(), seconds
+
+
+def scip_schedule(problem, time_limit, gap, feasibility):
+    """The outputs and statuses of its best point, or None."""
+    model, P, on = _plain_model(problem, time_limit, gap, feasibility)
+    model.optimize()
+    if not model.getNSols():
+        return None
+    status = np.array([[isinstance(u, int) or model.getVal(u) > 0.5 for u in row] for row in on])
+    return status * np.array([[model.getVal(p) for p in row] for row in P]), status
+
+
+def _plain_model(problem, time_limit, gap, feasibility):
+    case, model = problem.case, scip.Model()
+    model.hideOutput()
+    model.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": feasibility})
+    hours, terms, offers, emitted = range(case.hours), [problem.offset], [], []
+    P = [[model.addVar(ub=unit.p_max) for unit in case.units] for _ in hours]
+    on = [[model.addVar(vtype="B") if case.commitment else 1 for _ in case.units] for _ in hours]
+    for i, unit in enumerate(case.units):
+        output, status = [row[i] for row in P], [row[i] for row in on]
+        for t, (p, u) in enumerate(zip(output, status, strict=True)):
+            model.addConss([p >= unit.limits(t)[0] * u, p <= unit.limits(t)[1] * u])
+            emitted.append({gas: _emission(curve, p, u) for gas, curve in unit.emissions.items()})
+            weights = dict(zip(case.gases, problem.gas_weight[t, i].tolist(), strict=True))
+            value = sum(weights[gas] * amount for gas, amount in emitted[-1].items() if weights[gas])
+            terms.append(model.addVar(lb=None))
+            model.addCons(value + _cost(model, unit, p, u, problem.cost_weight) - terms[-1] <= 0)
+        if case.commitment:
+            terms.append(problem.cost_weight * _commitment(model, unit, output, status))
+        _ramps(model, unit, output, status)
+        if case.reserve and not unit.renewable:
+            offers.append(_reserve_offers(model, case, unit, output, status))
+    for t in hours:
+        _balance(model, case, t, P[t])
+        if case.reserve and offers:
+            model.addCons(scip.quicksum(offer[t] for offer in offers) >= case.reserve[t])
+    for cap in problem.caps:
+        amounts = [amount for each in emitted for gas, amount in each.items() if cap.gas in (None, gas)]
+        model.addCons(sum(amounts, model.addVar()) <= cap.limit)
+    model.setObjective(scip.quicksum(terms))
+    return model, P, on
 
 
 def _polynomial(curve, p, u):
@@ -48,22 +77,30 @@ def _one_of(model, ranges, p, u):
     return choices
 
 
-def _curve(model, unit, p, u, cost_weight, gas_weights):
+def _emission(curve, p, u):
+    exponential = curve.exp_scale * (scip.exp(curve.exp_rate * p) - 1 + u) if curve.exp_scale else 0
+    return _polynomial(curve, p, u) + exponential
+
+
+def _cost(model, unit, p, u, weight):
     if unit.prohibited_zones:
         _one_of(model, unit.allowed_ranges, p, u)
-    choices = _one_of(model, [(f.p_min, f.p_max) for f in unit.fuels], p, u) if unit.fuels else [(u, p)]
-    value, bound = 0, model.addVar(lb=None)
-    for fuel, (z, q) in zip(unit.fuels or [unit], choices, strict=True):
-        value += cost_weight * _polynomial(fuel.cost, q, z)
-        if fuel.cost.has_valve_points and cost_weight:
-            sine = scip.sin(fuel.cost.valve_frequency * (fuel.p_min * z - q))
-            value += cost_weight * abs(fuel.cost.valve_amplitude) * abs(sine)
-    for gas, curve in unit.emissions.items():
-        if gas_weights[gas]:
-            exponential = curve.exp_scale * (scip.exp(curve.exp_rate * p) - 1 + u) if curve.exp_scale else 0
-            value += gas_weights[gas] * (_polynomial(curve, p, u) + exponential)
-    model.addCons(value - bound <= 0)
-    return bound
+    if points := unit.piecewise_cost:
+        parts = [(unit.p_min, unit.p_max, CostCurve(constant=points[0].cost))] if len(points) == 1 else []
+        for a, b in pairwise(points):
+            slope = (b.cost - a.cost) / (b.output - a.output)
+            parts.append((a.output, b.output, CostCurve(constant=a.cost - slope * a.output, linear=slope)))
+    else:
+        parts = [(fuel.p_min, fuel.p_max, fuel.cost) for fuel in unit.fuels or [unit]]
+    choices = _one_of(model, [part[:2] for part in parts], p, u) if len(parts) > 1 else [(u, p)]
+    value = 0
+    for (p_min, _, curve), (z, q) in zip(parts, choices, strict=True):
+        value += weight * _polynomial(curve, q, z)
+        if curve.has_valve_points and weight:
+            value += (
+                weight * abs(curve.valve_amplitude) * abs(scip.sin(curve.valve_frequency * (p_min * z - q)))
+            )
+    return value
 
 
 def _ramps(model, unit, output, status):
@@ -92,7 +129,7 @@ def _commitment(model, unit, output, status):
 
     costs, big = [], unit.p_max + (unit.initial_output or 0)
     for t, p in enumerate(output):
-        model.addConss([p >= unit.p_min * u(t), p <= unit.p_max * u(t), u(t) >= int(unit.must_run)])
+        model.addCons(u(t) >= int(unit.must_run or unit.renewable))
         for k in range(1, unit.min_up):
             model.addCons(u(t) - u(t - k) + u(t - k - 1) >= 0)
         for k in range(1, unit.min_down):
@@ -101,14 +138,35 @@ def _commitment(model, unit, output, status):
         before = output[t - 1] if t else unit.initial_output
         if before is not None:
             model.addCons(min(unit.shutdown_limit, big) + big * u(t) >= before)
-        cost, window = model.addVar(), range(2, unit.min_down + unit.cold_start_hours + 2)
-        model.addCons(cost >= unit.cold_cost * (u(t) - u(t - 1) - sum(u(t - k) for k in window)))
-        model.addConss([cost >= unit.hot_start_cost * (u(t) - u(t - 1) + u(t - k) - 1) for k in window])
+        # A start after exactly k hours off pays the last tier that k reaches. The rule "pglib" may be cheaper.
+        cost, tiers = model.addVar(), unit.start_tiers
+        for k in range(1, tiers[-1][0] + 1):
+            price = next((price for hours_off, price in tiers[::-1] if hours_off <= k), tiers[0][1])
+            ran_before = u(t - k - 1) if k < tiers[-1][0] else 1
+            model.addCons(cost >= price * (u(t) - sum(u(t - j) for j in range(1, k + 1)) + ran_before - 1))
         costs.append(cost)
     return scip.quicksum(costs)
 
 
-def _system(model, case, t, P, on):
+def _reserve_offers(model, case, unit, output, status):
+    offers, big = [], unit.p_max + (unit.initial_output or 0)
+    for t, (p, u) in enumerate(zip(output, status, strict=True)):
+        offers.append(model.addVar(ub=unit.ramp_up if case.reserve_rule == "ramp" else None))
+        top = p + offers[-1]
+        model.addCons(top <= unit.limits(t)[1] * u)
+        if case.reserve_rule != "reachable":
+            continue
+        was_on = status[t - 1] if t else int(not case.commitment or (unit.initial_status or 1) > 0)
+        before = output[t - 1] if t else unit.initial_output
+        model.addCons(top <= min(unit.startup_limit, big) + big * was_on)
+        if before is not None and unit.ramp_up is not None:
+            model.addCons(top <= before + unit.ramp_up + big * (1 - was_on))
+        if unit.shutdown_ramp is not None and t + 1 < case.hours:
+            model.addCons(top <= unit.shutdown_ramp + big * status[t + 1])
+    return offers
+
+
+def _balance(model, case, t, P):
     loss = 0
     if case.losses:
         loss = scip.quicksum(
@@ -116,10 +174,3 @@ def _system(model, case, t, P, on):
         )
         loss += sum(b * p for b, p in zip(case.losses.B0 or [0] * len(P), P, strict=True)) + case.losses.B00
     model.addCons(scip.quicksum(P) - loss == case.demand[t])
-    if case.reserve:
-        offers = [
-            model.addVar(ub=unit.ramp_up if case.reserve_rule == "ramp" else None) for unit in case.units
-        ]
-        for offer, unit, p, u in zip(offers, case.units, P, on, strict=True):
-            model.addCons(offer <= unit.p_max * u - p)
-        model.addCons(scip.quicksum(offers) >= case.reserve[t])

@@ -36,16 +36,16 @@ def random_case(seed, *, units=2, hours=None, commitment=None):
 def _unit(rng, name, commitment):
     p_min = rng.uniform(5, 40) * (rng.random() < 0.85)
     p_max = p_min + rng.uniform(50, 140)
-    unit = {"name": name, "p_min": p_min, "p_max": p_max, "emissions": {"NOx": _emission(rng)}}
+    unit = {"name": name, "p_min": p_min, "p_max": p_max, "emissions": {"NOx": emission_curve(rng)}}
     if rng.random() < 0.4:
-        unit["emissions"]["SO2"] = _emission(rng)
+        unit["emissions"]["SO2"] = emission_curve(rng)
     if rng.random() < 0.3:
         edge = rng.uniform(p_min + 10, p_max - 10)
         unit["fuels"] = [
-            {"p_min": a, "p_max": b, "cost": _cost(rng)} for a, b in ((p_min, edge), (edge, p_max))
+            {"p_min": a, "p_max": b, "cost": cost_curve(rng)} for a, b in ((p_min, edge), (edge, p_max))
         ]
     else:
-        unit["cost"] = _cost(rng)
+        unit["cost"] = cost_curve(rng)
     if rng.random() < 0.35:
         starts = rng.uniform(p_min - 5, p_max, rng.integers(1, 3))
         unit["prohibited_zones"] = [[start, start + rng.uniform(3, 18)] for start in starts]
@@ -66,7 +66,7 @@ def _unit(rng, name, commitment):
     return unit
 
 
-def _cost(rng):
+def cost_curve(rng):
     cost = {
         "constant": rng.uniform(50, 300),
         "linear": rng.uniform(4, 12),
@@ -79,7 +79,7 @@ def _cost(rng):
     return cost
 
 
-def _emission(rng):
+def emission_curve(rng):
     curve = {
         "constant": rng.uniform(110, 160),
         "linear": rng.uniform(-1, 1),

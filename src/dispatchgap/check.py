@@ -63,8 +63,12 @@ class CheckResult:
 
 
 def default_tolerance(case: Case) -> float:
-    """1e-6 MW if the largest output is from 10 to 10,000 MW, and in proportion to it outside that range."""
-    return TOLERANCE * min(case.largest_output / 10, max(case.largest_output / 10_000, 1.0))
+    return tolerance_for(case.largest_output)
+
+
+def tolerance_for(size: float) -> float:
+    """1e-6 for a quantity from 10 to 10,000, and in proportion to it outside that range."""
+    return TOLERANCE * min(size / 10, max(size / 10_000, 1.0))
 
 
 def check(

@@ -13,6 +13,7 @@ from dispatchgap.formats.schedules import RESULT_FORMAT, write_result
 from dispatchgap.problem import Flags, Floats, Problem
 
 Side = Literal["exact", "metaheuristic"]
+Evidence = Literal["recomputed", "solver"]
 
 
 class Status(StrEnum):
@@ -69,6 +70,8 @@ class Result:
     method: str
     """The method that found the schedule."""
     bound_method: str | None = None
+    bound_evidence: Evidence | None = None
+    """Is "recomputed" if our own arithmetic gives the bound, with round-off allowed for, or "solver"."""
     why: str = field(default="", repr=False)
     """Why the methods were chosen."""
     formulation: str | None = field(default=None, repr=False)

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.check import TOLERANCE
 from dispatchgap.problem import Floats, Ints
 
 WHOLE = 1e-6
@@ -22,7 +21,10 @@ _LEAST_FRACTION, _LEAST_DEPTH = 1e-3, 1e-3
 
 
 class Statuses(NamedTuple):
-    """By hour and unit: the status columns, their bounds and their MW; and the MW that each hour needs."""
+    """By hour and unit: the status columns, their bounds and their MW; and the MW that each hour needs.
+
+    The need is a little less than demand plus reserve, so that round-off cannot cut off a schedule.
+    """
 
     columns: Ints
     lower: Floats
@@ -38,7 +40,7 @@ def capacity_cut(statuses: Statuses, t: int, x: Floats) -> tuple[dict[int, float
     for size in np.unique(capacity[(np.abs(u - u.round()) > WHOLE) & (capacity > 0)]).tolist():
         for from_above in (u > (lower + upper) / 2, u > upper - WHOLE, u > lower + WHOLE):
             sign, origin = np.where(from_above, -1, 1), np.where(from_above, upper, lower)
-            a, b = sign * capacity / size, (need - TOLERANCE - capacity @ origin) / size
+            a, b = sign * capacity / size, (need - capacity @ origin) / size
             if not _LEAST_FRACTION < (f := b - math.floor(b)) < 1 - _LEAST_FRACTION:
                 continue
             rounded = sign * (np.floor(a) + np.minimum(a - np.floor(a), f) / f) * (lower < upper)

@@ -5,22 +5,33 @@ import math
 import numpy as np
 
 from dispatchgap.exact.function import Function
-from dispatchgap.exact.ipopt import LocalSolution
 from dispatchgap.exact.program import Program
+from dispatchgap.exact.propagation import implied_box
 from dispatchgap.exact.separable import Separable, separate
+from dispatchgap.problem import Floats
+from dispatchgap.problem.sizes import round_off
 
 
-def duality_bound(program: Program, local: LocalSolution) -> float:
+def duality_bound(program: Program, x: Floats, multipliers: Floats) -> float:
     """Bound a program with a smooth objective, from any point x and any multipliers μ.
 
     On feasible points f(y) >= L(y) = f(y) + Σ μ_r·(g_r(y) - b_r), where b_r is the side of row r that
     the sign of μ_r selects. With m a floor under the eigenvalues of L's Hessian on the box,
 
-        L(y) >= L(x) + ∇L(x)·(y - x) + ½·min(m, 0)·|y - x|²,
+        L(y) >= L(x) + ∇L(x)·(y - x) + ½·m·|y - x|²,
 
-    and the right side is least at an end of each coordinate's range.
+    and the right side is minimised one coordinate at a time. The round-off of each part is taken off.
     """
-    x, multipliers = local.x, local.multipliers.copy()
+    # Ipopt has no multipliers for the rows that it saw as limits, so those must narrow the box.
+    box = np.array(implied_box(program, passes=100))
+    x = np.clip(x, *box)
+    bound = _bound(program, box, x, multipliers.copy())
+    # With demand at a limit the multipliers can be huge, while the box alone holds little but x.
+    narrow = (box[1] - box[0] < 1e-6 * (program.upper - program.lower)).any()
+    return max(bound, _bound(program, box, x, 0 * multipliers)) if narrow else bound
+
+
+def _bound(program: Program, box: Floats, x: Floats, multipliers: Floats) -> float:
     sides = np.where(multipliers > 0, program.row_upper, program.row_lower)
     multipliers[np.isinf(sides)] = 0
     lagrangian = Function()
@@ -30,27 +41,41 @@ def duality_bound(program: Program, local: LocalSolution) -> float:
             multipliers[r] = 0  # Dropping a row only lowers the bound.
         lagrangian.add(program.rows[r], multipliers[r])
     parts = _smooth_parts(lagrangian)
-    if parts is None:
+    if parts is None or not np.isfinite(multipliers).all():
         return -math.inf
+    curvature = _curvature(parts, box)
 
-    curvature = np.zeros(len(x))
+    derivatives, weights = program.derivatives, np.append(multipliers, 1.0)
+    used = weights != 0
+    values, sides = derivatives.values(x)[used], np.append(sides, 0.0)[used]
+    errors = derivatives.value_errors(x)[used] + round_off(0) * np.abs(sides)
+    gradient = weights[used] @ derivatives.matrix(x)[used]
+    slack = derivatives.gradient_errors(x, weights)
+    with np.errstate(all="ignore"):
+        upwards = _least_change(gradient - slack, curvature, box[1] - x)
+        downwards = _least_change(-gradient - slack, curvature, x - box[0])
+        terms = np.concatenate([weights[used] * (values - sides), -np.abs(weights[used]) * errors])
+    terms = np.append(terms, np.minimum(upwards, downwards) * (1 + round_off(0)))
+    return math.fsum(terms.tolist()) if np.isfinite(terms).all() else -math.inf
+
+
+def _curvature(parts: Separable, box: Floats) -> Floats:
+    """By column, a floor under the Hessian's eigenvalues in that column's block."""
+    curvature = np.zeros(box.shape[1])
     for j, curve in parts.curves.items():
-        curvature[j] = curve.least_curvature(local.lower[j], local.upper[j])
-    if not np.isfinite(curvature).all() or not np.isfinite(multipliers).all():
-        return -math.inf
+        curvature[j] = curve.least_curvature(*box[:, j])
     for columns, Q in parts.blocks:
-        curvature[columns] = np.linalg.eigvalsh(2 * Q + np.diag(curvature[columns]))[0]
+        if np.isfinite(curvature[columns]).all():
+            eigenvalues = np.linalg.eigvalsh(2 * Q + np.diag(curvature[columns]))
+            curvature[columns] = eigenvalues[0] - round_off(len(Q)) * np.abs(eigenvalues).max()
+    return curvature
 
-    values, weights = program.derivatives.values(x), np.append(multipliers, 1.0)
-    used = multipliers != 0
-    at_x = values[-1] + multipliers[used] @ (values[:-1] - sides)[used]
-    gradient = weights @ program.derivatives.matrix(x)
-    moves = (gradient != 0) | (curvature < 0)
-    d = np.array([local.lower - x, local.upper - x])[:, moves]
-    if not np.isfinite(d).all():
-        return -math.inf
-    bound = at_x + (gradient[moves] * d + np.minimum(curvature[moves], 0) * d * d / 2).min(axis=0).sum()
-    return float(bound) if math.isfinite(bound) else -math.inf
+
+def _least_change(slope: Floats, curvature: Floats, room: Floats) -> Floats:
+    """The least of slope·d + ½·curvature·d², for d from 0 to `room`."""
+    d = np.where(curvature > 0, np.clip(-slope / curvature, 0, room), room)
+    change = np.minimum(d * (slope + np.where(curvature == 0, 0.0, curvature * d / 2)), 0.0)
+    return np.where((slope >= 0) & (curvature >= 0), 0.0, change)
 
 
 def _smooth_parts(function: Function) -> Separable | None:

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dispatchgap.exact.highs import LinearModel
+from dispatchgap.exact.linear import LinearModel
 from dispatchgap.exact.separable import Curve
 from dispatchgap.problem import Floats
+from dispatchgap.problem.sizes import round_off
 
 _FIRST_TANGENTS = 5
 _FEW_ARCHES = 12
@@ -23,14 +24,22 @@ class Envelope:
         convex:   smooth(x) + a·x², which lies above its tangents;
         concave:  ripple(x) - a·x², which lies above its chords.
     Neighbouring breakpoints lie in one arch of the ripple, or are both valve points, where its chord is 0.
+
+    For a group of identical units, `on` counts those that run, and [lower, upper] is one unit's range.
+    Their curve must be convex.
     """
 
-    def __init__(self, curve: Curve, column: int, on: int, lower: float, upper: float) -> None:
+    def __init__(
+        self, curve: Curve, column: int, on: int, lower: float, upper: float, *, grouped: bool = False
+    ) -> None:
         self.curve, self.column, self.on, self.lower, self.upper = curve, column, on, lower, upper
-        self._a = -min(curve.least_curvature(lower, upper), 0) / 2
+        self._a = 0.0 if grouped else -min(curve.least_curvature(lower, upper), 0) / 2
         self._curved = bool(curve.cubic or curve.exponentials or curve.quadratic > 0)
         self._tangents = sorted({*np.linspace(lower, upper, _FIRST_TANGENTS if self._curved else 1).tolist()})
         self._breakpoints = sorted({lower, upper})
+        far, ripple = max(-lower, upper), curve.ripple
+        waves = ripple.amplitude * (1 + ripple.frequency * (far + abs(ripple.origin))) if ripple else 0.0
+        self._height_error: float = round_off(0) * (waves + self._a * far * far)
         self._at_valves: dict[float, float] = {}  # The ripple's height at breakpoints on valve points.
         if curve.ripple:
             self._add_arch(lower)
@@ -55,13 +64,24 @@ class Envelope:
             changed |= self._add_arch(x) | self._insert(self._breakpoints, x)
         return bool(changed)
 
-    def add_to(self, model: LinearModel, scale: float) -> dict[int, float]:
-        """Add the columns and rows, and return scale·estimate as a linear form."""
+    def add_to(self, model: LinearModel, scale: float, largest: float) -> dict[int, float]:
+        """Add the columns and rows, and return scale·estimate as a linear form.
+
+        A tangent whose scaled terms exceed `largest` is flattened.
+        """
         estimate: dict[int, float] = defaultdict(float)
-        x, on = model.start(self.column), model.start(self.on)
+        x, on = model.start[self.column], model.start[self.on]
         if self._curved:  # Perspective cuts: w >= intercept·u + slope·x.
             slopes, intercepts = (scale * part for part in self._tangent_lines())
-            w = model.add_column(-np.inf, np.inf, np.max(intercepts * on + slopes * x))
+            ends = intercepts + np.outer([self.lower, self.upper], slopes)
+            floor = float(ends.min(axis=0).max())
+            # A weighted mean of a tangent and the floor lies below the curve too.
+            sizes = np.abs(ends).max(axis=0) + np.abs(intercepts)
+            weights = largest / np.maximum(sizes, largest)
+            slopes, intercepts = weights * slopes, weights * intercepts + (1 - weights) * min(floor, largest)
+            ends = (intercepts + np.outer([self.lower, self.upper], slopes)) * model.upper(self.on)
+            least, most = min(ends.min(axis=0).max(), 0.0), max(ends.max(), 0.0)
+            w = model.add_column(2 * least, 2 * most, np.max(intercepts * on + slopes * x), implied=True)
             for slope, intercept in zip(slopes.tolist(), intercepts.tolist(), strict=True):
                 model.add_row({w: 1, self.column: -slope, self.on: -intercept}, lower=0)
             estimate[w] = 1
@@ -73,7 +93,7 @@ class Envelope:
         """x = lower·u + Σ width_k·δ_k, with the δ filled from left to right."""
         points, heights = np.array(self._breakpoints), scale * self._heights()
         widths, rises = np.diff(points).tolist(), np.diff(heights).tolist()
-        x, on = model.start(self.column), model.start(self.on)
+        x, on = model.start[self.column], model.start[self.on]
         estimate[self.on] += heights[0]
         link, before = {self.column: -1.0, self.on: self.lower}, self.on
         for k, (width, rise) in enumerate(zip(widths, rises, strict=True)):
@@ -96,11 +116,15 @@ class Envelope:
     def _tangent_lines(self) -> tuple[Floats, Floats]:
         points = np.array(self._tangents)
         slopes = self.curve.slope(points) + 2 * self._a * points
-        return slopes, self._convex(points) - slopes * points
+        # The slope's error acts over the whole range, and the intercept is a difference.
+        sizes = self.curve.size(points) + self._a * points**2
+        sizes += (self.curve.steepness(points) + 2 * self._a * np.abs(points)) * max(-self.lower, self.upper)
+        return slopes, self._convex(points) - slopes * points - round_off(0) * sizes
 
     def _heights(self) -> Floats:
         ripple = self.curve.ripple or (lambda x: 0.0)
-        return np.array([self._at_valves.get(x, ripple(x)) - self._a * x * x for x in self._breakpoints])
+        heights = [self._at_valves.get(x, ripple(x)) - self._a * x * x for x in self._breakpoints]
+        return np.asarray(np.subtract(heights, self._height_error))
 
     def _add_arch(self, x: float) -> bool:
         """Add the valve points around x.

@@ -2,31 +2,46 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
+from statistics import median_low
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatchgap.bounds.envelope import Envelope
+from dispatchgap.bounds.objective_scale import ObjectiveScale
 from dispatchgap.clock import Clock
 from dispatchgap.exact.function import Function
-from dispatchgap.exact.highs import LinearModel, LinearSolution, LinearSolver, Watch
+from dispatchgap.exact.highs import Gap, HighsError, LinearSolution, LinearSolver, Watch, write_program
+from dispatchgap.exact.linear import Cut, LinearModel
 from dispatchgap.exact.program import Program
+from dispatchgap.exact.propagation import implied_box
 from dispatchgap.exact.separable import Curve, Switch, separate
 from dispatchgap.problem import Floats, Ints
+from dispatchgap.problem.sizes import power_of_two, round_off
 
 _NEGLIGIBLE = 1e-9
 """An error in a scaled row, below HiGHS's own tolerance."""
+_LARGEST_IN_ROW = 1e9
+_INEQUALITY_SLOPE = 64.0
+"""A nonlinear inequality is scaled to this slope. No rebalancing mends it, so it must hold more finely."""
 
 
 class _Underestimate(NamedTuple):
-    """scale·(linear + Σ envelopes), which never exceeds scale·function."""
+    """linear + Σ envelopes, which never exceeds its function."""
 
     linear: dict[int, float]
     envelopes: list[Envelope]
+
+
+class _Side(NamedTuple):
+    """The row scale·function <= 0."""
+
+    function: _Underestimate
     scale: float
-    inequality: bool = False
+    inequality: bool
 
 
 class Relaxation:
@@ -41,26 +56,26 @@ class Relaxation:
         self._program, self._switches = program, switches
         self._one = len(program.variables)
         self._directions: dict[tuple[tuple[int, float], ...], int] = {}
-        self._box = [*zip(program.lower.tolist(), program.upper.tolist(), strict=True), (1.0, 1.0)]
-        objective = self._underestimate(program.objective, 10 / program.typical_slope)
+        self._box = [*zip(*(end.tolist() for end in _usable_box(program)), strict=True), (1.0, 1.0)]
+        objective = self._underestimate(program.objective)
         assert objective is not None, "the formulation's own curves are all separable"
         self._objective = objective
-        self._sides: list[_Underestimate] = []
-        self._cuts: list[tuple[Mapping[int, float], float]] = []
+        self._scale = self._first_scale()
+        self._sides: list[_Side] = []
+        self._cuts: list[Cut] = []
         self._solver: LinearSolver | None = None
+        self._precise = False
         self.dropped: list[str] = []
         """Constraints of no known shape. Leaving them out keeps the bound valid, but may weaken it."""
-        slopes = abs(program.derivatives.matrix(program.centre)[:-1][:, ~program.integer])
         for r in np.flatnonzero(~program.affine):
-            steepest = slopes[[r]].max() if slopes.shape[1] else 0
+            inequality = bool(program.row_lower[r] < program.row_upper[r])
             for sign, limit in ((1, program.row_upper[r]), (-1, program.row_lower[r])):
                 if math.isfinite(limit):
                     excess = Function(-sign * limit)
                     excess.add(program.rows[r], sign)
-                    if side := self._underestimate(excess, 1 / steepest if 0 < steepest < math.inf else 1):
-                        self._sides.append(
-                            side._replace(inequality=program.row_lower[r] < program.row_upper[r])
-                        )
+                    if side := self._underestimate(excess):
+                        scale = (_INEQUALITY_SLOPE if inequality else 1.0) / self._slope(side)
+                        self._sides.append(_Side(side, float(power_of_two(scale)), inequality))
                     else:
                         self.dropped.append(program.constraints[r].name)
 
@@ -76,59 +91,134 @@ class Relaxation:
         self,
         clock: Clock,
         *,
-        gap: float,
+        gap: Gap,
         integer: bool,
         presolve: bool,
         start: Floats | None = None,
         watch: Watch | None = None,
     ) -> LinearSolution:
-        """Solve as it stands. Points and bounds are in the program's own terms."""
-        solver, scale = self._solver_from(start if integer else None), self._objective.scale
-        if integer:
-            inner = watch and Watch(
-                lambda x: watch.point(x[: self._one]), lambda bound: watch.bound(bound / scale)
+        """Solve as it stands. Points, bounds and the gap are in the program's own terms.
+
+        If HiGHS fails, or calls the model infeasible on its word, it tries again without presolve.
+        """
+        solver, point = self._solver_from(start if integer else None)
+        factor, inner = self._scale.factor, None
+        if watch:
+            hear = watch.bound
+            inner = Watch(
+                lambda x: watch.point(x[: self._one]), hear and (lambda bound: hear(bound / factor))
             )
-            x, bound, finished = solver.solve_milp(
-                clock, gap, presolve=presolve, warm=start is not None, watch=inner
-            )
-        else:
-            x, bound, finished = solver.solve_lp(clock, presolve)
-        return LinearSolution(None if x is None else x[: self._one], bound / scale, finished)
+
+        def run(presolve: bool) -> LinearSolution:
+            if integer:
+                return solver.solve_milp(
+                    clock, self._scaled(gap), presolve=presolve, start=point, watch=inner
+                )
+            return solver.solve_lp(clock, presolve)
+
+        found = None
+        with suppress(HighsError):
+            found = run(presolve=True) if presolve else None
+        if found is None or (found.bound == math.inf and found.evidence == "solver"):
+            found = run(presolve=False)
+        return found._replace(
+            x=self._own(found.x), bound=found.bound / factor, lowered_by=found.lowered_by / factor
+        )
 
     def search(
-        self, clock: Clock, gap: float, columns: Ints, box: Floats, start: Floats | None, target: float
+        self, clock: Clock, gap: Gap, columns: Ints, box: Floats, start: Floats | None, target: float
     ) -> Floats | None:
         """The best point found with some columns held to a box. That proves nothing."""
-        solver = self._solver_from(start)
-        within = solver.box.copy()
+        solver, point = self._solver_from(start)
+        within = solver.lp.box.copy()
         within[columns] = box
-        target *= self._objective.scale
-        x = solver.solve_milp(clock, gap, presolve=True, warm=start is not None, box=within, target=target).x
-        return None if x is None else x[: self._one]
+        target *= self._scale.factor
+        found = solver.solve_milp(
+            clock, self._scaled(gap), presolve=True, start=point, box=within, target=target
+        )
+        return self._own(found.x)
 
-    def inside(self, clock: Clock, gap: float, margin: float) -> Floats | None:
-        """The best point with the nonlinear inequalities tightened by a margin, so that it may keep them."""
-        x = self._build(None, margin).solve_milp(clock, gap, presolve=True, warm=False).x
-        return None if x is None else x[: self._one]
+    def inside(self, clock: Clock, gap: Gap, overshoot: float) -> Floats | None:
+        """The best point with the nonlinear inequalities tightened, so that it may keep them."""
+        margin = 2 * overshoot + (3e-9 if self._precise else 3e-7)
+        solver = self._new_solver(self._build(None, self._scale.factor, margin))
+        return self._own(solver.solve_milp(clock, self._scaled(gap), presolve=True).x)
 
     def write(self, path: Path, columns: list[str], rows: list[str]) -> None:
         """As .lp or .mps, given names for the program's variables and its linear rows."""
-        self._solver_from(None).write(path, 1 / self._objective.scale, [*columns, "one"], rows)
+        write_program(self._build(None, 1.0, 0.0).program(), path, [*columns, "one"], rows)
 
-    def add_cut(self, entries: Mapping[int, float], lower: float) -> None:
-        """A row that every integer point of the program keeps."""
-        self._cuts.append((entries, lower))
+    def add_cuts(self, cuts: Sequence[Cut]) -> None:
+        """Rows that every integer point of the program keeps."""
+        self._cuts += cuts
         if self._solver:
-            self._solver.add_row(entries, lower)
+            self._solver.add_rows(cuts)
 
-    def _solver_from(self, start: Floats | None) -> LinearSolver:
+    def fit_scale(self, x: Floats, accuracy: float, *, absolute: bool = False) -> bool:
+        """Scale the objective to suit its value at x, a good point. Says whether that changed the scale.
+
+        `accuracy` is what HiGHS's tolerances may hide: a share of the value, unless it is `absolute`.
+        """
+        point = self._extend(x)
+        constant, terms = 0.0, []
+        for j, c in self._objective.linear.items():
+            if self._box[j][0] < self._box[j][1]:
+                terms.append(c * point[j])
+            else:
+                constant += c * point[j]
+        terms += [point[e.on] * e.value(p) for e, p in self._running(self._objective, point)]
+        value = 1.0 if absolute else constant + sum(terms)
+        changed = self._scale.fit(value, sum(map(abs, terms)), accuracy)
+        self._solver = None if changed else self._solver
+        return changed
+
+    def tighten_tolerances(self) -> bool:
+        """Ask HiGHS for its finest feasibility from now on. False if that was done before."""
+        changed, self._precise, self._solver = not self._precise, True, None
+        return changed
+
+    def refine(self, x: Floats, tolerance: float) -> bool:
+        """Tighten at x the objective, to the tolerance, and every row that x breaks; say if any changed."""
+        point, negligible = self._extend(x), _NEGLIGIBLE / (100 if self._precise else 1)
+        work = [(self._objective, tolerance)]
+        work += [
+            (side.function, negligible / side.scale)
+            for side in self._sides
+            if self._excess(side, point) > negligible
+        ]
+        changed = False
+        for function, allowed in work:
+            for envelope, p in self._running(function, point):
+                changed |= envelope.refine(p, allowed / len(function.envelopes))
+        self._solver = None if changed else self._solver
+        return changed
+
+    def overshoot(self, x: Floats) -> float:
+        """The most by which x breaks a scaled nonlinear inequality."""
+        point = self._extend(x)
+        return max([0.0, *(self._excess(side, point) for side in self._sides if side.inequality)])
+
+    def add_tangents(self, x: Floats) -> bool:
+        """At a local optimum of a convex model, these alone lift the bound to it. Says if any is new."""
+        point, changed = self._extend(x), False
+        for function in (self._objective, *(side.function for side in self._sides)):
+            for envelope, p in self._running(function, point):
+                changed |= envelope.add_tangent(p)
+        self._solver = None if changed else self._solver
+        return changed
+
+    def _solver_from(self, start: Floats | None) -> tuple[LinearSolver, Floats | None]:
+        """The solver, and the start with a value for each of its columns."""
         if self._solver is None or (start is not None and not self.is_exact):
-            self._solver = self._build(start, 0.0)
-        elif start is not None:
-            self._solver.start[: self._one] = start
-        return self._solver
+            model = self._build(start, self._scale.factor, 0.0)
+            self._solver = self._new_solver(model)
+            return self._solver, None if start is None else np.array(model.start)
+        return self._solver, None if start is None else np.array(self._extend(start))
 
-    def _build(self, start: Floats | None, margin: float) -> LinearSolver:
+    def _new_solver(self, model: LinearModel) -> LinearSolver:
+        return LinearSolver(model.program(), self._scale.largest_term, precise=self._precise)
+
+    def _build(self, start: Floats | None, factor: float, margin: float) -> LinearModel:
         program, model = self._program, LinearModel()
         point = self._extend(program.centre if start is None else start)
         for j, (lower, upper) in enumerate(self._box):
@@ -140,44 +230,39 @@ class Relaxation:
                 model.add_row(row.linear, lower - row.constant, upper - row.constant)
         for direction, y in self._directions.items():
             model.add_row({**dict(direction), y: -1}, 0, 0)
-        for side in self._sides:
-            model.add_row(self._linear_form(side, model), upper=-margin * side.inequality)
-        model.cost = self._linear_form(self._objective, model)
+        for function, scale, inequality in self._sides:
+            form = _linear_form(function, model, scale, _LARGEST_IN_ROW)
+            model.add_row(form, upper=-margin if inequality else 0.0)
+        largest = self._scale.largest_term * factor / self._scale.factor
+        model.cost = _linear_form(self._objective, model, factor, largest)
         for entries, lower in self._cuts:
             model.add_row(entries, lower)
-        return LinearSolver(model)
+        return model
 
-    def refine(self, x: Floats, tolerance: float) -> bool:
-        """Tighten at x the objective, to the tolerance, and every row that x breaks; say if any changed."""
-        point = self._extend(x)
-        work = [(self._objective, tolerance)]
-        work += [
-            (side, _NEGLIGIBLE / side.scale)
-            for side in self._sides
-            if self._excess(side, point) > _NEGLIGIBLE
-        ]
-        changed = False
-        for function, allowed in work:
-            for envelope, p in self._running(function, point):
-                changed |= envelope.refine(p, allowed / len(function.envelopes))
-        self._solver = None if changed else self._solver
-        return changed
+    def _own(self, x: Floats | None) -> Floats | None:
+        return None if x is None else x[: self._one]
 
-    def overshoot(self, x: Floats) -> float:
-        """The most by which x breaks a nonlinear inequality, on the scale of a margin."""
-        point = self._extend(x)
-        return max([0.0, *(self._excess(side, point) for side in self._sides if side.inequality)])
+    def _scaled(self, gap: Gap) -> Gap:
+        return gap._replace(absolute=gap.absolute * self._scale.factor)
 
-    def add_tangents(self, x: Floats) -> bool:
-        """At a local optimum of a convex model, these alone lift the bound to it. Says if any is new."""
-        point, changed = self._extend(x), False
-        for function in (self._objective, *self._sides):
-            for envelope, p in self._running(function, point):
-                changed |= envelope.add_tangent(p)
-        self._solver = None if changed else self._solver
-        return changed
+    def _first_scale(self) -> ObjectiveScale:
+        box = np.array(self._box)
+        sizes = np.where(box[:, 0] < box[:, 1], np.abs(box).max(axis=1), 0.0)
+        terms = [c * sizes[j] for j, c in self._objective.linear.items() if c]
+        for e in self._objective.envelopes:
+            terms += [e.value(e.lower), e.value((e.lower + e.upper) / 2), e.value(e.upper)]
+        return ObjectiveScale(sizes, np.abs(terms), -min([0.0, *terms]))
 
-    def _underestimate(self, function: Function, scale: float) -> _Underestimate | None:
+    def _slope(self, function: _Underestimate) -> float:
+        """A row's steepest slope at mid-range, leaving out any that are far steeper than most."""
+        slopes = defaultdict(float, {j: abs(c) for j, c in function.linear.items() if j != self._one})
+        for e in function.envelopes:
+            slopes[e.column] += float(e.curve.steepness((e.lower + e.upper) / 2))
+        outputs = [s for j, s in slopes.items() if s and j < self._one and not self._program.integer[j]]
+        found = outputs or [s for s in slopes.values() if s] or [1.0]
+        return min(max(found), 100 * median_low(found))
+
+    def _underestimate(self, function: Function) -> _Underestimate | None:
         parts = separate(function, self._switches)
         if parts is None:
             return None
@@ -188,20 +273,24 @@ class Relaxation:
             for eigenvalue, vector in zip(sign * eigenvalues, eigenvectors.T, strict=True):
                 y = self._direction(tuple(zip(columns.tolist(), vector.tolist(), strict=True)))
                 parts.curves[y] = Curve(quadratic=eigenvalue)
+            # The eigenvectors are exact for a matrix within round-off of Q.
+            squares = sum(max(map(abs, self._box[j])) ** 2 for j in columns.tolist())
+            parts.constant -= round_off(len(Q)) * np.abs(eigenvalues).max() * squares
         parts.linear[self._one] += parts.constant
         envelopes = []
         for j, curve in parts.curves.items():
-            (lower, upper), on = self._box[j], self._one
+            (lower, upper), on, grouped = self._box[j], self._one, False
             if j in self._switches:
                 on, least, most = self._switches[j]
-                lower, upper = min(max(lower, least), upper), min(upper, most)
+                grouped = self._box[on][1] > 1
+                lower, upper = min(least if grouped else max(lower, least), upper), min(upper, most)
                 parts.linear[self._one] += curve.smooth(0.0)  # While off: curve(0)·(1 - u).
                 parts.linear[on] -= curve.smooth(0.0)
             with np.errstate(all="ignore"):
                 if not np.isfinite(curve.smooth(np.array([lower, upper]))).all():
                     return None
-            envelopes.append(Envelope(curve, j, on, lower, upper))
-        return _Underestimate(parts.linear, envelopes, scale)
+            envelopes.append(Envelope(curve, j, on, lower, upper, grouped=grouped))
+        return _Underestimate(parts.linear, envelopes)
 
     def _direction(self, vector: tuple[tuple[int, float], ...]) -> int:
         if vector not in self._directions:
@@ -219,14 +308,25 @@ class Relaxation:
         """Each envelope that is on, with its output; in an LP's partly running unit, the output at u = 1."""
         return [(e, point[e.column] / point[e.on]) for e in function.envelopes if point[e.on] > 1e-6]
 
-    def _excess(self, side: _Underestimate, point: list[float]) -> float:
-        curves = sum(point[e.on] * e.value(p) for e, p in self._running(side, point))
-        return side.scale * (curves + sum(c * point[j] for j, c in side.linear.items()))
+    def _excess(self, side: _Side, point: list[float]) -> float:
+        curves = sum(point[e.on] * e.value(p) for e, p in self._running(side.function, point))
+        return side.scale * (curves + sum(c * point[j] for j, c in side.function.linear.items()))
 
-    @staticmethod
-    def _linear_form(function: _Underestimate, model: LinearModel) -> dict[int, float]:
-        form = defaultdict(float, {j: function.scale * c for j, c in function.linear.items()})
-        for envelope in function.envelopes:
-            for j, c in envelope.add_to(model, function.scale).items():
-                form[j] += c
-        return form
+
+def _linear_form(
+    function: _Underestimate, model: LinearModel, scale: float, largest: float
+) -> dict[int, float]:
+    form = defaultdict(float, {j: scale * c for j, c in function.linear.items()})
+    for envelope in function.envelopes:
+        for j, c in envelope.add_to(model, scale, largest).items():
+            form[j] += c
+    return form
+
+
+def _usable_box(program: Program) -> tuple[Floats, Floats]:
+    """The variables' ranges, narrowed where the rows allow only a sliver of them, or where they have none."""
+    lower, upper = implied_box(program, passes=3)
+    size = 2 * np.maximum(np.abs(lower), np.abs(upper))
+    far = 50 * size < np.maximum(np.abs(program.lower), np.abs(program.upper))
+    size = np.where(far, np.where(program.integer, np.floor(size), size), np.inf)
+    return np.maximum(program.lower, -size), np.minimum(program.upper, size)

@@ -68,7 +68,7 @@ class Unit(Record):
             edges = [self.p_min, *(point.output for point in points[1:-1]), self.p_max]
             lines = zip(points, self.slopes or (0.0,), pairwise(edges), strict=False)
             return tuple(
-                Fuel(
+                Fuel.model_construct(
                     p_min=a,
                     p_max=b,
                     cost=CostCurve.model_construct(constant=point.cost - slope * point.output, linear=slope),

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from dispatchgap.exact.function import Call, Function
 from dispatchgap.problem import Floats, Ints
+from dispatchgap.problem.sizes import round_off
 
 _Tape = tuple[tuple[str, float], ...]
 
@@ -120,6 +121,20 @@ class Derivatives:
         for batch, jet in self._jets(x):
             total += np.bincount(batch.rows, jet.value.ravel(), len(total))
         return total
+
+    def value_errors(self, x: Floats) -> Floats:
+        """The most by which round-off can have changed each of `values`."""
+        sizes: Floats = np.abs(self.constant) + abs(self.linear) @ np.abs(x)
+        for batch, jet in self._jets(x):
+            sizes += np.bincount(batch.rows, np.abs(jet.value).ravel(), len(sizes))
+        sizes *= round_off(np.bincount(self.jacobian_structure[0], minlength=len(sizes)))
+        return sizes
+
+    def gradient_errors(self, x: Floats, weights: Floats) -> Floats:
+        """The same for each entry of Σ weights[r]·∇f_r."""
+        rows, columns = self.jacobian_structure
+        sizes = np.bincount(columns, np.abs(weights[rows] * self.jacobian(x)), len(x))
+        return np.asarray(sizes * round_off(np.bincount(columns, minlength=len(x))))
 
     def jacobian(self, x: Floats) -> Floats:
         return np.concatenate([self._entries.data, *(jet.gradient.ravel() for _, jet in self._jets(x))])

@@ -1,8 +1,7 @@
-"""Linear and mixed-integer linear models, solved by HiGHS through highspy."""
+"""Linear and mixed-integer linear programs, solved by HiGHS through highspy."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -11,38 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from dispatchgap.clock import Clock
+from dispatchgap.exact.certificates import dual_bound, proves_infeasible
+from dispatchgap.exact.linear import Cut, LinearProgram
+from dispatchgap.exact.scaling import Scaled, scale, scale_rows
 from dispatchgap.problem import Floats
+from dispatchgap.result import Evidence
 
 _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
+_Status = highspy.HighsModelStatus
+_UNFINISHED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kObjectiveTarget)
 
 
-class LinearModel:
-    """A minimisation, built a column and a row at a time. Each column carries a starting value."""
-
-    def __init__(self) -> None:
-        self.cost: dict[int, float] = defaultdict(float)
-        self.columns: list[tuple[float, float, bool, float]] = []
-        self.row_bounds: list[tuple[float, float]] = []
-        self._starts, self._indices, self._values = [0], list[int](), list[float]()
-
-    def add_column(self, lower: float, upper: float, start: float, *, integer: bool = False) -> int:
-        self.columns.append((lower, upper, integer, start))
-        return len(self.columns) - 1
-
-    def add_row(
-        self, entries: Mapping[int, float], lower: float = -math.inf, upper: float = math.inf
-    ) -> None:
-        self._indices += entries.keys()
-        self._values += entries.values()
-        self._starts.append(len(self._indices))
-        self.row_bounds.append((lower, upper))
-
-    def start(self, column: int) -> float:
-        return self.columns[column][3]
-
-    def matrix(self) -> sparse.csr_array:
-        shape = (len(self.row_bounds), len(self.columns))
-        return sparse.csr_array((self._values, self._indices, self._starts), shape=shape, dtype=float)
+class HighsError(Exception):
+    """HiGHS refused a call, or ended in an error. Nothing that it holds may be used."""
 
 
 class LinearSolution(NamedTuple):
@@ -50,16 +30,46 @@ class LinearSolution(NamedTuple):
     bound: float
     """Below every point of the model: -inf if nothing was proved, +inf if it has none."""
     finished: bool
+    evidence: Evidence = "recomputed"
+    lowered_by: float = 0.0
+    """What was taken off the solver's own bound, because its tolerances can hide that much."""
+
+
+class Gap(NamedTuple):
+    """HiGHS stops once either is reached."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
+
+
+class Watch(NamedTuple):
+    """Hears of each better point and bound while HiGHS runs, so that nothing is lost if it overruns."""
+
+    point: Callable[[Floats], None]
+    bound: Callable[[float], None] | None
+
+
+def accepted(status: highspy.HighsStatus, action: str) -> None:
+    """Every call's status passes through here. A warning, such as for a time limit, is no error."""
+    if status == highspy.HighsStatus.kError:
+        raise HighsError(f"HiGHS could not {action}")
+
+
+def set_options(highs: highspy.Highs, **options: object) -> None:
+    for name, value in options.items():
+        accepted(highs.setOptionValue(name, value), f"set its option {name}")
+
+
+def solves(highs: highspy.Highs) -> bool:
+    """Run HiGHS, and say whether it reached an optimum."""
+    return bool(highs.run() != highspy.HighsStatus.kError and highs.getModelStatus() == _Status.kOptimal)
 
 
 def load(cost: Floats, box: Floats, matrix: sparse.csr_array, rows: Floats, clock: Clock) -> highspy.Highs:
     """A silent HiGHS holding an LP; `box` and `rows` list (lower, upper) pairs."""
     highs = highspy.Highs()
-    highs.setOptionValue("output_flag", False)
     # HiGHS keeps one scheduler per calling thread and refuses to resize it, so call from a fresh thread.
-    highs.setOptionValue("threads", 1)
-    highs.setOptionValue("time_limit", clock.remaining)
-    highs.setOptionValue("small_matrix_value", 1e-12)  # Dropping a coefficient would change the model.
+    set_options(highs, output_flag=False, threads=1, time_limit=float(clock.remaining))
     lp = highspy.HighsLp()
     lp.num_row_, lp.num_col_ = matrix.shape
     lp.col_cost_ = cost
@@ -67,119 +77,186 @@ def load(cost: Floats, box: Floats, matrix: sparse.csr_array, rows: Floats, cloc
     lp.row_lower_, lp.row_upper_ = rows.reshape(-1, 2).T.copy()
     lp.a_matrix_.format_ = highspy.MatrixFormat.kRowwise
     lp.a_matrix_.start_, lp.a_matrix_.index_, lp.a_matrix_.value_ = matrix.indptr, matrix.indices, matrix.data
-    highs.passModel(lp)
+    accepted(highs.passModel(lp), "take the model")
     return highs
 
 
-class Watch(NamedTuple):
-    """Hears of each better point and bound while HiGHS runs, so that nothing is lost if it overruns."""
-
-    point: Callable[[Floats], None]
-    bound: Callable[[float], None]
+def write_program(lp: LinearProgram, path: Path, columns: list[str], rows: list[str]) -> None:
+    """As .lp or .mps. The first columns and rows get these names, and the rest numbers."""
+    highs = _load_program(lp, 0.0, Clock(1), integer=True)
+    for j in range(lp.matrix.shape[1]):
+        accepted(highs.passColName(j, columns[j] if j < len(columns) else f"auxiliary__{j}"), "name a column")
+    for r in range(lp.matrix.shape[0]):
+        accepted(highs.passRowName(r, rows[r] if r < len(rows) else f"curve__{r}"), "name a row")
+    accepted(highs.writeModel(str(path)), "write the model")
 
 
 class LinearSolver:
-    """Holds a model as arrays. Its LP stays loaded, so that solving again after a cut is quick."""
+    """HiGHS sees a scaled copy of the program. Its LP stays loaded, so that solving after a cut is quick."""
 
-    def __init__(self, model: LinearModel) -> None:
-        columns = np.array(model.columns)
-        self.box, self.start, self._whole = (
-            columns[:, :2],
-            columns[:, 3].copy(),
-            np.flatnonzero(columns[:, 2]),
+    def __init__(self, lp: LinearProgram, largest_term: float, *, precise: bool = False) -> None:
+        """`precise` tightens HiGHS's feasibility tolerances a hundredfold."""
+        self._tolerance = 1e-9 if precise else 1e-7
+        self.lp, self._scaled = lp, scale(lp, largest_term, self._tolerance)
+        self._loaded: highspy.Highs | None = None
+
+    def add_rows(self, cuts: Sequence[Cut]) -> None:
+        lp, scaled = self.lp, self._scaled
+        r, j, a = zip(*((r, j, a) for r, (cut, _) in enumerate(cuts) for j, a in cut.items()), strict=True)
+        matrix = sparse.csr_array((a, (r, j)), shape=(len(cuts), len(lp.cost)))
+        rows = np.array([(lower, math.inf) for _, lower in cuts])
+        self.lp = _with_rows(lp, matrix, rows)
+        matrix, rows, factors = scale_rows(matrix, rows, scaled.lp.box, scaled.column, self._tolerance)
+        self._scaled = scaled._replace(
+            lp=_with_rows(scaled.lp, matrix, rows), row=np.append(scaled.row, factors)
         )
-        self._cost = np.zeros(len(columns))
-        self._cost[list(model.cost)] = list(model.cost.values())
-        self._model = model
-        self._lp: highspy.Highs | None = None
-
-    def add_row(self, entries: Mapping[int, float], lower: float) -> None:
-        self._model.add_row(entries, lower)
-        if self._lp is not None:
-            self._lp.addRow(
-                lower, math.inf, len(entries), np.array(list(entries)), np.array(list(entries.values()))
-            )
+        if self._loaded is not None:
+            lower, upper = rows.T.copy()
+            entries = (matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+            accepted(self._loaded.addRows(len(cuts), lower, upper, *entries), "add a cut")
 
     def solve_lp(self, clock: Clock, presolve: bool) -> LinearSolution:
-        highs = self._lp = self._lp or self._load(self.box, clock)
-        highs.setOptionValue("time_limit", highs.getRunTime() + clock.remaining)
-        highs.setOptionValue("presolve", "on" if presolve else "off")
+        """The bound comes from HiGHS's multipliers and the unscaled program, not from its objective."""
+        scaled = self._scaled
+        highs = self._loaded or _load_program(scaled.lp, scaled.offset, clock, integer=False)
+        self._loaded = None  # After a failure, a second try must start afresh.
+        set_options(
+            highs,
+            time_limit=highs.getRunTime() + clock.remaining,
+            presolve="on" if presolve else "off",
+            primal_feasibility_tolerance=self._tolerance,
+        )
         interrupt = _interrupter(clock, None)
         highs.cbSimplexInterrupt.subscribe(interrupt)
-        highs.run()
+        status = _run(highs)
         highs.cbSimplexInterrupt.unsubscribe(interrupt)
-        solution = _solution(highs, integer=False)
-        if solution.x is None:
-            self._lp = None  # A second try must not start from this one's verdict.
-        return solution
+        has_ranges = bool(np.isfinite(self.lp.box).all())
+        if status == _Status.kInfeasible:
+            if self._confirms_infeasibility(clock):
+                return LinearSolution(None, math.inf, True)
+            if has_ranges:
+                raise HighsError("HiGHS found the LP infeasible, but no ray confirms that")
+            return LinearSolution(None, math.inf, True, "solver")
+
+        solution, finished = highs.getSolution(), status == _Status.kOptimal
+        bound = dual_bound(self.lp, np.zeros(len(scaled.row)))
+        if solution.dual_valid:
+            bound = max(bound, from_duals := dual_bound(self.lp, scaled.row * np.array(solution.row_dual)))
+        if not finished:
+            return LinearSolution(None, bound, False)
+        self._loaded, x = highs, scaled.column * np.array(solution.col_value)
+        if not has_ranges and from_duals == -math.inf:
+            return _on_its_word(scaled, x, highs.getInfo().objective_function_value, True)
+        return LinearSolution(x, bound, True)
 
     def solve_milp(
         self,
         clock: Clock,
-        gap: float,
+        gap: Gap,
         *,
         presolve: bool,
-        warm: bool,
+        start: Floats | None = None,
         box: Floats | None = None,
         target: float = -math.inf,
         watch: Watch | None = None,
     ) -> LinearSolution:
-        """Solve to a relative gap, or until a point reaches the target. `warm` offers `start`."""
-        if not len(self._whole):
+        """Solve to the gap, or until a point reaches the target. `box` may narrow the integer columns."""
+        scaled = self._scaled
+        if not scaled.lp.integer.any():
             return self.solve_lp(clock, presolve)
-        highs = self._load(self.box if box is None else box, clock)
-        highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), dtype=np.uint8))
-        options = {"presolve": "on" if presolve else "off", "mip_rel_gap": gap, "mip_abs_gap": 1e-9}
-        options |= {"mip_feasibility_tolerance": 1e-7, "objective_target": target}
+        lp = scaled.lp if box is None else scaled.lp._replace(box=box / scaled.column[:, None])
+        highs = _load_program(lp, scaled.offset, clock, integer=True)
+        set_options(
+            highs,
+            presolve="on" if presolve else "off",
+            mip_rel_gap=float(gap.relative),
+            mip_abs_gap=max(float(gap.absolute), 1e-9),
+            mip_feasibility_tolerance=self._tolerance,
+            objective_target=float(target),
+        )
         if box is not None:  # Within a neighbourhood, HiGHS's own searches of neighbourhoods do not pay.
-            options |= {f"mip_heuristic_run_{name}": False for name in _HEURISTICS}
-        for name, value in options.items():
-            highs.setOptionValue(name, value)
-        if warm:
-            highs.setSolution(len(self.start), np.arange(len(self.start)), self.start)
-        highs.cbMipInterrupt.subscribe(_interrupter(clock, watch))
+            set_options(highs, **{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
+        if start is not None:
+            free = np.where(lp.implied[:, None], [-np.inf, np.inf], lp.box)
+            values = np.clip(start / scaled.column, *free.T)
+            accepted(highs.setSolution(len(values), np.arange(len(values)), values), "take the start")
+        hidden, hear = scaled.hidden, watch and watch.bound
+        highs.cbMipInterrupt.subscribe(
+            _interrupter(clock, hear and (lambda bound: hear(bound - _allowance(hidden, bound))))
+        )
         if watch:
             highs.cbMipImprovingSolution.subscribe(
-                lambda event: watch.point(np.array(event.data_out.mip_solution))
+                lambda event: watch.point(scaled.column * np.array(event.data_out.mip_solution))
             )
-        highs.run()
-        return _solution(highs, integer=True)
+        status, info = _run(highs), highs.getInfo()
+        if status == _Status.kInfeasible:
+            return LinearSolution(None, math.inf, True, "solver")
+        found = info.primal_solution_status == highspy.kSolutionStatusFeasible
+        x = scaled.column * np.array(highs.getSolution().col_value) if found else None
+        bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
+        return _on_its_word(scaled, x, bound, status == _Status.kOptimal)
 
-    def write(self, path: Path, cost_scale: float, columns: list[str], rows: list[str]) -> None:
-        """The first columns and rows get these names, and the rest numbers."""
-        matrix = self._model.matrix()
-        highs = load(cost_scale * self._cost, self.box, matrix, np.array(self._model.row_bounds), Clock(1))
-        highs.changeColsIntegrality(len(self._whole), self._whole, np.ones(len(self._whole), dtype=np.uint8))
-        for j in range(matrix.shape[1]):
-            highs.passColName(j, columns[j] if j < len(columns) else f"auxiliary__{j}")
-        for r in range(matrix.shape[0]):
-            highs.passRowName(r, rows[r] if r < len(rows) else f"curve__{r}")
-        highs.writeModel(str(path))
+    def _confirms_infeasibility(self, clock: Clock) -> bool:
+        """The multipliers that minimise the rows' total violation are a ray, if the LP is infeasible.
 
-    def _load(self, box: Floats, clock: Clock) -> highspy.Highs:
-        return load(self._cost, box, self._model.matrix(), np.array(self._model.row_bounds), clock)
+        HiGHS's own ray is missing whenever its presolve, or a row without entries, gave the verdict.
+        """
+        scaled = self._scaled
+        lp, m = scaled.lp, len(scaled.row)
+        slack = sparse.eye_array(m, format="csr")
+        highs = load(
+            np.append(0 * lp.cost, np.ones(2 * m)),
+            np.vstack([lp.box, np.tile([0, np.inf], (2 * m, 1))]),
+            sparse.hstack([lp.matrix, slack, -slack], format="csr"),
+            lp.rows,
+            clock.at_least(0.5),
+        )
+        set_options(highs, primal_feasibility_tolerance=1e-10)
+        return solves(highs) and proves_infeasible(
+            self.lp, scaled.row * np.array(highs.getSolution().row_dual)
+        )
 
 
-def _interrupter(clock: Clock, watch: Watch | None) -> Callable[[Any], None]:
+def _load_program(lp: LinearProgram, offset: float, clock: Clock, *, integer: bool) -> highspy.Highs:
+    highs = load(lp.cost, np.where(lp.implied[:, None], [-np.inf, np.inf], lp.box), lp.matrix, lp.rows, clock)
+    accepted(highs.changeObjectiveOffset(offset), "take the objective's constant")
+    if integer and len(whole := np.flatnonzero(lp.integer)):
+        kinds = np.ones(len(whole), dtype=np.uint8)
+        accepted(highs.changeColsIntegrality(len(whole), whole, kinds), "take the integer columns")
+    return highs
+
+
+def _with_rows(lp: LinearProgram, matrix: sparse.csr_array, rows: Floats) -> LinearProgram:
+    return lp._replace(
+        matrix=sparse.vstack([lp.matrix, matrix], format="csr"), rows=np.vstack([lp.rows, rows])
+    )
+
+
+def _run(highs: highspy.Highs) -> highspy.HighsModelStatus:
+    accepted(highs.run(), "solve the model")
+    status = highs.getModelStatus()
+    if status == _Status.kUnboundedOrInfeasible:  # Every column with a cost has a range.
+        return _Status.kInfeasible
+    if status not in (_Status.kOptimal, _Status.kInfeasible, *_UNFINISHED):
+        raise HighsError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
+    return status
+
+
+def _interrupter(clock: Clock, hear_bound: Callable[[float], None] | None) -> Callable[[Any], None]:
     def interrupt(event: Any) -> None:
-        if watch and math.isfinite(bound := event.data_out.mip_dual_bound):
-            watch.bound(bound)
+        if hear_bound and math.isfinite(bound := event.data_out.mip_dual_bound):
+            hear_bound(bound)
         if clock.expired:
             event.interrupt()
 
     return interrupt
 
 
-def _solution(highs: highspy.Highs, integer: bool) -> LinearSolution:
-    status, info, known = highs.getModelStatus(), highs.getInfo(), highspy.HighsModelStatus
-    if status == known.kInfeasible:
-        return LinearSolution(None, math.inf, True)
-    if status == known.kOptimal:
-        bound = info.mip_dual_bound if integer else info.objective_function_value
-    else:
-        stopped = integer and status in (known.kTimeLimit, known.kInterrupt)
-        bound = info.mip_dual_bound if stopped and info.mip_dual_bound < math.inf else -math.inf
-    found = status == known.kOptimal or info.primal_solution_status == highspy.kSolutionStatusFeasible
-    return LinearSolution(
-        np.array(highs.getSolution().col_value) if found else None, bound, status == known.kOptimal
-    )
+def _on_its_word(scaled: Scaled, x: Floats | None, bound: float, finished: bool) -> LinearSolution:
+    allowance = _allowance(scaled.hidden, bound)
+    return LinearSolution(x, bound - allowance, finished, "solver", allowance)
+
+
+def _allowance(hidden: float, bound: float) -> float:
+    """Up to 1e-8 of the bound is the usual accuracy of a solver's bound, and is left on it."""
+    return hidden if hidden > 1e-8 * abs(bound) else 0.0

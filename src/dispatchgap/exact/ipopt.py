@@ -10,6 +10,8 @@ from dispatchgap.clock import Clock
 from dispatchgap.exact.program import Program
 from dispatchgap.problem import Flags, Floats, Ints
 
+_RESCALINGS = 3
+
 
 class LocalSolution(NamedTuple):
     """Where Ipopt ended: at best a local optimum, and not to be trusted until checked."""
@@ -17,9 +19,6 @@ class LocalSolution(NamedTuple):
     x: Floats
     multipliers: Floats
     """Per row, in the Lagrangian f + Σ multiplier·g."""
-    lower: Floats
-    upper: Floats
-    """The box, tightened by rows that hold one free variable."""
     evaluations: int
 
 
@@ -43,11 +42,41 @@ def solve_local(
     evaluations: float = math.inf,
 ) -> LocalSolution:
     """Minimise over the box. `stay_near` keeps the barrier from pushing a good start away."""
+    unit = _unit_of_power(lower, upper)
+    lower, upper, rows = _presolve(program, lower, upper, 1e-9 * unit)
+    x, used = np.clip(start, lower, upper), 0
+    slope = _mean_slope(program, x)
+    for _ in range(_RESCALINGS):
+        local = _descend(program, x, (lower, upper), rows, clock, unit, slope, stay_near, evaluations - used)
+        x, used = local.x, used + local.evaluations
+        if clock.expired or used >= evaluations or not np.isfinite(x).all():
+            break
+        # A penalty unit makes the start steep. If it ends unused, the others were solved too coarsely.
+        touching = np.abs(x - lower) < 1e-7 * unit
+        before, slope = slope, _mean_slope(program, np.where(touching, lower, x))
+        if slope > before / 100:
+            break
+        upper = np.where(touching & (program.slopes_near(x) > 1e6 * slope), lower, upper)
+        x = np.clip(x, lower, upper)
+    return local._replace(evaluations=used)
+
+
+def _descend(
+    program: Program,
+    start: Floats,
+    box: tuple[Floats, Floats],
+    rows: Flags,
+    clock: Clock,
+    unit: float,
+    slope: float,
+    stay_near: bool,
+    evaluations: float,
+) -> LocalSolution:
+    """One run of Ipopt. Its tolerances are absolute, so it measures x in `unit` and slopes in `slope`."""
     import cyipopt
 
-    lower, upper, rows = _presolve(program, lower, upper)
+    (lower, upper), x, multipliers = box, start.copy(), np.zeros(len(program.rows))
     free = lower < upper
-    x, multipliers = np.clip(start, lower, upper), np.zeros(len(program.rows))
     callbacks = _Callbacks(program, x, free, rows, clock, evaluations)
     if free.any():
         nlp = cyipopt.Problem(
@@ -64,13 +93,20 @@ def solve_local(
             "print_level": 0,
             "sb": "yes",
             "tol": 1e-10,
-            "constr_viol_tol": 1e-9,
+            "constr_viol_tol": 1e-9 * unit,
+            "dual_inf_tol": 1e20,  # These two are in money, and `tol` asks for more on the scaled problem.
+            "compl_inf_tol": 1e20,
             "bound_relax_factor": 0.0,  # By default Ipopt steps over bounds, and so over valve points.
-            "obj_scaling_factor": 10 / program.typical_slope,
+            "obj_scaling_factor": 10 / (slope * unit),
             "nlp_scaling_method": "none",
             "max_iter": 300,
             "max_wall_time": max(clock.remaining, 1e-3),
         }
+        if unit != 1:
+            steepest = abs(program.derivatives.matrix(x)[:-1][rows][:, free]).max(axis=1).toarray().ravel()
+            row_scaling = 1 / (unit * np.where(steepest > 0, steepest, 1.0))
+            nlp.set_problem_scaling(1.0, np.full(free.sum(), 1 / unit), row_scaling if rows.any() else None)
+            options["nlp_scaling_method"] = "user-scaling"
         if stay_near:
             pushes = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
             options |= {"mu_init": 1e-5, **dict.fromkeys(pushes, 1e-7)}
@@ -78,10 +114,26 @@ def solve_local(
             nlp.add_option(name, value)
         x[free], info = nlp.solve(x[free])
         multipliers[rows] = info["mult_g"]
-    return LocalSolution(x, multipliers, lower, upper, callbacks.evaluations)
+    return LocalSolution(x, multipliers, callbacks.evaluations)
 
 
-def _presolve(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, Floats, Flags]:
+def _unit_of_power(lower: Floats, upper: Floats) -> float:
+    """1, unless the free variables are mostly tiny or mostly huge."""
+    sizes = np.maximum(np.abs(lower), np.abs(upper))[lower < upper]
+    size = float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 1.0
+    return 1.0 if 1 <= size <= 1e5 else size / 100
+
+
+def _mean_slope(program: Program, x: Floats) -> float:
+    """The objective's slope at x, with each column weighted by its value."""
+    slopes = program.slopes_near(x)
+    if not slopes.any():
+        return 1.0
+    weights = np.abs(x) * (slopes > 0)
+    return float(slopes @ weights / weights.sum() if weights.any() else slopes[slopes > 0].min())
+
+
+def _presolve(program: Program, lower: Floats, upper: Floats, noise: float) -> tuple[Floats, Floats, Flags]:
     """Turn rows with one free variable into bounds, and return the rows that are still needed.
 
     Fixed binaries leave many such rows, often with no interior, which an interior-point method needs.
@@ -91,7 +143,7 @@ def _presolve(program: Program, lower: Floats, upper: Floats) -> tuple[Floats, F
     needed = np.ones(len(program.rows), dtype=bool)
     while True:
         _fix_forced(program, lower, upper, needed & program.affine)
-        free = upper - lower > 1e-9
+        free = upper - lower > noise
         upper[~free] = lower[~free]
         count = program.pattern @ free.astype(float)
         single = np.flatnonzero(needed & program.affine & (count == 1))

@@ -6,12 +6,13 @@ convex hull where it crosses the cap.
 """
 
 import math
+from contextlib import suppress
 
 import numpy as np
 from scipy import sparse
 
 from dispatchgap.clock import Clock
-from dispatchgap.exact.highs import load
+from dispatchgap.exact.highs import HighsError, load, solves
 from dispatchgap.problem import Floats, Problem
 from dispatchgap.problem.tables import magnitude, tabulate
 
@@ -49,9 +50,11 @@ class Multipliers:
         box = np.array([[0, self._box]] * n + [[-np.inf, np.inf]])
         if near is not None:
             box[:n] = np.outer(near / self.scale, [1 / _TRUST, _TRUST]) + np.array([0, 1e-3])
-        highs = load(np.append(np.zeros(n), -1.0), box, matrix, rows, Clock(1.0))
-        highs.run()
-        shares = np.nan_to_num(highs.getSolution().col_value[:n]).clip(*box[:n].T)
+        shares = box[:n].mean(axis=1)  # Any multipliers give a valid bound, so these serve if HiGHS fails.
+        with suppress(HighsError):
+            highs = load(np.append(np.zeros(n), -1.0), box, matrix, rows, Clock(1.0))
+            if solves(highs):
+                shares = np.clip(highs.getSolution().col_value[:n], *box[:n].T)
         heights = values + excess @ (shares * self.scale)
         self._planes = [self._planes[k] for k in np.argsort(heights, kind="stable")[:_KEPT]]
         if shares.max() < self._box or self._box >= _WIDEST:

@@ -8,12 +8,11 @@ one more MW in that hour.
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-import highspy
 import numpy as np
 from scipy import sparse
 
 from dispatchgap.clock import Clock
-from dispatchgap.exact.highs import load
+from dispatchgap.exact.highs import accepted, load, set_options, solves
 from dispatchgap.exact.program import Program
 from dispatchgap.problem import Flags, Floats
 
@@ -56,9 +55,10 @@ def _pricer(
     derivatives, step = program.derivatives, np.zeros(len(x))
     step[free] = TOUCHING
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
-    slopes = np.where(right - left > 1e-4 * program.typical_slope, [right, left], here)
+    typical = _typical_slope(program, x)
+    slopes = np.where(right - left > 1e-4 * typical, [right, left], here)
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
-    cost = np.concatenate([slopes[0], -slopes[1]]) / program.typical_slope
+    cost = np.concatenate([slopes[0], -slopes[1]]) / typical
     room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > TOUCHING
     values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
     blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING
@@ -72,26 +72,32 @@ def _pricer(
     rows = np.where(blocked[::-1, needed].T, 0, [-np.inf, np.inf])
     for friction in _FRICTIONS:
         highs = load(cost + friction, box, matrix, rows, clock)
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("dual_feasibility_tolerance", 1e-9)
-        highs.run()
-        if highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+        set_options(highs, presolve="off", dual_feasibility_tolerance=1e-9)
+        if solves(highs):
             break
     else:
         return None
 
     def price(row: int, extra: float) -> float | None:
-        highs.changeRowBounds(place[row], extra, extra)
-        highs.run()
-        solved = highs.getModelStatus() == highspy.HighsModelStatus.kOptimal
+        accepted(highs.changeRowBounds(place[row], extra, extra), "change a row")
+        solved = solves(highs)
         direction = np.array(highs.getSolution().col_value)
-        highs.changeRowBounds(place[row], 0, 0)
+        accepted(highs.changeRowBounds(place[row], 0, 0), "change a row")
         rise = float(cost @ direction) if solved else None
         if rise is not None and abs(rise) < 1e-9 * direction.sum():  # Slopes that cancel but for round-off.
             return 0.0
-        return None if rise is None else rise * program.typical_slope / extra
+        return None if rise is None else rise * typical / extra
 
     return price
+
+
+def _typical_slope(program: Program, x: Floats) -> float:
+    """The lower median among the columns in use, so that a penalty unit does not set it."""
+    slopes = program.slopes_near(x)
+    in_use = slopes[(slopes > 0) & (np.abs(x) > TOUCHING)]
+    if len(in_use):
+        return float(np.quantile(in_use, 0.5, method="lower"))
+    return float(slopes[slopes > 0].min()) if slopes.any() else 1.0
 
 
 def _eliminate(jacobian: sparse.csr_array, room: Flags, blocked: Flags, held: Sequence[int]) -> Flags:

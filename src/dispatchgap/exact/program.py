@@ -55,18 +55,21 @@ class Program:
         given[bounded] = (self.lower[bounded] + self.upper[bounded]) / 2
         return given.clip(self.lower, self.upper)
 
-    @cached_property
-    def typical_slope(self) -> float:
-        """The size of the objective's gradient. Solvers' tolerances are absolute, so they divide by it."""
-        slopes = np.abs(self.derivatives.matrix(self.centre)[[-1]].toarray()[0][~self.integer])
-        slopes = slopes[(slopes > 0) & np.isfinite(slopes)]
-        return float(np.median(slopes)) if len(slopes) else 1.0
+    def slopes_near(self, x: Floats) -> Floats:
+        """The size of the objective's slope along each continuous column, at x or a little above it."""
+        step = 0.01 * np.nan_to_num(self.upper - self.lower, posinf=0.0) * ~self.integer
+        rows, columns = self.derivatives.jacobian_structure
+        own = rows == len(self.rows)
+        slopes = [np.bincount(columns[own], self.derivatives.jacobian(y)[own], len(x)) for y in (x + step, x)]
+        return np.where(self.integer, 0.0, np.nan_to_num(np.abs(slopes), posinf=0.0).max(axis=0))
 
     def excess(self, x: Floats) -> float:
         """The most by which x breaks a bound or a row; NaN outside a function's domain."""
+        return float(np.max(np.concatenate([self.lower - x, x - self.upper, self.row_excess(x)])))
+
+    def row_excess(self, x: Floats) -> Floats:
         values = self.derivatives.values(x)[:-1]
-        sides = [self.lower - x, x - self.upper, self.row_lower - values, values - self.row_upper]
-        return float(np.max(np.concatenate(sides)))
+        return np.maximum(self.row_lower - values, values - self.row_upper)
 
     def read(self) -> Floats:
         return np.array([variable.value for variable in self.variables], dtype=float)

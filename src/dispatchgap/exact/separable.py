@@ -15,7 +15,7 @@ from dispatchgap.problem import Floats, Ints
 
 
 class Switch(NamedTuple):
-    """A column is 0 while this binary is 0, and from `least` to `most` while it is 1."""
+    """A column is from `least` to `most` times this status, which is a binary or a count of units."""
 
     binary: int
     least: float
@@ -56,6 +56,16 @@ class Curve:
     def slope(self, x: Any) -> Any:
         polynomial = (2 * self.quadratic + 3 * self.cubic * x) * x
         return polynomial + sum(s * r * np.exp(r * x) for s, r in self.exponentials)
+
+    def size(self, x: Any) -> Any:
+        """The sum of the magnitudes of the smooth part's terms."""
+        polynomial = (abs(self.quadratic) + abs(self.cubic * x)) * x * x
+        return polynomial + sum(abs(s) * np.exp(r * x) for s, r in self.exponentials)
+
+    def steepness(self, x: Any) -> Any:
+        """The same for its slope."""
+        polynomial = (2 * abs(self.quadratic) + 3 * abs(self.cubic * x)) * abs(x)
+        return polynomial + sum(abs(s * r) * np.exp(r * x) for s, r in self.exponentials)
 
     def least_curvature(self, lower: float, upper: float) -> float:
         """A floor under the smooth part's second derivative: each term's is monotone, so least at an end."""

@@ -50,11 +50,11 @@ def get_schedule(model: Model) -> Schedule:
 
 
 def switched_outputs(model: Model) -> Iterator[tuple[pyo.Var, pyo.Var, float, float]]:
-    """Each output that is 0 unless a binary is 1: the output, that binary, and its range when on."""
+    """Each output that follows a binary or a count of units: the two, and the range of one running unit."""
     for g, unit in units_of(model).items():
         fuels = unit.fuel_ranges if unit.chooses_fuel else ()
         for t in model.HOURS:
-            if model.switches[g]:
+            if model.switches[g] or model.copies[g] > 1:
                 yield model.power[g, t], model.on[g, t], *unit.limits(t - 1)
             for k, fuel in enumerate(fuels, 1):
                 yield model.fuel_power[g, k, t], model.burns[g, k, t], fuel.p_min, fuel.p_max

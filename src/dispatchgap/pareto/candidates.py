@@ -8,6 +8,8 @@ from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.problem.caps import emitted
 from dispatchgap.problem.compiled import kernel
 from dispatchgap.problem.evaluate import hourly_emissions, schedule_value
+from dispatchgap.problem.rescaling import rescale
+from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.problem.tables import Tables, tabulate, tabulate_emissions
 from dispatchgap.search.repair import dimension, repair
 from dispatchgap.search.work import Work, new_work
@@ -20,7 +22,10 @@ COST, EMISSION, MISSED = range(3)
 class Candidates:
     def __init__(self, problem: Problem, gas: str | None, budget: float) -> None:
         self._case, self._gas, self._budget = problem.case, gas, budget
-        self._tables, self._emissions = tabulate(problem), tabulate_emissions(problem, [gas])
+        self._rescaled = rescale(problem)
+        searched = self._rescaled.problem
+        self._tables, self._emissions = tabulate(searched), tabulate_emissions(searched, [gas])
+        self._largest = np.array([TermSizes(each).largest for each in (searched, searched.emission(gas))])
         self._work = new_work(self._tables, None)
         self.dimension, self.evaluations = dimension(self._tables), 0
 
@@ -37,13 +42,13 @@ class Candidates:
     def outcome(self, x: Floats) -> Outcome | None:
         """An evaluated candidate's schedule, with the checker's figures."""
         (values,) = self._price(x[None].copy())
-        schedule = Schedule(self._work.P.copy(), self._work.on.copy())
+        schedule = self._rescaled.to_original(Schedule(self._work.P, self._work.on.copy()))
         checked = check(self._case, *schedule)
         if not checked.feasible:
             return None
         cost, emission = checked.cost, emitted(checked.emissions, self._gas)
         size = np.array([abs(cost), np.abs(checked.unit_emissions).sum()])
-        if not (np.abs(values[:MISSED] - (cost, emission)) <= 1e-9 * size + 1e-10).all():
+        if not (np.abs(values[:MISSED] - (cost, emission)) <= 1e-9 * size + 1e-13 * self._largest).all():
             raise CrossValidationError(
                 f"the search values a schedule at {values[:MISSED]}, the checker at {cost!r}, {emission!r}"
             )

@@ -11,9 +11,11 @@ import numpy as np
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.errors import InputError
+from dispatchgap.exact.highs import HighsError
 from dispatchgap.formulation import formulate
 from dispatchgap.pareto.measures import front_of, nondominated, thinned
 from dispatchgap.problem import make_problem
+from dispatchgap.problem.rescaling import rescale
 from dispatchgap.result import Result
 from dispatchgap.sides.exact import builds_quickly
 from dispatchgap.sides.method import Method
@@ -83,8 +85,13 @@ def _slopes(trade_off: TradeOff, case: Case, points: list[Outcome], clock: Clock
     """Of every point but the last, from which emission cannot fall."""
     if len(points) == 1 or trade_off.interrupted or not builds_quickly(case, clock.remaining):
         return []
-    model = CompiledModel(formulate(trade_off.problem(1, 0, points[0].emission)))
-    return [model.abatement_cost(point.schedule, clock) for point in points[:-1] if not clock.expired]
+    rescaled = rescale(trade_off.problem(1, 0, points[0].emission))
+    model = CompiledModel(formulate(rescaled.problem))
+    schedules = [rescaled.from_original(point.schedule) for point in points[:-1]]
+    try:
+        return [model.abatement_cost(schedule, clock) for schedule in schedules if not clock.expired]
+    except HighsError:
+        return []
 
 
 def by_population(

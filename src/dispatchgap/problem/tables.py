@@ -125,18 +125,33 @@ def tabulate_emissions(problem: Problem, gases: Sequence[str | None]) -> Tables:
 
 
 def typical_slope(tables: Tables) -> float:
-    """The median size of the polynomials' slopes at mid-range, or 1 if they are all flat."""
+    """The median size of the polynomials' slopes at mid-range, or 1 if they are all flat.
+
+    Penalty units do not count: those over 1000 times as steep as the last one that the peak demand needs.
+    """
     curves = tables.curves[0]
     p = (curves.p_min + curves.p_max) / 2
-    slopes = np.abs(curves.c1 + 2 * curves.c2 * p + 3 * curves.c3 * p * p)
-    return float(np.median(slopes[slopes > 0])) if slopes.any() else 1.0
+    terms = np.array([curves.c1, 2 * curves.c2 * p, 3 * curves.c3 * p * p])
+    # Where a curve is flat at mid-range, its terms still show how steep it is elsewhere.
+    slopes = np.maximum(np.abs(terms.sum(axis=0)), 0.01 * np.abs(terms).sum(axis=0))
+    if not slopes.any():
+        return 1.0
+    order = np.argsort(slopes)
+    capacity = np.cumsum(np.diff([curves.p_min, curves.p_max], axis=0)[0, order]) + tables.units.p_min.sum()
+    needed = order[min(int(np.searchsorted(capacity, tables.demand.max())), len(order) - 1)]
+    marginal = max(slopes[needed], slopes[slopes > 0].min())
+    return float(np.median(slopes[(slopes > 0) & (slopes <= 1000 * marginal)]))
 
 
-def magnitude(tables: Tables) -> float:
-    """No schedule's curves add up to more than this, whatever the signs of their terms."""
+def magnitude(tables: Tables, *, negative: bool = False) -> float:
+    """No schedule's curves add up to more than this, whatever the signs of their terms.
+
+    With `negative`, only the terms below 0 count.
+    """
     c, e = tables.curves, tables.exponentials
-    polynomials = sum(np.abs(c[f"c{k}"]) * c.p_max**k for k in range(4)) + c.amplitude
-    exponentials = np.abs(e.scale) * np.exp(np.maximum(e.rate * tables.units.p_max[:, None], 0))
+    size = (lambda term: np.maximum(-term, 0)) if negative else np.abs
+    polynomials = sum(size(c[f"c{k}"]) * c.p_max**k for k in range(4)) + size(c.amplitude)
+    exponentials = size(e.scale) * np.exp(np.maximum(e.rate * tables.units.p_max[:, None], 0))
     return float((polynomials.sum() + exponentials.sum()) * len(tables.demand) / len(c))
 
 

@@ -69,6 +69,13 @@ def check_page(case: Case, checked: CheckResult, tolerance: float, claim: Facts)
     return Page("", facts, [TextTable("", rows, 2)], "red" if violations else "green")
 
 
+_EVIDENCE = {
+    "recomputed": "recomputed, with round-off allowed for",
+    "solver": "solver: it rests on HiGHS and its tolerances",
+    None: "",
+}
+
+
 def _summary(result: Result) -> Facts:
     status = str(result.status)
     if result.status is Status.OPTIMAL:
@@ -78,6 +85,7 @@ def _summary(result: Result) -> Facts:
     elif result.status is Status.INFEASIBLE:
         return [
             ("status", f"{status} (proved by {result.bound_method})"),
+            ("evidence", _EVIDENCE[result.bound_evidence]),
             ("diagnosis", result.diagnosis or ""),
         ]
     facts = [("status", status)]
@@ -85,6 +93,7 @@ def _summary(result: Result) -> Facts:
         facts.append(("objective", f"{figure(result.objective)}, from {result.method}"))
     if result.lower_bound is not None:
         facts.append(("lower bound", f"{bound_figure(result.lower_bound)}, from {result.bound_method}"))
+        facts.append(("evidence", _EVIDENCE[result.bound_evidence]))
     if result.root_relaxation is not None:
         facts.append(
             ("root relaxation", f"{bound_figure(result.root_relaxation)}, {result.formulation} formulation")

@@ -34,7 +34,9 @@ class Handling(NamedTuple):
 class PopulationSearch:
     """A method with its parameters. Its generator `search` yields whenever its kernel pauses."""
 
-    def __init__(self, name: str, params: Mapping[str, object]) -> None:
+    def __init__(self, name: str, params: Mapping[str, object], megawatts: float = 1.0) -> None:
+        """`megawatts` is the unit of power of the problems that it will get."""
+        self._megawatts = megawatts
         self._module = import_module(f"dispatchgap.search.{name}")
         self._parameters, self._handling = validate(name, (self._module.Parameters, Handling), params)
         if self._handling.penalty_weight and self._handling.constraints != "penalty":
@@ -60,7 +62,10 @@ class PopulationSearch:
         timed = evaluations == math.inf
         budget = _SLICE * 1000 if timed else int(evaluations or DEFAULT_EVALUATIONS)
         penalised = self._handling.constraints == "penalty"
-        weight = self._handling.penalty_weight or 10 * typical_slope(tables) if penalised else 0.0
+        weight = 0.0
+        if penalised:
+            given = self._handling.penalty_weight
+            weight = given * self._megawatts**2 if given else 10 * typical_slope(tables)
         # Hours that nothing couples are searched apart. A round over all of them is one evaluation.
         parts = [tables] if tables.coupled or problem.caps else [tables.hour(t) for t in range(case.hours)]
         # A penalised search keeps one evaluation for its repaired final point.
@@ -86,6 +91,7 @@ class PopulationSearch:
         raw_violation = None
         if penalised:
             raw_violation = sum(violations(a.tables, a.work, a.best_x)[0] + over_caps(a) for a in arenas)
+            raw_violation *= self._megawatts
         history = history_of(arenas)
         if penalised:
             arenas = [_repaired(arena) for arena in arenas]

@@ -11,6 +11,7 @@ from dispatchgap.check import check
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError, require_count
 from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
+from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena, with_caps
 from dispatchgap.search.population import DEFAULT_EVALUATIONS, history_of
@@ -39,7 +40,9 @@ class SearchProblem:
     ) -> None:
         self._problem = make_problem(case, **objective)
         self.budget = require_count("budget", budget, 1)
-        self._arena = with_caps(new_arena(tabulate(self._problem), self.budget), self._problem)
+        self._rescaled = rescale(self._problem)
+        searched = self._rescaled.problem
+        self._arena = with_caps(new_arena(tabulate(searched), self.budget), searched)
         self.dimension = len(self._arena.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
@@ -95,7 +98,7 @@ class SearchProblem:
         """The best feasible `output` and `on` evaluated so far, passed by the checker."""
         if self._arena.best[0].value >= INFEASIBLE:
             return None
-        schedule = Schedule(self._arena.best_P.copy(), self._arena.best_on.copy())
+        schedule = self._rescaled.to_original(Schedule(self._arena.best_P, self._arena.best_on.copy()))
         if violations := check(self._problem.case, *schedule).violations:
             raise CrossValidationError(
                 f"the repair passed a schedule that the checker refuses: {violations[0]}"

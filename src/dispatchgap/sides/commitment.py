@@ -7,6 +7,7 @@ import numpy as np
 from dispatchgap.bounds.capacity import WHOLE, Statuses, capacity_cut
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
+from dispatchgap.exact.highs import HighsError
 from dispatchgap.problem import Floats
 from dispatchgap.sides.solvers import Solvers
 
@@ -30,9 +31,8 @@ class CommitmentSolvers(Solvers):
             cuts = [cut for t in range(len(statuses.need)) if (cut := capacity_cut(statuses, t, x))]
             if not cuts or clock.expired:
                 break
-            for cut in cuts:
-                relaxation.add_cut(*cut)
-            solution = self._solve(relaxation, clock, integer=False, gap=0)
+            relaxation.add_cuts(cuts)
+            solution = self._solve_lp(relaxation, clock)
             if solution.x is None or not solution.finished:
                 break
             x, gain, bound = solution.x, solution.bound - bound, solution.bound
@@ -47,8 +47,11 @@ class CommitmentSolvers(Solvers):
         target = bound + 0.9 * referee.tolerance * (1 if referee.problem.ends else abs(bound))
 
         def search(box: Floats, start: Floats | None, limit: Clock) -> None:
-            limits, gap = box.reshape(2, -1).T, max(referee.tolerance / 4, 1e-5)
-            found = relaxation.search(limit, gap, statuses.columns.ravel(), limits, start, target)
+            limits, gap = box.reshape(2, -1).T, self._gap(max(referee.tolerance / 4, 1e-5))
+            try:
+                found = relaxation.search(limit, gap, statuses.columns.ravel(), limits, start, target)
+            except HighsError:  # This step only looks for a schedule.
+                return
             if found is not None:
                 self._hand_in(relaxation, found, clock)
 

@@ -9,14 +9,16 @@ import numpy as np
 
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.case import Case, Unit
-from dispatchgap.check import TOLERANCE
+from dispatchgap.check import TOLERANCE, default_tolerance
 from dispatchgap.clock import Clock
 from dispatchgap.exact import ipopt
+from dispatchgap.exact.highs import Gap, HighsError
 from dispatchgap.formulation.elastic import make_elastic
 from dispatchgap.formulation.groups import find_groups, formulate_groups
 from dispatchgap.problem import Problem, make_problem
 from dispatchgap.problem.caps import Cap
 from dispatchgap.problem.losses import kron
+from dispatchgap.problem.rescaling import rescale
 from dispatchgap.sides.exact import seek_schedule
 from dispatchgap.sides.model import CompiledModel
 
@@ -44,6 +46,7 @@ def screen(case: Case) -> int | None:
     """The first hour that the units' limits alone rule out."""
     B, B0, B00 = kron(case)
     forced = [unit.must_run or unit.renewable or not case.commitment for unit in case.units]
+    tolerance = default_tolerance(case)
     varies = "hourly limits" in case.features
     for t, demand in enumerate(case.demand):
         if t == 0 or varies:
@@ -53,7 +56,7 @@ def screen(case: Case) -> int | None:
             terms = [np.append(B * np.outer(P, P) if len(B) else [], B0 * P) for P in (low, high)]
             least_loss, most_loss = B00 + np.minimum(*terms).sum(), B00 + np.maximum(*terms).sum()
         short = demand + least_loss + (case.reserve[t] if case.reserve else 0) - high.sum()
-        if max(short, low.sum() - demand - most_loss) > TOLERANCE:
+        if max(short, low.sum() - demand - most_loss) > tolerance:
             return t + 1
     return None
 
@@ -99,7 +102,7 @@ def is_infeasible(case: Case, caps: Sequence[Cap], clock: Clock) -> bool:
     """True only if proved."""
     if screen(case):
         return True
-    return not clock.expired and seek_schedule(_idle(case, caps), "exact", clock).infeasible
+    return not clock.expired and seek_schedule(rescale(_idle(case, caps)).problem, "exact", clock).infeasible
 
 
 def _idle(case: Case, caps: Sequence[Cap] = ()) -> Problem:
@@ -141,18 +144,23 @@ def _without(case: Case, rules: Sequence[str]) -> Case:
 
 def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple[float | None, str]:
     """The least MW by which the last hour misses these rows while all others hold, and that in words."""
-    model = formulate_groups(problem, find_groups(problem))
+    rescaled = rescale(problem)
+    model = formulate_groups(rescaled.problem, find_groups(rescaled.problem))
     rows = make_elastic(model, families, problem.case.hours)
     compiled = CompiledModel(model)
     program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
     bound, x, exact = 0.0, None, False
     clock = clock if relaxation.is_exact else clock.within(_REFINING)
     while not exact and not clock.expired:
-        solution = relaxation.solve(clock, gap=1e-7, integer=True, presolve=True)
+        try:
+            solution = relaxation.solve(clock, gap=Gap(relative=1e-7), integer=True, presolve=True)
+        except HighsError:
+            break
         if solution.x is None:
             break
         bound, x = max(bound, solution.bound), solution.x
-        exact = solution.finished and not relaxation.refine(x, 0.0)
+        rescaled_objective = relaxation.fit_scale(x, 0.0)
+        exact = solution.finished and not relaxation.refine(x, 0.0) and not rescaled_objective
         if not exact and ipopt.available() and max(model.copies.values()) == 1:
             local = compiled.improved(x, clock)  # If it is feasible and no worse, the bound is the answer.
             exact = program.excess(local) < TOLERANCE and program.derivatives.values(local)[-1] < bound + 1e-5
@@ -161,11 +169,12 @@ def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple
         return None, ""
     program.write(x)
     worst = max(range(len(rows)), key=lambda k: model.short[k].value + model.surplus[k].value)
+    bound = round(bound, 6 if bound > 1e-4 else 8) * rescaled.megawatts
     amount = f"{'' if exact else 'at least '}{bound:.6g} MW"
     match rows[worst].parent_component().name:
         case "balance":
             side = "falls short of" if model.short[worst].value > model.surplus[worst].value else "exceeds"
-            return round(bound, 6), f"output {side} the demand of {problem.case.demand[-1]:g} MW by {amount}"
+            return bound, f"output {side} the demand of {problem.case.demand[-1]:g} MW by {amount}"
         case "reserve":
-            return round(bound, 6), f"the reserve falls short by {amount}"
-    return round(bound, 6), f"unit {rows[worst].index()[0]} misses its allowed outputs by {amount}"
+            return bound, f"the reserve falls short by {amount}"
+    return bound, f"unit {rows[worst].index()[0]} misses its allowed outputs by {amount}"

@@ -1,28 +1,33 @@
 """The exact side: which bound suits a problem, and in what order its steps run."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from enum import Enum, auto
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dispatchgap.bounds.box import Box
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact.incremental import incremental_prices
-from dispatchgap.problem import Floats, Problem
+from dispatchgap.problem import Problem
 from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.problem.tables import magnitude, tabulate
 from dispatchgap.sides.commitment import CommitmentSolvers
 from dispatchgap.sides.model import Models
 from dispatchgap.sides.referee import SOLVER_TOLERANCE, START, Entry, Referee
-from dispatchgap.sides.solvers import Solvers
+from dispatchgap.sides.solvers import Solvers, is_small
+
+if TYPE_CHECKING:
+    from dispatchgap.sides.special_bounds import Decomposition
 
 _FIRST_STEP = 1.0
 """Seconds that the side may take even if less is left, so that it has something to show."""
-_SMALL = 48
-"""Unit-hours up to which the MILP can finish what the decomposition leaves."""
-_SMALL_SECONDS = 1.5
+_FIRST_TURN = 1.5
+"""Seconds of a special bound's first turn on a small case."""
 _MOST_ARCHES = 1e5
 
 
@@ -45,7 +50,7 @@ def choose_route(problem: Problem) -> Route:
         return Route.MODEL
     if tables.coupled:
         return Route.DECOMPOSITION if rugged else Route.MODEL
-    indefinite = len(tables.B) and np.linalg.eigvalsh(tables.B)[0] < -1e-15
+    indefinite = len(tables.B) and np.linalg.eigvalsh(tables.B)[0] < -1e-12 * np.abs(tables.B).max()
     return Route.HULLS if rugged or indefinite or len(tables.zones) else Route.MODEL
 
 
@@ -91,7 +96,9 @@ class ExactSide:
             clock.at_least(0 if referee.least and referee.least.method == START else _FIRST_STEP),
         )
         # The other side's proof ends this one only once it has a schedule of its own to compare.
-        clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
+        clock = first.until(
+            lambda: referee.settled() and (entry.best is not None or referee.strongest.bound == math.inf)
+        )
         clock = clock.until(outer.is_done)
         for cap in referee.problem.caps:
             if entry.best is None and not referee.settled():
@@ -106,7 +113,7 @@ class ExactSide:
         seconds = 2 * first.remaining if not quick else 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
         if not builds_quickly(case, seconds, self._models.units):
             if route is Route.DECOMPOSITION:
-                self._decompose(clock, None, quick)
+                self._decomposition(clock, quick).work(clock, None)
             else:
                 fix = "use --method auto" if quick else "raise --time-limit"
                 referee.note(f"The Pyomo model is too large for the time it had; for its bound, {fix}.")
@@ -118,10 +125,10 @@ class ExactSide:
         self._solvers.solve_smooth(first, polish=route is not Route.DECOMPOSITION and not quick)
         if route is Route.DECOMPOSITION and referee.least is None:  # It cannot prove that there is none.
             self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
-        box = self._decompose(clock, self._solvers, quick) if route is Route.DECOMPOSITION else None
+        box = self._decompose(clock, quick) if route is Route.DECOMPOSITION else None
         if entry.method != "ipopt" and not (quick and entry.best):
             self._solvers.solve_relaxations(clock, branch=not quick, box=box)
-            # Counts that would not expand into a schedule leave the gap open.
+            # If the grouped solution cannot be split into units, solve without grouping.
             if not quick and not clock.expired and self._models.ungroup():
                 del self._solvers
                 self.run(route, outer)
@@ -134,24 +141,44 @@ class ExactSide:
         probe = Referee(problem, SOLVER_TOLERANCE, good_enough=cap.limit)
         probing = probe.enter(entry.method, "exact")
         side = ExactSide(Models(problem), probe, probing, presolve=self._presolve)
-        side.run(route if route is Route.MODEL else choose_route(problem), clock, quick=quick)
+        route = route if route is Route.MODEL else choose_route(problem)
+        side.run(route, clock, quick=quick)
+        edge = cap.limit + CAP_TOLERANCE * cap.size
+        if (
+            probe.proved
+            and not quick
+            and probe.best
+            and probing.bound <= edge
+            and probe.best.value > cap.limit
+        ):
+            probe.tolerance = 0.0  # The cap is so near the least emission that the last digits decide.
+            side.run(route, clock.until(lambda: probing.bound > edge))
+            probe.tolerance = SOLVER_TOLERANCE
         best, bound = probe.best, probe.lower_bound
         if best and referee.admits(best.checked):
-            referee.offer(entry, best.schedule, None)
+            if best.value > cap.limit and not self._models.is_edited:
+                referee.raise_cap(cap, best.value)
+                self._models = Models(referee.problem)
+            if not self._models.is_edited:  # The probe knows nothing of a user's constraints.
+                referee.offer(entry, best.schedule, None)
         elif probe.infeasible:
-            entry.raise_bound(math.inf, probing.bound_method or "")
-        elif bound is not None and bound > cap.limit + CAP_TOLERANCE * cap.size:
+            self._adopt_infeasibility(probe, "")
+        elif bound is not None and bound > edge:
             least = f"{best.value:.10g}" if best and probe.proved else f"at least {bound:.10g}"
             least += f" and at most {best.value:.10g}" if best and not probe.proved else ""
             referee.unmet_cap = cap, least
-            entry.raise_bound(math.inf, f"a bound on emission from {probing.bound_method}")
+            self._adopt_infeasibility(probe, "a bound on emission from ")
+
+    def _adopt_infeasibility(self, probe: Referee, prefix: str) -> None:
+        proof = probe.strongest
+        self._entry.raise_bound(math.inf, f"{prefix}{proof.bound_method}", proof.evidence or "solver")
 
     def _test_feasibility(self, clock: Clock) -> None:
         probe = seek_schedule(self._referee.problem, self._entry.method, clock, self._presolve)
         if probe.best:
             self._referee.offer(self._entry, probe.best.schedule, None)
         elif probe.infeasible:
-            self._entry.raise_bound(math.inf, probe.strongest.bound_method or "")
+            self._adopt_infeasibility(probe, "")
 
     def _price_caps(self, clock: Clock, quick: bool) -> None:
         from dispatchgap.sides.special_bounds import price_caps
@@ -164,28 +191,51 @@ class ExactSide:
                 self._solvers.finish(output, clock)
 
     def _branch_on_hulls(self, clock: Clock, quick: bool) -> None:
-        from dispatchgap.sides.special_bounds import branch_on_hulls
+        from dispatchgap.sides.special_bounds import Hulls
 
-        problem = self._referee.problem
-        # Hulls know nothing of reserve, so where that binds the MILP needs most of the time.
-        share = 0.3 if any(problem.case.reserve or ()) else 1
-        output = branch_on_hulls(self._referee, self._entry, clock.share(share), quick)
+        problem, hulls = self._referee.problem, Hulls(self._referee, self._entry, quick)
+        if quick or not is_small(problem.case):
+            # Hulls know nothing of reserve, so where that binds the MILP needs most of the time.
+            hulls.work(clock.share(0.3 if any(problem.case.reserve or ()) else 1))
+        else:
+            self._take_turns(lambda turn, seconds: hulls.work(turn), lambda: None, clock)
+        output = hulls.output
         # The outputs may be a shade off equal incremental costs, and prices need them equal.
         if output is not None and not quick and not incremental_prices(tabulate(problem), output):
             last = clock.at_least(_FIRST_STEP / 2)
             if builds_quickly(problem.case, last.remaining):
                 self._solvers.finish(output, last)
 
-    def _decompose(self, clock: Clock, solvers: Solvers | None, quick: bool) -> tuple[Floats, Floats] | None:
-        from dispatchgap.sides.special_bounds import decompose
+    def _decomposition(self, clock: Clock, quick: bool) -> "Decomposition":
+        from dispatchgap.sides.special_bounds import Decomposition
 
-        case, share = self._referee.problem.case, 1.0
-        if solvers and not quick:  # The MILP gets the rest: it closes small cases, and it knows reserve.
-            if case.hours * len(case.units) <= _SMALL:
-                share = min(0.25, _SMALL_SECONDS / max(clock.remaining, 1))
-            elif any(case.reserve or ()):
-                share = 0.7
-        return decompose(self._referee, self._entry, solvers, clock.share(share), quick)
+        return Decomposition(self._referee, self._entry, clock, quick)
+
+    def _decompose(self, clock: Clock, quick: bool) -> Box | None:
+        """The MILP gets the time that this leaves: it closes small cases, and it knows reserve."""
+        case = self._referee.problem.case
+        if quick or not is_small(case):
+            clock = clock.share(0.7 if any(case.reserve or ()) and not quick else 1.0)
+            decomposition = self._decomposition(clock, quick)
+            decomposition.work(clock, self._solvers)
+            return decomposition.box()
+        decomposition = self._decomposition(clock.within(_FIRST_TURN), quick)
+        self._take_turns(
+            lambda turn, seconds: decomposition.work(turn, self._solvers, seconds), decomposition.box, clock
+        )
+        return decomposition.box()
+
+    def _take_turns(
+        self, work: Callable[[Clock, float], bool], box: Callable[[], Box | None], clock: Clock
+    ) -> None:
+        """On a small case, either a special bound or the MILP may be the one that closes the gap.
+
+        So they alternate, each turn twice as long as the last, until the special bound can do no more.
+        """
+        seconds = min(_FIRST_TURN, clock.remaining / 4)
+        while work(clock.within(seconds), seconds) and not clock.expired:
+            self._solvers.solve_relaxations(clock.within(seconds), box=box())
+            seconds *= 2
 
 
 def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:

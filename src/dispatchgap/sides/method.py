@@ -15,6 +15,7 @@ from dispatchgap.exact import ipopt
 from dispatchgap.exact.external import PREFIX, ExternalSolver
 from dispatchgap.formulation import formulate
 from dispatchgap.problem import Problem, Schedule
+from dispatchgap.problem.rescaling import rescale
 from dispatchgap.result import Progress
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.sides.exact import Route, choose_route, describe_route
@@ -95,7 +96,7 @@ class Method:
         run = Run(problem, time_limit, gap, progress, route=self._route(problem), starts=starts)
         checks = [check(problem.case, *start) for start in starts]
         if known := [(problem.value(each), k) for k, each in enumerate(checks) if run.referee.admits(each)]:
-            run.referee.offer(run.referee.enter(START, "metaheuristic"), starts[min(known)[1]], None)
+            run.referee.offer(run.referee.enter(START, "metaheuristic"), run.starts[min(known)[1]], None)
         run.details["why"] = self._why(problem, run.route)
         if self.searches:
             run.details["seed"] = self.seed
@@ -128,7 +129,7 @@ class Method:
         return (
             Route.MODEL
             if self.name in ("ipopt", "highs") or (self.alone and self.is_named)
-            else choose_route(problem)
+            else choose_route(rescale(problem).problem)
         )
 
     def _named(self, run: Run, entry: Entry, task: Callable[[Entry], None]) -> None:
@@ -145,7 +146,9 @@ class Method:
         from dispatchgap.sides.metaheuristic import run_population
 
         budget = self.evaluations or (math.inf if self.alone else None)
-        run_population(run, entry, PopulationSearch(self.name, self.params), self.seed, budget)
+        run_population(
+            run, entry, PopulationSearch(self.name, self.params, run.rescaled.megawatts), self.seed, budget
+        )
 
     def _hybrid(
         self, run: Run, entry: Entry, clock: Clock, threads: int, polish: bool, enough: Callable[[], bool]
@@ -226,7 +229,16 @@ def _lambda(run: Run, entry: Entry) -> None:
         iteration = LambdaIteration(run.problem)
         if schedule := iteration.run(run.clock):
             run.referee.offer(entry, schedule, None)
-    run.details["iterates"] = tuple(iteration.iterates)
+    MW = run.rescaled.megawatts
+    run.details["iterates"] = tuple(
+        step
+        | {
+            "lambda": step["lambda"] / MW,
+            "output": [p * MW for p in step["output"]],
+            "mismatch": step["mismatch"] * MW,
+        }
+        for step in iteration.iterates
+    )
 
 
 def _external(run: Run, entry: Entry) -> None:
@@ -241,7 +253,7 @@ def _external(run: Run, entry: Entry) -> None:
         x = np.nan_to_num(compiled.program.read())  # A variable in no row may have no value.
         candidate = compiled.candidate(x)
         if candidate is None and ipopt.available():
-            run.referee.note("Its point missed a rule by more than 1e-7 MW, and was polished by Ipopt.")
+            run.referee.note("Its point missed a rule by more than round-off, and was polished by Ipopt.")
             candidate = compiled.candidate(compiled.improved(x, run.clock.at_least(0.5)))
         if candidate:
             run.referee.offer(entry, candidate.schedule, candidate.value)

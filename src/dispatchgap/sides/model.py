@@ -11,7 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from dispatchgap.bounds.capacity import Statuses
-from dispatchgap.check import TOLERANCE, check
+from dispatchgap.check import check, default_tolerance, tolerance_for
 from dispatchgap.clock import Clock
 from dispatchgap.collector import collector_paused
 from dispatchgap.exact.ipopt import LocalSolution, solve_local
@@ -25,7 +25,7 @@ from dispatchgap.formulation.emissions import PER_CAP
 from dispatchgap.formulation.groups import expand, find_groups, formulate_groups
 from dispatchgap.formulation.values import get_schedule, set_schedule, switched_outputs
 from dispatchgap.problem import Floats, Problem, Schedule
-from dispatchgap.problem.caps import CAP_TOLERANCE
+from dispatchgap.problem.caps import CAP_ROUND_OFF
 
 
 class Candidate(NamedTuple):
@@ -67,7 +67,7 @@ class CompiledModel:
         program, model, case = self.program, self._model, case_of(self._model)
         columns = np.array([[program.column[model.on[g, t]] for g in model.UNITS] for t in model.HOURS])
         capacity = np.array([[unit.limits(t)[1] for unit in case.units] for t in range(case.hours)])
-        need = np.add(case.demand, case.reserve or 0.0)
+        need = np.add(case.demand, case.reserve or 0.0) - default_tolerance(case)
         return Statuses(columns, program.lower[columns], program.upper[columns], capacity, need)
 
     def within(self, low: Floats, high: Floats) -> Program:
@@ -88,23 +88,58 @@ class CompiledModel:
 
     def candidate(self, x: Floats) -> Candidate | None:
         """A solver's point with its balance restored; None unless it is then feasible."""
-        program, model = self.program, self._model
         if not np.isfinite(x).all():
             return None
+        found = self._rebalanced(x, snap=True)
+        if found is None and (self._added or self._model.problem.caps):  # Snapping can break these rows.
+            found = self._rebalanced(x, snap=False)
+        return found
+
+    def _rebalanced(self, x: Floats, *, snap: bool) -> Candidate | None:
+        program, model = self.program, self._model
         with self._lock:
             program.write(x)
-            schedule = rebalance(case_of(model), get_schedule(model))
+            schedule = rebalance(case_of(model), get_schedule(model), snap=snap)
             set_schedule(model, schedule)
-            if not all(map(_holds, self._added)):
+            if not self._keeps_added():
                 # A schedule implies the most reserve that a unit can offer; a user may have asked for less.
                 for variable in model.spare.values():
                     variable.set_value(min(variable.value, x[program.column[variable]]), skip_validation=True)
-            if not all(map(_holds, self._added)):
+            if not self._keeps_added():
                 return None
             x = program.read()
-        # Far tighter than the checker, so that no schedule gains on a bound by bending a rule.
-        feasible = program.excess(x) <= 0.1 * TOLERANCE
-        return Candidate(x, schedule, float(program.derivatives.values(x)[-1])) if feasible else None
+        outside = np.maximum(program.lower - x, x - program.upper)
+        if (outside <= self._column_tolerances).all() and (program.row_excess(x) <= self._tolerances).all():
+            return Candidate(x, schedule, float(program.derivatives.values(x)[-1]))
+        return None
+
+    @cached_property
+    def _row(self) -> dict[int, int]:
+        """By the id of a constraint, its row in the program."""
+        return {id(constraint): r for r, constraint in enumerate(self.program.constraints)}
+
+    @cached_property
+    def _column_tolerances(self) -> Floats:
+        """A user's own variable may be huge in a small system."""
+        sizes = np.nan_to_num(np.abs([self.program.lower, self.program.upper]), posinf=0.0).max(axis=0)
+        return np.asarray(np.maximum(0.1 * default_tolerance(case_of(self._model)), 1e-13 * sizes))
+
+    @cached_property
+    def _tolerances(self) -> Floats:
+        """By row. They are far tighter than the checker's, so that no schedule gains by bending a rule."""
+        program, model = self.program, self._model
+        tolerances = np.full(len(program.rows), 0.1 * default_tolerance(case_of(model)))
+        if model.problem.caps:
+            tolerances[[self._row[id(row)] for row in model.emission_cap.values()]] = PER_CAP * CAP_ROUND_OFF
+        if self._added:  # A user's row may be in any unit of measure.
+            terms = abs(program.derivatives.matrix(program.centre)) * np.abs(2 * program.centre)
+            sizes = np.nan_to_num(terms.max(axis=1).toarray().ravel(), posinf=0.0)
+            for r in (self._row[id(row)] for row in self._added):
+                tolerances[r] = 0.1 * tolerance_for(max(sizes[r], 0.0) or 100.0)
+        return tolerances
+
+    def _keeps_added(self) -> bool:
+        return all(_holds(row, 10 * self._tolerances[self._row[id(row)]]) for row in self._added)
 
     def improved(self, x: Floats, clock: Clock) -> Floats:
         """The local optimum with x's binaries."""
@@ -130,14 +165,13 @@ class CompiledModel:
         return solve_local(program, x, lower, upper, clock, stay_near=True, evaluations=evaluations)
 
     def prices(self, x: Floats, clock: Clock) -> Prices | None:
-        rows = {id(constraint): r for r, constraint in enumerate(self.program.constraints)}
-        return marginal_prices(self.program, x, [rows[id(c)] for c in self._model.balance.values()], clock)
+        return marginal_prices(
+            self.program, x, [self._row[id(c)] for c in self._model.balance.values()], clock
+        )
 
     def abatement_cost(self, schedule: Schedule, clock: Clock) -> float | None:
         """The rise in the objective per unit less of the first cap's emission, from this schedule on."""
-        row = next(
-            r for r, each in enumerate(self.program.constraints) if each is self._model.emission_cap[1]
-        )
+        row = self._row[id(self._model.emission_cap[1])]
         slope = cost_of_lowering(self.program, self.point(schedule), row, clock)
         return None if slope is None else float(slope * PER_CAP / self._model.problem.caps[0].size)
 
@@ -160,11 +194,12 @@ class GroupedModel(CompiledModel):
             set_schedule(self._model, schedule, self._groups)
             return self.program.read()
 
-    def candidate(self, x: Floats) -> Candidate | None:
-        if (schedule := self._expanded(x)) is None:
+    def _rebalanced(self, x: Floats, *, snap: bool) -> Candidate | None:
+        if (schedule := self._expanded(x, snap=snap)) is None:
             return None
-        checked = check(self._problem.case, *schedule, tolerance=0.1 * TOLERANCE)
-        kept = all(cap.excess(checked.emissions) <= 0.1 * CAP_TOLERANCE for cap in self._problem.caps)
+        case = self._problem.case
+        checked = check(case, *schedule, tolerance=0.1 * default_tolerance(case))
+        kept = all(cap.excess(checked.emissions) <= CAP_ROUND_OFF for cap in self._problem.caps)
         return Candidate(None, schedule, None) if checked.feasible and kept else None
 
     def improved(self, x: Floats, clock: Clock) -> Floats:
@@ -174,17 +209,17 @@ class GroupedModel(CompiledModel):
         found = single.candidate(single.improved(single.point(schedule), clock))
         return self.point(found.schedule) if found else x
 
-    def _expanded(self, x: Floats) -> Schedule | None:
+    def _expanded(self, x: Floats, *, snap: bool = True) -> Schedule | None:
         with self._lock:
             self.program.write(x)
             schedule = expand(self._model, self._groups, get_schedule(self._model))
-        return schedule and rebalance(self._problem.case, schedule)
+        return schedule and rebalance(self._problem.case, schedule, snap=snap)
 
 
-def _holds(constraint: pyo.Constraint) -> bool:
+def _holds(constraint: pyo.Constraint, tolerance: float) -> bool:
     """By Pyomo's own arithmetic, as a second opinion on the translation."""
     try:
-        return bool(constraint.slack() >= -TOLERANCE)
+        return bool(constraint.slack() >= -tolerance)
     except (ArithmeticError, TypeError, ValueError):  # The point is outside a function's domain.
         return False
 
@@ -203,6 +238,10 @@ class Models:
     def _groups(self) -> list[list[int]] | None:
         groups = None if self._edited or not self._problem.case.commitment else find_groups(self._problem)
         return groups if groups and len(groups) < len(self._problem.case.units) else None
+
+    @property
+    def is_edited(self) -> bool:
+        return self._edited is not None
 
     @property
     def units(self) -> int:

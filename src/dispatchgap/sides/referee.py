@@ -2,24 +2,25 @@
 
 import math
 import time
+from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-import numpy as np
-
-from dispatchgap.check import CheckResult, check
+from dispatchgap.check import CheckResult, default_tolerance
 from dispatchgap.errors import CrossValidationError
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.problem import Floats, Problem, Schedule
-from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
-from dispatchgap.result import MethodRun, Side
+from dispatchgap.problem.caps import CAP_ROUND_OFF, CAP_TOLERANCE, Cap
+from dispatchgap.problem.rescaling import Rescaled
+from dispatchgap.problem.sizes import TermSizes
+from dispatchgap.result import Evidence, MethodRun, Side
 
 SOLVER_TOLERANCE = 1e-7
 """How far, relatively, a solver's tolerances can lift a bound above a schedule."""
 START = "start"
 """Stands for the method of a schedule that an earlier solve of the same case has found."""
-_ZERO = 1e-10
-"""An objective this small is 0 but for round-off, and a relative tolerance means nothing."""
+LEAST_GAP = 1e-12
+"""A bound allows for round-off, so a gap of 0 is met at this."""
 
 
 def solver_allowance(overshoot: float) -> float:
@@ -30,8 +31,9 @@ def solver_allowance(overshoot: float) -> float:
     return SOLVER_TOLERANCE + math.sqrt(overshoot)
 
 
-def relative_gap(value: float, bound: float) -> float | None:
-    if abs(value) <= _ZERO and value - bound <= _ZERO:
+def relative_gap(value: float, bound: float, zero: float = 0.0) -> float | None:
+    """A value within `zero` of 0 has no meaningful relative gap. It is 0 if the bound is as near."""
+    if abs(value) <= zero and value - bound <= zero:
         return 0.0
     return (value - bound) / abs(value) if value else None
 
@@ -43,6 +45,8 @@ class Accepted(NamedTuple):
     method: str
     x: Floats | None
     """The model's variables, if the schedule came from the model."""
+    zero: float
+    """A value this small is 0 but for the round-off of this schedule's terms."""
 
 
 @dataclass
@@ -51,25 +55,46 @@ class Entry:
 
     method: str
     side: Side
+    cancellation: float = 0.0
+    """Taken off every bound, for the round-off where the objective's terms cancel."""
     best: Accepted | None = None
     bound: float = -math.inf
     """+inf says that there is no schedule."""
     bound_method: str | None = None
+    evidence: Evidence | None = None
     seconds: float = 0.0
     found: list[tuple[float, float]] = field(default_factory=list)
     proved: list[tuple[float, float]] = field(default_factory=list)
     """The moment and the value of each better schedule, and of each better bound."""
 
-    def raise_bound(self, bound: float, how: str) -> None:
+    def raise_bound(self, bound: float, how: str, evidence: Evidence = "recomputed") -> None:
+        bound -= self.cancellation
         if bound > self.bound:
-            self.bound_method, self.bound = how, bound
+            self.bound_method, self.evidence, self.bound = how, evidence, bound
             self.proved.append((time.perf_counter(), bound))
+
+    def withdraw_bound(self) -> None:
+        self.bound, self.bound_method, self.evidence, self.proved = -math.inf, None, None, []
 
 
 class Referee:
-    def __init__(self, problem: Problem, tolerance: float, good_enough: float = -math.inf) -> None:
-        """A schedule whose value is `good_enough` settles the run without a proof."""
+    def __init__(
+        self,
+        problem: Problem,
+        tolerance: float,
+        good_enough: float = -math.inf,
+        rescaled: Rescaled | None = None,
+    ) -> None:
+        """A schedule whose value is `good_enough` settles the run without a proof.
+
+        If the problem is `rescaled`, schedules come in its unit of power and are checked on the original.
+        """
         self.problem, self.tolerance, self._good_enough = problem, tolerance, good_enough
+        self._rescaled, self._caps = rescaled or Rescaled(problem, problem.case), problem.caps
+        self._sizes = TermSizes(problem)
+        self._residual: tuple[Accepted | None, float] = (None, 0.0)
+        self.lowered_by = 0.0
+        """What was taken off HiGHS's last bound, since its tolerances can hide that much."""
         self.root_relaxation: float | None = None
         self.unmet_cap: tuple[Cap, str] | None = None
         """A cap below the least emission, and what is known of that emission."""
@@ -81,14 +106,13 @@ class Referee:
         """A named method, whose own schedule is the answer even if another found a better one."""
 
     def enter(self, method: str, side: Side) -> Entry:
-        self.entries.append(Entry(method, side))
+        self.entries.append(Entry(method, side, self._sizes.cancellation))
         return self.entries[-1]
 
     def closed(self) -> "Referee":
         """A copy that a side which has overrun its time can no longer write to."""
-        final = Referee(self.problem, self.tolerance)
-        final.notes, final.unmet_cap = list(self.notes), self.unmet_cap
-        final.root_relaxation = self.root_relaxation
+        final = copy(self)
+        final.notes, final.entries = list(self.notes), []
         for entry in self.entries:
             final.entries.append(replace(entry, found=list(entry.found), proved=list(entry.proved)))
             if entry is self.answers_with:
@@ -102,7 +126,7 @@ class Referee:
     def offer(self, entry: Entry, schedule: Schedule, claimed: float | None, x: Floats | None = None) -> None:
         """Check a schedule that a method holds to be feasible and worth `claimed`."""
         problem, case, began = self.problem, self.problem.case, time.perf_counter()
-        checked = check(case, *schedule)
+        checked = self._rescaled.check(schedule)
         if checked.violations:
             first = checked.violations[0]
             self.note(
@@ -114,17 +138,27 @@ class Referee:
             self.note(f"The checker refused a schedule from {entry.method}: it exceeds an emission cap.")
             return
         value = problem.value(checked)
-        if claimed is not None and not abs(claimed - value) <= 1e-9 * self._size(checked) + _ZERO:
+        # The model's sum has terms that the schedule does not use, such as a cold start less its rebate.
+        allowed = 1e-9 * self._sizes.at(schedule, value) + 1e-14 * self._sizes.largest
+        if claimed is not None and not abs(claimed - value) <= allowed:
             raise CrossValidationError(
                 f"{entry.method} values a schedule at {claimed!r}, the checker at {value!r}"
             )
         balanced = rebalance(case, schedule)
-        if self.admits(rechecked := check(case, *balanced)):
+        rechecked = checked if (balanced.output == schedule.output).all() else self._rescaled.check(balanced)
+        if rechecked.feasible and self._overshoot(rechecked) <= max(self._overshoot(checked), CAP_ROUND_OFF):
             schedule, checked, value = balanced, rechecked, problem.value(rechecked)
         if entry.best is None or value < entry.best.value:
-            entry.best = Accepted(value, schedule, checked, entry.method, x)
+            entry.best = Accepted(
+                value, schedule, checked, entry.method, x, self._sizes.zero(schedule, value)
+            )
             entry.found.append((time.perf_counter(), value))
         self.checking = time.perf_counter() - began
+
+    def raise_cap(self, cap: Cap, limit: float) -> None:
+        """Have the methods work with a slightly higher cap. A bound under it holds under the given one."""
+        caps = tuple(each._replace(limit=limit) if each == cap else each for each in self.problem.caps)
+        self.problem = replace(self.problem, caps=caps)
 
     def admits(self, checked: CheckResult) -> bool:
         return checked.feasible and self._overshoot(checked) <= CAP_TOLERANCE
@@ -154,16 +188,23 @@ class Referee:
         best, bound = self.best, self.lower_bound
         if best is None or bound is None:
             return None
-        return best.value - bound if self.problem.ends else relative_gap(best.value, bound)
+        return best.value - bound if self.problem.ends else relative_gap(best.value, bound, best.zero)
 
     @property
     def proved(self) -> bool:
         gap = self.gap
-        return gap is not None and gap <= max(self.tolerance, 1e-14)  # A gap of 0 is met to round-off.
+        return gap is not None and gap <= max(self.tolerance, LEAST_GAP)
+
+    def would_prove(self, bound: float) -> bool:
+        """Whether this bound would close the gap of the best schedule."""
+        if (best := self.least) is None:
+            return False
+        size = 1.0 if self.problem.ends else abs(best.value)
+        return best.value - bound <= max(max(self.tolerance, LEAST_GAP) * size, best.zero)
 
     @property
     def infeasible(self) -> bool:
-        return self.strongest.bound == math.inf
+        return self.strongest.bound == math.inf and self.least is None
 
     @property
     def contradiction(self) -> str | None:
@@ -171,7 +212,7 @@ class Referee:
         least, entry = self.least, self.strongest
         if least is None or not self._refutes(least, entry.bound):
             return None
-        claim = "no schedule exists" if self.infeasible else f"none is below {entry.bound!r}"
+        claim = "no schedule exists" if entry.bound == math.inf else f"none is below {entry.bound!r}"
         return (
             f"{least.method} has a checked schedule of {least.value!r}, but by {entry.bound_method} {claim}"
         )
@@ -180,7 +221,7 @@ class Referee:
         """Whether further work could change the verdict."""
         if (best := self.best) and best.value <= self._good_enough:
             return True
-        return self.proved or self.infeasible or self.contradiction is not None
+        return self.proved or self.strongest.bound == math.inf or self.contradiction is not None
 
     def tolerance_for(self, size: float) -> float:
         """The tolerance for a method that measures its gap relative to a value of this size."""
@@ -189,7 +230,7 @@ class Referee:
     def allowance(self, accepted: Accepted) -> float:
         """How far above this schedule the solvers' tolerances can lift a bound."""
         share = solver_allowance(self._overshoot(accepted.checked))
-        return share * abs(accepted.value - self.problem.offset) + _ZERO
+        return share * abs(accepted.value - self.problem.offset) + accepted.zero
 
     def runs(self) -> tuple[MethodRun, ...]:
         return tuple(
@@ -219,12 +260,18 @@ class Referee:
         return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))
 
     def _refutes(self, accepted: Accepted, bound: float) -> bool:
-        return bound - accepted.value > self.allowance(accepted)
+        """Bounds hold for schedules that keep every rule exactly. One that bends a rule may be cheaper."""
+        excess = bound - accepted.value - self.allowance(accepted)
+        if excess <= 0:
+            return False
+        if self._residual[0] is not accepted:
+            missed = self._rescaled.check(accepted.schedule, tolerance=0.0).violations
+            self._residual = accepted, sum(violation.amount for violation in missed)
+        residual, case = self._residual[1], self._rescaled.original
+        if bound == math.inf:
+            return residual <= 1e-4 * default_tolerance(case) and self._overshoot(accepted.checked) <= 1e-14
+        # A penalty unit at its steepest might have had to supply what the schedule misses.
+        return excess > residual * 3 * self._sizes.steepest / self._rescaled.megawatts
 
     def _overshoot(self, checked: CheckResult) -> float:
-        return max([0.0, *(cap.excess(checked.emissions) for cap in self.problem.caps)])
-
-    def _size(self, checked: CheckResult) -> float:
-        """The objective without the cancellation of negative emissions."""
-        emitted = np.abs(self.problem.gas_weight * checked.unit_emissions).sum()
-        return float(self.problem.cost_weight * abs(checked.cost) + emitted)
+        return max([0.0, *(cap.excess(checked.emissions) for cap in self._caps)])

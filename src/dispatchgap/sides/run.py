@@ -16,9 +16,11 @@ from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError
 from dispatchgap.exact import ipopt
+from dispatchgap.exact.highs import HighsError
 from dispatchgap.exact.incremental import incremental_prices
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.caps import emitted
+from dispatchgap.problem.rescaling import Rescaled, rescale
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.result import Progress, Result, Status
 from dispatchgap.sides.diagnosis import diagnose, is_infeasible, screen
@@ -49,15 +51,25 @@ class Run:
         `starts` are schedules of the same case for the search to build on, whether or not they keep the caps.
         """
         require_limits(time_limit, gap)
-        self.problem, self._progress, self.route, self._edited = problem, progress, route, edited
-        self.referee = Referee(problem, gap_tolerance(problem.case, gap))
+        self._stated, self._progress, self.route, self._edited = problem, progress, route, edited
+        self.rescaled = Rescaled(problem, problem.case) if edited else rescale(problem)
+        self.problem = problem = self.rescaled.problem
+        """As the methods see it. Their schedules are in its unit of power."""
+        self.referee = Referee(problem, gap_tolerance(problem.case, gap), rescaled=self.rescaled)
         if idle := problem.case.idle_keys:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.details: dict[str, Any] = {}
         """Fields of the result that only some methods fill."""
         self.models, self._grace = Models(problem, edited), _GRACE
-        self._versions, self.starts, self.interrupted = versions(), starts, False
+        self._versions, self.interrupted = versions(), False
+        self.starts = [self.rescaled.from_original(start) for start in starts]
         self.clock = Clock(time_limit)
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The answer so far, in MW."""
+        best = self.referee.best
+        return best and self.rescaled.to_original(best.schedule)
 
     def enter_exact(self, method: str) -> Entry:
         """Enter the exact side, which at once rules out a demand beyond the units' limits."""
@@ -119,7 +131,7 @@ class Run:
         details = dict(self.details)
         if best is not None:
             status = Status.OPTIMAL if referee.proved else Status.FEASIBLE
-            output, on = best.schedule
+            output, on = self.rescaled.to_original(best.schedule)
             details |= {
                 "objective": best.value,
                 "cost": best.checked.cost,
@@ -135,9 +147,11 @@ class Run:
             self.together(lambda: details.update(self._diagnosis()))
         else:
             status = Status.NO_SOLUTION
+        self._note_accuracy()
         for entry in referee.entries:
             if entry.best is None and not referee.infeasible and referee.answers_with in (None, entry):
                 referee.note(f"{entry.method} found no feasible schedule before it stopped.")
+        has_bound = referee.lower_bound is not None or referee.infeasible
         return Result(
             status=status,
             lower_bound=referee.lower_bound,
@@ -150,23 +164,42 @@ class Run:
             ends=self.problem.ends._asdict() if self.problem.ends else None,
             units=tuple(unit.name for unit in case.units),
             method=best.method if best else method,
-            bound_method=referee.strongest.bound_method,
+            bound_method=referee.strongest.bound_method if has_bound else None,
+            bound_evidence=referee.strongest.evidence if has_bound else None,
             seconds=self.clock.elapsed,
             versions=self._versions,
             cross_validation=referee.runs(),
             trace=referee.trace(self.clock.began),
             notes=tuple(referee.notes),
-            _problem=self.problem,
+            _problem=self._stated,
             **details,
         )
+
+    def _note_accuracy(self) -> None:
+        referee, best, bound = self.referee, self.referee.best, self.referee.lower_bound
+        if best and referee.strongest.bound == math.inf:
+            referee.note(
+                "The schedule keeps the rules within the checker's tolerance, but none keeps them exactly. "
+                "So there is no bound."
+            )
+        if best is None or bound is None:
+            return
+        size = 1.0 if self.problem.ends else abs(best.value)
+        if referee.gap == 0 and bound < best.value:
+            referee.note("The objective and the bound are 0 but for round-off, so the gap is given as 0.")
+        elif referee.lowered_by > 0.01 * max(referee.tolerance, 1e-6) * size:
+            referee.note(
+                "The objective's terms span more than HiGHS can resolve, so its bound was lowered by "
+                f"{referee.lowered_by:.3g}, which is what its tolerances can hide."
+            )
 
     def cross_validate(self) -> None:
         """HiGHS's presolve gets one chance to be the culprit. Any other contradiction is a bug."""
         referee, entry = self.referee, self.referee.strongest
         contradiction = referee.contradiction
-        if contradiction and "HiGHS" in (entry.bound_method or ""):
+        if contradiction and entry.evidence == "solver":
             referee.note(f"HiGHS was contradicted and solved again without presolve: {contradiction}.")
-            entry.bound, entry.bound_method, entry.proved = -math.inf, None, []
+            entry.withdraw_bound()
             quick = referee.answers_with is not None
             self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
         self.referee = referee.closed()
@@ -185,7 +218,11 @@ class Run:
             return None
         if prices is None:
             model = self.models.built or self.models.single()
-            prices = model.prices(model.point(best.schedule, best.x), clock)
+            try:
+                prices = model.prices(model.point(best.schedule, best.x), clock)
+            except HighsError as error:
+                self.referee.note(f"There are no prices, since {error}.")
+                return None
         if prices is None:
             reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"
             self.referee.note(f"There are no prices, since {reason}.")
@@ -195,7 +232,7 @@ class Run:
                 f"The running units can serve no extra MW in hour(s) {hours}; "
                 "the price there is that of the last MW, if one can be shed."
             )
-        return prices.hourly
+        return tuple(price and price / self.rescaled.megawatts for price in prices.hourly)
 
     def _diagnosis(self) -> dict[str, Any]:
         clock = self.clock.at_least(_LAST_STEP)
@@ -207,7 +244,7 @@ class Run:
             return {
                 "diagnosis": "no schedule meets the added constraints and bounds together with the case's own"
             }
-        cause = diagnose(self.problem, self.referee.unmet_cap, clock)
+        cause = diagnose(self._stated, self.referee.unmet_cap, clock)
         return {
             "diagnosis": cause.text,
             "cause": {"hour": cause.hour, "megawatts": cause.megawatts, "rule": cause.rule},

@@ -2,23 +2,34 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
+from typing import Any
 
 import numpy as np
 
+from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact import ipopt
-from dispatchgap.exact.highs import LinearSolution, Watch
+from dispatchgap.exact.highs import Gap, HighsError, LinearSolution, Watch
 from dispatchgap.problem import Floats, Schedule
+from dispatchgap.result import Evidence
 from dispatchgap.sides.model import CompiledModel
 from dispatchgap.sides.referee import Accepted, Entry, Referee
 
 _LAST_POLISH = 0.4
 """Seconds that Ipopt may take on a MILP's point after the time is up."""
 _LP_ROUNDS = 5
+_MOST_RESCALINGS = 20
 _LISTEN_AFTER = 1.0
+
+
+def is_small(case: Case) -> bool:
+    """Whether its MILP is usually quick, even with valve points."""
+    return case.hours * len(case.units) <= 48
 
 
 class Solvers:
@@ -31,6 +42,8 @@ class Solvers:
         self._program = compiled.program
         self._has_binaries = bool(self._program.integer.any())
         self._uses_ipopt = entry.method != "highs" and ipopt.available()
+        self._ceiling = math.inf
+        """A relaxation within a box says nothing about the schedules above that box's cutoff."""
         self._local_optima: list[Floats] = []
         self._started: tuple[Accepted | None, Floats | None] = (None, None)
 
@@ -40,20 +53,20 @@ class Solvers:
             return
         smooth = self._compiled.without_ripples
         local = ipopt.solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, clock)
-        if self._offer(local.x):  # Without a feasible point, the tightened box and multipliers mean little.
+        if self._offer(local.x):  # Without a feasible point, the multipliers mean little.
             dropped = " without the valve terms" if self._compiled.ripples else ""
-            self._entry.raise_bound(duality_bound(smooth, local), f"Lagrangian duality{dropped} (Ipopt)")
+            bound = duality_bound(smooth, local.x, local.multipliers)
+            self._entry.raise_bound(bound, f"Lagrangian duality{dropped} (Ipopt)")
             self._local_optima.append(local.x)
             if polish and self._compiled.ripples:
                 self._polish(local.x, clock)
 
-    def solve_relaxations(
-        self, clock: Clock, *, branch: bool = True, box: tuple[Floats, Floats] | None = None
-    ) -> None:
-        """Refine until nothing is left to refine. `box` holds the optimum's outputs, by hour and unit."""
+    def solve_relaxations(self, clock: Clock, *, branch: bool = True, box: Box | None = None) -> None:
+        """Refine until nothing is left to refine."""
         if clock.expired:
             return
-        program = self._program if box is None else self._compiled.within(*box)
+        program = self._program if box is None else self._compiled.within(box.lower, box.upper)
+        self._ceiling = math.inf if box is None else box.cutoff
         relaxation = Relaxation(program, self._compiled.switches)
         if relaxation.dropped:
             self._referee.note(f"The bound leaves out {relaxation.dropped[0]}, whose shape it does not know.")
@@ -72,19 +85,18 @@ class Solvers:
         """A few LPs place the first tangents far more cheaply than MILPs would. Returns the last point."""
         x, bound = None, -math.inf
         for rounds in range(1, _LP_ROUNDS + 1):
-            solution = self._solve(relaxation, clock, integer=False, gap=0)
+            solution = self._solve_lp(relaxation, clock)
             if solution.x is None or not solution.finished:
                 break
-            x, gain, bound = solution.x, solution.bound - bound, solution.bound
+            x, gain, bound = solution.x, solution.bound - bound, max(solution.bound, bound)
             self._referee.root_relaxation = bound
             if not self._has_binaries:
                 self._offer(x)
-            if (
-                clock.expired
-                or gain <= 1e-6 * abs(bound)
-                or rounds == _LP_ROUNDS
-                or not relaxation.add_tangents(x)
-            ):
+            if clock.expired or rounds == _LP_ROUNDS:
+                break
+            rescaled = self._fit_scale(relaxation, x)
+            tightened = (rescaled or gain > 1e-6 * abs(bound)) and relaxation.add_tangents(x)
+            if not rescaled and not tightened:
                 break
         return x
 
@@ -92,37 +104,80 @@ class Solvers:
         """What a kind of model can gain from the root's point x."""
 
     def _branch(self, relaxation: Relaxation, clock: Clock) -> None:
-        tightest = self._referee.tolerance * (0.99 if relaxation.is_exact else 0.5)
+        referee = self._referee
+        tightest = referee.tolerance * (0.98 if relaxation.is_exact else 0.5)
         gap = tightest if relaxation.is_exact else max(tightest, 1e-3)
+        rescalings = 0
         while not clock.expired:
-            solution = self._solve(relaxation, clock, integer=True, gap=gap)
-            if solution.x is None:
+            solution = self._solve_milp(relaxation, clock, gap)
+            if solution.x is None or not solution.finished or clock.expired:
                 return
-            if not self._hand_in(relaxation, solution.x, clock) and not self._uses_ipopt:
-                self._step_inside(relaxation, solution.x, gap, clock)
-            refined = relaxation.refine(
-                solution.x, 0.2 * tightest * (1 if self._referee.problem.ends else abs(solution.bound))
-            )
-            if not solution.finished or (not refined and gap == tightest):
+            size = 1 if referee.problem.ends else abs(solution.bound)
+            refined = relaxation.refine(solution.x, 0.2 * tightest * size)
+            start = self._start()
+            if rescalings < _MOST_RESCALINGS and self._fit_scale(
+                relaxation, solution.x if start is None else start
+            ):
+                rescalings += 1
+            elif not refined and gap == tightest and not relaxation.tighten_tolerances():
                 return
             # An early MILP need not be solved more finely than its curves are drawn.
-            gap = max(tightest, min(gap, (self._referee.gap or 0) / 10) if refined else 0)
+            gap = max(tightest, min(gap, (referee.gap or 0) / 10) if refined else 0)
 
-    def _solve(self, relaxation: Relaxation, clock: Clock, *, integer: bool, gap: float) -> LinearSolution:
+    def _fit_scale(self, relaxation: Relaxation, x: Floats) -> bool:
+        referee = self._referee
+        return relaxation.fit_scale(x, 0.01 * referee.tolerance, absolute=bool(referee.problem.ends))
+
+    def _gap(self, gap: float) -> Gap:
+        """A compromise's gap is absolute."""
+        return Gap(absolute=gap) if self._referee.problem.ends else Gap(relative=gap)
+
+    def _solve_lp(self, relaxation: Relaxation, clock: Clock) -> LinearSolution:
+        self._add_tangents(relaxation)
+        solution = self._run(relaxation, clock, gap=Gap(), integer=False, presolve=self._presolve)
+        how = "the linear relaxation with capacity cuts" if relaxation.has_cuts else "the linear relaxation"
+        self._raise_bound(solution.bound, how, solution.evidence)
+        return solution
+
+    def _solve_milp(self, relaxation: Relaxation, clock: Clock, gap: float) -> LinearSolution:
+        """Solve to this gap, and hand in the point and the bound."""
+        self._add_tangents(relaxation)
+        kind = "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
+        how = "branch and bound" if relaxation.is_exact else kind
+        twice = self._presolve and is_small(self._referee.problem.case)
+        watch = Watch(self._listener(clock), None if twice else partial(self._raise_bound, how=how))
+        solve = partial(self._run, relaxation, clock, gap=self._gap(gap), integer=True, watch=watch)
+
+        solution = solve(presolve=self._presolve, start=self._start())
+        self._use_point(relaxation, solution.x, gap, clock)
+        if twice and solution.evidence == "solver" and self._referee.would_prove(solution.bound):
+            # Nothing can recompute this proof, so it counts only as far as a solve without presolve agrees.
+            second = solve(presolve=False, start=self._start())
+            if second.bound < solution.bound:
+                solution = second
+                if not self._referee.would_prove(second.bound):
+                    self._use_point(relaxation, second.x, gap, clock)
+        self._raise_bound(solution.bound, how, solution.evidence)
+        self._referee.lowered_by = solution.lowered_by
+        return solution
+
+    def _run(self, relaxation: Relaxation, clock: Clock, **options: Any) -> LinearSolution:
+        try:
+            return relaxation.solve(clock, **options)
+        except HighsError as error:
+            self._referee.note(f"{error}, so that solve gave no bound.")
+            return LinearSolution(None, -math.inf, False)
+
+    def _raise_bound(self, bound: float, how: str, evidence: Evidence = "solver") -> None:
+        self._entry.raise_bound(min(bound, self._ceiling), f"{how} (HiGHS)", evidence)
+
+    def _add_tangents(self, relaxation: Relaxation) -> None:
         while self._local_optima:
             relaxation.add_tangents(self._local_optima.pop())
-        kind = "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
-        linear = "the linear relaxation" + " with capacity cuts" * relaxation.has_cuts
-        how = linear if not integer else "branch and bound" if relaxation.is_exact else kind
-        raise_bound = partial(self._entry.raise_bound, how=f"{how} (HiGHS)")
-        watch = Watch(self._listener(clock), raise_bound)
-        start = self._start() if integer else None
-        solve = partial(relaxation.solve, clock, gap=gap, integer=integer, start=start, watch=watch)
-        solution = solve(presolve=self._presolve)
-        if solution.bound == math.inf and self._presolve:  # Presolve has called feasible models infeasible.
-            solution = solve(presolve=False)
-        raise_bound(solution.bound)
-        return solution
+
+    def _use_point(self, relaxation: Relaxation, x: Floats | None, gap: float, clock: Clock) -> None:
+        if x is not None and not self._hand_in(relaxation, x, clock) and not self._uses_ipopt:
+            self._step_inside(relaxation, x, gap, clock)
 
     def _start(self) -> Floats | None:
         """The best schedule of either side, as a point of the model."""
@@ -153,7 +208,10 @@ class Solvers:
     def _step_inside(self, relaxation: Relaxation, x: Floats, gap: float, clock: Clock) -> None:
         """Tangents approach a cap from outside, and without Ipopt nothing else brings the point in."""
         overshoot = relaxation.overshoot(x)
-        if overshoot and (inside := relaxation.inside(clock, gap, 2 * overshoot + 3e-7)) is not None:
+        inside = None
+        with suppress(HighsError):  # This step only looks for a schedule.
+            inside = relaxation.inside(clock, self._gap(gap), overshoot) if overshoot else None
+        if inside is not None:
             self._offer(inside)
             relaxation.add_tangents(inside)
 

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
+from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.check import CheckResult, check
 from dispatchgap.clock import Clock
 from dispatchgap.exact.multipliers import Multipliers
 from dispatchgap.problem import Floats, Problem, Schedule
-from dispatchgap.problem.caps import emitted
+from dispatchgap.problem.caps import CAP_ROUND_OFF, emitted
 from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tables import magnitude, tabulate
 from dispatchgap.sides.referee import Entry, Referee
@@ -37,19 +38,31 @@ def compile_decomposition() -> None:
         bound.work(np.ones((2, 1)), math.inf, Clock(math.inf), math.inf)
 
 
-def branch_on_hulls(referee: Referee, entry: Entry, clock: Clock, quick: bool) -> Floats | None:
-    """Returns the best dispatch found, which may still break a reserve."""
-    problem = referee.problem
-    tables = tabulate(problem)
-    hulls, offered, more = HullBound(tables, referee.tolerance_for(magnitude(tables))), math.inf, True
-    while more:
-        more = hulls.work(clock, _batch(problem)) and not quick and not clock.expired
-        if hulls.value < offered:
-            offered, output = hulls.value, hulls.output
-            if not any(v.constraint == "reserve" for v in check(problem.case, output).violations):
-                referee.offer(entry, _all_on(output), hulls.value + problem.offset)
-        entry.raise_bound(hulls.bound + problem.offset, _HULLS)
-    return hulls.output if offered < math.inf else None
+class Hulls:
+    """The branch and bound on convex hulls of a run. Its work can be resumed."""
+
+    def __init__(self, referee: Referee, entry: Entry, quick: bool) -> None:
+        self._referee, self._entry, self._quick = referee, entry, quick
+        tables = tabulate(referee.problem)
+        self._hulls, self._offered = HullBound(tables, referee.tolerance_for(magnitude(tables))), math.inf
+
+    @property
+    def output(self) -> Floats | None:
+        """The best dispatch found, which may still break a reserve."""
+        return self._hulls.output if self._offered < math.inf else None
+
+    def work(self, clock: Clock) -> bool:
+        """Work until the clock expires, and say whether more could help."""
+        hulls, problem = self._hulls, self._referee.problem
+        while True:
+            more = hulls.work(clock, _batch(problem))
+            if hulls.value < self._offered:
+                self._offered, output = hulls.value, hulls.output
+                if not any(v.constraint == "reserve" for v in check(problem.case, output).violations):
+                    self._referee.offer(self._entry, _all_on(output), hulls.value + problem.offset)
+            self._entry.raise_bound(hulls.bound + problem.offset, _HULLS)
+            if not more or self._quick or clock.expired:
+                return more
 
 
 def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -> tuple[Floats, list[Floats]]:
@@ -73,55 +86,63 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
         outputs.append(hulls.output)
         checked = check(problem.case, hulls.output)
         multipliers.add(problem.value(checked), _capped(problem, checked))
-        if referee.admits(checked):
+        if checked.feasible and all(cap.excess(checked.emissions) <= CAP_ROUND_OFF for cap in problem.caps):
             referee.offer(entry, _all_on(hulls.output), None)
         if clock.expired or height - hulls.value - lagrangian.offset <= tolerance * abs(hulls.value):
             break
     return best, outputs[-3:]
 
 
-def decompose(
-    referee: Referee, entry: Entry, solvers: Solvers | None, clock: Clock, quick: bool
-) -> tuple[Floats, Floats] | None:
-    """Returns a box around every schedule that could still be the best, if it found one.
+class Decomposition:
+    """The hour-and-unit decomposition of a run. Its work can be resumed."""
 
-    `solvers` turns the decomposition's guesses into schedules.
-    """
-    problem, how = referee.problem, _DECOMPOSITION
-    if problem.caps:
-        multipliers = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _ROUGHLY)[0]
-        if not quick:
-            multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
-        problem, how = problem.priced(multipliers), f"{how}, {_PRICED}"
-    tables = tabulate(problem)
-    bound = RampBound(tables)
-    steps, next_finish, finishing = 0, 0.0, 0.0
-    reviewed, gap_then = _PATIENCE / 2, None
-    while not clock.expired and not (quick and steps == _QUICK_STEPS):
-        more = _step(referee, bound, problem.offset, clock, 1.0 if quick else clock.remaining)
-        entry.raise_bound(bound.bound + problem.offset, how)
-        steps += 1
-        due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
-        if solvers and not quick and bound.schedule is not None and due:
-            started = clock.elapsed
-            solvers.finish(bound.schedule, clock)
-            finishing += clock.elapsed - started
-            next_finish = 5 * finishing  # Ipopt gets a fifth of the time.
-        if clock.elapsed > reviewed:
-            gap = referee.gap
-            more &= gap is None or gap_then is None or gap < 0.99 * gap_then
-            reviewed, gap_then = 2 * clock.elapsed, gap
-        if not more:
-            break
-    return bound.box()
+    def __init__(self, referee: Referee, entry: Entry, clock: Clock, quick: bool) -> None:
+        self._referee, self._entry, self._quick = referee, entry, quick
+        problem, self._how = referee.problem, _DECOMPOSITION
+        if problem.caps:
+            multipliers = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _ROUGHLY)[0]
+            if not quick:
+                multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
+            problem, self._how = problem.priced(multipliers), f"{_DECOMPOSITION}, {_PRICED}"
+        self._bound, self._offset = RampBound(tabulate(problem)), problem.offset
+
+    def box(self) -> Box | None:
+        box = self._bound.box()
+        return box and box._replace(cutoff=box.cutoff + self._offset)
+
+    def work(self, clock: Clock, solvers: Solvers | None, planned: float = 0.0) -> bool:
+        """Work until the clock expires, and say whether more could help.
+
+        `solvers` turns the guesses into schedules. The grid is chosen for the `planned` seconds, or for
+        those that are left if they are more.
+        """
+        referee, bound, quick = self._referee, self._bound, self._quick
+        steps, next_finish, finishing = 0, 0.0, 0.0
+        reviewed, gap_then = _PATIENCE / 2, None
+        while not clock.expired and not (quick and steps == _QUICK_STEPS):
+            more = _step(referee, bound, self._offset, clock, 1.0 if quick else max(clock.remaining, planned))
+            self._entry.raise_bound(bound.bound + self._offset, self._how)
+            steps += 1
+            due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
+            if solvers and not quick and bound.schedule is not None and due:
+                started = clock.elapsed
+                solvers.finish(bound.schedule, clock)
+                finishing += clock.elapsed - started
+                next_finish = 5 * finishing  # Ipopt gets a fifth of the time.
+            if clock.elapsed > reviewed:
+                gap = referee.gap
+                more &= gap is None or gap_then is None or gap < 0.99 * gap_then
+                reviewed, gap_then = 2 * clock.elapsed, gap
+            if not more:
+                return False
+        return True
 
 
 def _step(referee: Referee, bound: RampBound, offset: float, clock: Clock, seconds: float) -> bool:
     if best := referee.least:
-        # The cutoff lies above the best schedule, so a wrong bound would pass that schedule and be caught.
-        return bound.work(
-            best.schedule.output, best.value - offset + 3 * referee.allowance(best) + 1e-9, clock, seconds
-        )
+        # The cutoff lies a little above the best schedule, which so stays among those that are not pruned.
+        cutoff = best.value - offset + 3 * referee.allowance(best)
+        return bound.work(best.schedule.output, cutoff, clock, seconds)
     case = referee.problem.case
     middle = np.tile([(unit.p_min + unit.p_max) / 2 for unit in case.units], (case.hours, 1))
     return bound.work(middle, math.inf, clock, seconds)

@@ -79,9 +79,11 @@ class TradeOff:
             if not starts:
                 self.failure = run.result(method.name)
             return None
-        return Outcome(
-            best.checked.cost, emitted(best.checked.emissions, self.gas), best.schedule, run.referee.proved
+        schedule, emission = (
+            run.rescaled.to_original(best.schedule),
+            emitted(best.checked.emissions, self.gas),
         )
+        return Outcome(best.checked.cost, emission, schedule, run.referee.proved)
 
     def _keep(self, problem: Problem, bound: float | None) -> None:
         price = float(problem.gas_weight.max())

@@ -54,7 +54,7 @@ def _ours(task: Task, starting: Callable[[], None]) -> Record:
     penalised = run.details.get("raw_violation") is not None  # Then its history is not of schedules.
     return _record(
         best and best.value,
-        best and best.schedule,
+        run.schedule,
         run.details.get("evaluations", 0),
         seconds,
         () if penalised else history,

@@ -11,6 +11,7 @@ from dispatchgap.bounds.hulls.node import HIGH, LOW, new_room, relax
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Floats, Ints
 from dispatchgap.problem.rules import EXACT
+from dispatchgap.problem.sizes import round_off
 from dispatchgap.problem.tables import Tables, magnitude, typical_slope
 
 _MEMORY = 400e6
@@ -21,6 +22,8 @@ class HourTree:
     def __init__(self, tables: Tables, low: Floats, high: Floats, tolerance: float) -> None:
         self._tables, self._tolerance = tables, tolerance
         slope = typical_slope(tables)
+        # A node allows for the round-off of its curves' values, but not for terms that cancel within one.
+        self._cancellation = float(round_off(len(low))) * magnitude(tables, negative=True)
         self._error = 0.02 * tolerance * slope * max(float(tables.demand[0]), 1e-3)
         self._cells, self._first = cut(tables, low, high, self._error / len(low))
         self._room = new_room(tables, self._cells)
@@ -37,7 +40,9 @@ class HourTree:
     @property
     def bound(self) -> float:
         """Infinite if the hour has no dispatch."""
-        return min(self._open[0][0] if self._open else math.inf, self._unsplit, self.value)
+        return (
+            min(self._open[0][0] if self._open else math.inf, self._unsplit, self.value) - self._cancellation
+        )
 
     @property
     def open_gap(self) -> float:
@@ -54,6 +59,7 @@ class HourTree:
         cutoff = min(self.value, self._ceiling)
         if self.value < math.inf:  # The objective's size is known now, and may be far below its estimate.
             self._error = min(self._error, max(0.02 * self._tolerance * abs(self.value), 1e-300))
+            self._error = max(self._error, 4 * len(self.output) * self._cancellation)
         tables, room = self._tables, self._room
         bound, lam, i, p, value = relax(
             tables, self._cells, self._first, room, node, lam, cutoff, self._error

@@ -6,6 +6,7 @@ from functools import cache, partial
 
 import numpy as np
 
+from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.ramps.balance import Balances
 from dispatchgap.bounds.ramps.chain import cheapest_paths
 from dispatchgap.bounds.ramps.grid import initial_reach, make_grid, spans
@@ -18,6 +19,8 @@ from dispatchgap.problem.tables import Tables, magnitude, typical_slope
 _FIRST_NODES = 40
 """Per unit, on average."""
 _SWEEPS = 8
+_STEEPEST = 100
+"""In typical slopes."""
 _OPERATIONS_PER_SECOND = 1e10
 """A rough speed of the convolution, used only to judge whether a finer grid is affordable."""
 _MOST_NUMBERS = 4e6
@@ -41,7 +44,13 @@ class RampBound:
     """Reserve is left out, which only lowers the bound."""
 
     def __init__(self, tables: Tables) -> None:
-        self._tables, self._balances, self._slope = tables, Balances(tables), typical_slope(tables)
+        self._slope = typical_slope(tables)
+        # A penalty unit would swamp the round-off and the integers. Outputs are not negative, so a lower
+        # linear coefficient only lowers the bound.
+        curves = tables.curves.copy()
+        curves.c1 = np.minimum(curves.c1, _STEEPEST * self._slope)
+        self._tables = tables = tables._replace(curves=curves)
+        self._balances = Balances(tables)
         span = float(np.mean(tables.units.p_max - tables.units.p_min))
         self._grid = cache(partial(make_grid, tables, max(span, 1e-3) / _FIRST_NODES))
         self._size = magnitude(tables)
@@ -62,8 +71,7 @@ class RampBound:
         # A valve point or an edge may be a hair off its node, and sums are rounded.
         return max(self._price_bound, min(regions, self._pruned_at)) - 1e-9 * self._size
 
-    def box(self) -> tuple[Floats, Floats] | None:
-        """By hour and unit, the range that holds every schedule below the cutoff."""
+    def box(self) -> Box | None:
         if not self._open:
             return None
         lows, highs = [], []
@@ -71,7 +79,7 @@ class RampBound:
             alive, points, starts = np.isfinite(split.share), split.grid.points, split.grid.first[:-1]
             lows.append(np.minimum.reduceat(np.where(alive, points, np.inf), starts, axis=1))
             highs.append(np.maximum.reduceat(np.where(alive, points, -np.inf), starts, axis=1))
-        return np.min(lows, axis=0) - 1e-8, np.max(highs, axis=0) + 1e-8
+        return Box(np.min(lows, axis=0) - 1e-8, np.max(highs, axis=0) + 1e-8, self._pruned_at)
 
     def work(self, x: Floats, cutoff: float, clock: Clock, seconds: float) -> bool:
         """Take one step, and say whether more could help.

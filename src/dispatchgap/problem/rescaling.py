@@ -1,0 +1,122 @@
+"""The same problem in a unit of power that suits the methods, whose tolerances are absolute.
+
+The unit is a power of two times one MW. So every cost, emission and rule keeps its value exactly.
+"""
+
+from dataclasses import replace
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from dispatchgap.case import Case, CostCurve, EmissionCurve, Fuel, Losses, Unit
+from dispatchgap.case.curves import CostPoint
+from dispatchgap.case.fields import Record
+from dispatchgap.case.schedule import Schedule
+from dispatchgap.check import CheckResult, check
+from dispatchgap.problem.losses import kron
+from dispatchgap.problem.objective import Problem
+from dispatchgap.problem.sizes import power_of_two
+
+_R = TypeVar("_R", bound=Record)
+
+_SMALL, _LARGE = 16.0, 4096.0
+"""Between these largest outputs, the unit of power stays 1 MW."""
+_UNUSABLE = 1000
+"""A p_max of this many times the most that any hour needs stands for "no limit"."""
+
+POWER_EXPONENTS: dict[type[Record], dict[str, int]] = {
+    Case: {"demand": 1, "reserve": 1},
+    Unit: dict.fromkeys(
+        (
+            *("p_min", "p_max", "hourly_min", "hourly_max", "prohibited_zones", "initial_output"),
+            *("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"),
+        ),
+        1,
+    ),
+    Fuel: {"p_min": 1, "p_max": 1},
+    CostPoint: {"output": 1},
+    CostCurve: {"linear": -1, "quadratic": -2, "cubic": -3, "valve_frequency": -1},
+    EmissionCurve: {"linear": -1, "quadratic": -2, "cubic": -3, "exp_rate": -1},
+    Losses: {"B": -1, "B00": 1},
+}
+"""For each key that is measured in a power of MW, that power."""
+
+
+class Rescaled(NamedTuple):
+    problem: Problem
+    original: Case
+    megawatts: float = 1.0
+    """The problem's unit of power."""
+
+    def to_original(self, schedule: Schedule) -> Schedule:
+        return schedule._replace(output=schedule.output * self.megawatts)
+
+    def from_original(self, schedule: Schedule) -> Schedule:
+        return schedule._replace(output=schedule.output / self.megawatts)
+
+    def check(self, schedule: Schedule, tolerance: float | None = None) -> CheckResult:
+        """The checker sees the user's own case, so it would catch an error in the rescaling too."""
+        return check(self.original, *self.to_original(schedule), tolerance=tolerance)
+
+
+def rescale(problem: Problem) -> Rescaled:
+    case, megawatts = _without_unusable_capacity(problem.case), 1.0
+    if (size := problem.case.largest_output) < _SMALL:
+        megawatts = float(power_of_two(size / 256))
+    elif size > _LARGE:
+        megawatts = float(power_of_two(size / 2048))
+    if megawatts != 1:
+        case = _in_units_of(case, megawatts)
+    return Rescaled(problem if case is problem.case else replace(problem, case=case), problem.case, megawatts)
+
+
+def _in_units_of(record: _R, megawatts: float) -> _R:
+    exponents = POWER_EXPONENTS.get(type(record), {})
+
+    def convert(value: object, exponent: int) -> object:
+        if isinstance(value, Record):
+            return _in_units_of(value, megawatts)
+        if isinstance(value, tuple):
+            return tuple(convert(each, exponent) for each in value)
+        if isinstance(value, dict):
+            return {key: convert(each, exponent) for key, each in value.items()}
+        return value / megawatts**exponent if exponent and isinstance(value, int | float) else value
+
+    return record.model_copy(update={key: convert(value, exponents.get(key, 0)) for key, value in record})
+
+
+def _without_unusable_capacity(case: Case) -> Case:
+    """Lower each huge p_max to a value that still covers any hour's demand, losses and reserve.
+
+    That changes no schedule. It keeps a solver from taking a status of 1e-7 as off while the unit runs.
+    """
+    demand = max(case.demand) + max(case.reserve or [0.0])
+    p_max = np.array([unit.p_max for unit in case.units])
+    huge = p_max > _UNUSABLE * demand
+    if not demand or not huge.any():
+        return case
+    B, B0, B00 = kron(case)
+    # A unit with losses of its own could burn a huge output in them, so it keeps its limit.
+    huge &= (np.abs(B0) < 0.25) & (~B.any(axis=1) if len(B) else True)
+    others = np.where(huge, 0.0, p_max)
+    most_loss = abs(B00) + np.abs(B0) @ others + (others @ np.abs(B) @ others if len(B) else 0.0)
+    enough = float(2 * (demand + most_loss))
+    units = [_limited(unit, enough) if cut else unit for unit, cut in zip(case.units, huge, strict=True)]
+    return case.model_copy(update={"units": tuple(units)})
+
+
+def _limited(unit: Unit, enough: float) -> Unit:
+    most = max(enough, 2 * unit.allowed_ranges[0][0], *(unit.hourly_min or ()))
+    if most >= unit.p_max:
+        return unit
+    update: dict[str, object] = {"p_max": most}
+    if unit.hourly_max:
+        update["hourly_max"] = tuple(min(limit, most) for limit in unit.hourly_max)
+    *below, last = (fuel for fuel in unit.fuel_ranges if fuel.p_min < most)
+    if unit.fuels:
+        update["fuels"] = (*below, last.model_copy(update={"p_max": most}))
+    if unit.piecewise_cost:
+        points = unit.piecewise_cost[: len(below) + 1]
+        cost = points[-1].cost + last.cost.linear * (most - points[-1].output)
+        update["piecewise_cost"] = (*points, CostPoint.model_construct(output=most, cost=cost))
+    return unit.model_copy(update=update)

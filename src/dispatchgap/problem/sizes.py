@@ -1,0 +1,104 @@
+"""How large the objective's terms are. Round-off follows their size, not that of their sum."""
+
+import math
+from typing import Any, TypeVar
+
+import numpy as np
+
+from dispatchgap.case import Unit
+from dispatchgap.case.schedule import Floats, Schedule
+from dispatchgap.problem.objective import Problem
+
+EPSILON = float(np.finfo(float).eps)
+
+_Number = TypeVar("_Number", float, Floats)
+
+
+def round_off(terms: Any) -> Any:
+    """The most error of a sum with this many terms, as a share of the sum of their magnitudes.
+
+    Each addition errs by at most ε/2. The 16ε are for the operations that made each term.
+    """
+    return (terms / 2 + 16) * EPSILON
+
+
+def power_of_two(size: _Number) -> _Number:
+    """The nearest one. Multiplying or dividing by it is exact."""
+    nearest: _Number = np.exp2(np.rint(np.log2(size)))
+    return nearest
+
+
+class TermSizes:
+    def __init__(self, problem: Problem) -> None:
+        case = problem.case
+        self._offset = problem.offset
+        # By unit and curve: the constant, the three powers of P, and the exponential's scale and rate.
+        rows, owners, weights = [], [], []
+        for i, unit in enumerate(case.units):
+            rows.append(_cost_terms(unit))
+            owners.append(i)
+            weights.append(np.full(case.hours, problem.cost_weight))
+        gases = case.gases
+        for i, unit in enumerate(case.units):
+            for gas, curve in unit.emissions.items():
+                rows.append([*curve.coefficients, curve.exp_scale, curve.exp_rate * bool(curve.exp_scale)])
+                owners.append(i)
+                weights.append(problem.gas_weight[:, i, gases.index(gas)])
+        terms, weight = np.array(rows), np.array(weights).T
+        negative = (terms[:, :5] < 0).any(axis=1) & weight.any(axis=0)
+        self._owners, self._weights = np.array(owners)[negative], weight[:, negative]
+        self._terms = terms[negative]
+
+        p_max = np.array([unit.p_max for unit in case.units])
+        everywhere = np.ones((case.hours, len(p_max)), dtype=bool)
+        most_negative = self._negative(Schedule(everywhere * p_max, everywhere)) + abs(problem.offset)
+        self.cancellation: float = round_off(everywhere.size) * most_negative
+        """The most that round-off can change any schedule's value because terms cancel."""
+
+        others = [abs(each) for unit in case.units for each in _other_costs(unit)]
+        at_most = np.append(
+            np.abs(terms[:, :5]) * _basis(terms, p_max[owners]) * weight.max(axis=0)[:, None],
+            problem.cost_weight * np.array(others),
+        )
+        self.smallest = float(at_most[at_most > 0].min()) if at_most.any() else 0.0
+        self.largest = float(at_most.max())
+        """Of the single terms that are not 0, each at its unit's p_max."""
+        self.steepest = self.largest / float(p_max[p_max > 0].min(initial=np.inf))
+        """Roughly the most that one MW can be worth."""
+
+    def at(self, schedule: Schedule, value: float) -> float:
+        """The sum of the terms' magnitudes, for a schedule with this value."""
+        return abs(value - self._offset) + 2 * self._negative(schedule) + abs(self._offset)
+
+    def zero(self, schedule: Schedule, value: float) -> float:
+        """A value below this is 0 but for round-off."""
+        return 1e-11 * (self.at(schedule, value) or self.smallest)
+
+    def _negative(self, schedule: Schedule) -> float:
+        basis = _basis(self._terms, schedule.output[:, self._owners])
+        sizes = (np.maximum(-self._terms[:, :5], 0) * basis).sum(axis=-1)
+        return float((sizes * self._weights * schedule.on[:, self._owners]).sum())
+
+
+def _basis(terms: Floats, P: Floats) -> Floats:
+    """1, P, P², P³ and a ceiling on exp(rate·P), along a last axis."""
+    return np.stack([P**0, P, P**2, P**3, np.exp(np.maximum(terms[:, 5] * P, 0))], axis=-1)
+
+
+def _cost_terms(unit: Unit) -> list[float]:
+    """Where there are several fuels or pieces, the least of each coefficient."""
+    if unit.piecewise_cost:
+        return [min(point.cost for point in unit.piecewise_cost), 0.0, 0.0, 0.0, 0.0, 0.0]
+    curves = [fuel.cost.coefficients for fuel in unit.fuel_ranges]
+    return [*map(min, zip(*curves, strict=True)), 0.0, 0.0]
+
+
+def _other_costs(unit: Unit) -> list[float]:
+    """The terms that `_cost_terms` may leave out."""
+    costs = [cost for _, cost in unit.start_tiers]
+    if unit.piecewise_cost:
+        return costs + [point.cost for point in unit.piecewise_cost]
+    for fuel in unit.fuel_ranges:
+        costs += [c * math.pow(fuel.p_max, k) for k, c in enumerate(fuel.cost.coefficients)]
+        costs.append(fuel.cost.valve_amplitude)
+    return costs

@@ -1,0 +1,160 @@
+"""Solve a planted case in every way, and hold each bound and verdict to every schedule that is known."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from disguises import Disguise, disguise
+from planted_cases import planted_case
+from scip_model import scip_schedule
+
+import dispatchgap as dg
+from dispatchgap.bounds.duality import duality_bound
+from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.bounds.ramps.tree import RampBound
+from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.clock import Clock
+from dispatchgap.exact.highs import Gap
+from dispatchgap.exact.ipopt import solve_local
+from dispatchgap.problem import make_problem
+from dispatchgap.problem.rescaling import rescale
+from dispatchgap.problem.tables import tabulate
+from dispatchgap.sides.model import Models
+
+METHODS = ("auto", "exact", "highs")
+ALLOWED = {"recomputed": 1e-9, "solver": 1e-7}
+"""How far above a known schedule a bound may lie, relatively. Schedules bend rules by round-off too."""
+
+
+class Claim(NamedTuple):
+    """No schedule of the undisguised case is worth less than `bound`."""
+
+    source: str
+    bound: float
+    evidence: str
+    size: float = 0.0
+    """Of the constant that was added, whose round-off the bound shares."""
+
+
+class Trial:
+    def __init__(self, seed, time_limit):
+        self.planted, self._seed, self._time_limit = planted_case(seed), seed, time_limit
+        if "emission_cap" in self.planted.options and seed % 2:
+            self._lower_cap_to_least_emission()
+        self.results, self.claims = {}, []
+        self.ceiling = math.inf
+        """The optimum is no higher than this."""
+        plain = Disguise(self.planted, 1.0, 0.0)
+        self._solve("plain", plain)
+        self._solve("disguised", disguise(self.planted, seed, self.ceiling))
+        self._ask_scip(plain)
+
+    def false_claims(self):
+        return [
+            f"{claim.source}: {claim.bound!r} is above a schedule of {self.ceiling!r}"
+            for claim in self.claims
+            if claim.bound > self.ceiling + ALLOWED[claim.evidence] * (abs(self.ceiling) + claim.size) + 1e-9
+        ]
+
+    def _lower_cap_to_least_emission(self):
+        planted = self.planted
+        (gas,) = planted.options["emission_cap"]
+        least = dg.solve(planted.case, method="exact", objective="emission", gas=gas, gap=1e-9, time_limit=5)
+        if least.objective is not None:
+            options = planted.options | {"emission_cap": {gas: least.objective}}
+            self.planted = planted._replace(options=options, output=least.output, on=least.on)
+
+    def _solve(self, name, form):
+        planted, case = form.planted, form.planted.case
+        size = abs(form.shift / form.factor)
+        assert self._admit(form, planted.output, planted.on), "the planted schedule is not feasible"
+        for method in METHODS:
+            result = dg.solve(case, method=method, time_limit=self._time_limit, **planted.options)
+            source, evidence = f"{name} {method}", result.bound_evidence
+            self.results[source] = result
+            if result.status == "infeasible":
+                self.claims.append(Claim(source, math.inf, evidence))
+            if result.lower_bound is not None:
+                self.claims.append(Claim(source, form.undo(result.lower_bound), evidence, size))
+            if result.status == "optimal":
+                gap = result.gap_tolerance * (1 if result.ends else abs(result.objective))
+                self.claims.append(
+                    Claim(f"{source} optimal", form.undo(result.objective - gap), evidence, size)
+                )
+            if result.output is not None:
+                assert self._admit(form, result.output, result.on), f"{source} gave an infeasible schedule"
+        problem = rescale(make_problem(case, **planted.options)).problem
+        cutoff = form.factor * (self.ceiling + 0.01 * abs(self.ceiling) + 1) + form.shift
+        for source, bound, evidence in bounds_alone(problem, cutoff, np.random.default_rng(self._seed)):
+            self.claims.append(Claim(f"{name} {source}", form.undo(bound), evidence, size))
+
+    def _admit(self, form, output, on):
+        """Lower the ceiling to a feasible schedule's value, plus what it can have gained by bending rules."""
+        case = form.planted.case
+        problem, checked = make_problem(case, **form.planted.options), dg.check(case, output, on)
+        overshoot = max([0.0, *(cap.excess(checked.emissions) for cap in problem.caps)])
+        if not checked.feasible or overshoot > 1e-9:
+            return False
+        value = form.undo(problem.value(checked))
+        bent = sum(violation.amount for violation in dg.check(case, output, on, tolerance=0).violations)
+        costs = [unit.cost for unit in case.units if unit.cost]
+        steepest = max([0.0, *(abs(cost.linear) for cost in costs)]) * problem.cost_weight / form.factor
+        # Near the least emission, cost falls as the square root of extra emission.
+        gained = (math.sqrt(overshoot + 1e-15) if problem.caps else 0.0) * (abs(value) + abs(problem.offset))
+        ordinary = (abs(value) + 1) / max(sum(case.demand), case.largest_output)
+        self.ceiling = min(self.ceiling, value + gained + bent * (steepest + 100 * ordinary))
+        return True
+
+    def _ask_scip(self, form):
+        """SCIP cannot take the penalty units as they are. Only its schedule is used, so they may be milder."""
+        units = [
+            {
+                **unit,
+                "p_max": min(unit["p_max"], 1e3),
+                "cost": {k: min(c, 1e3) for k, c in unit["cost"].items()},
+            }
+            if unit["name"].startswith("shed")
+            else unit
+            for unit in form.planted.data["units"]
+        ]
+        problem = make_problem(dg.load_case(form.planted.data | {"units": units}), **form.planted.options)
+        if found := scip_schedule(problem, 1.0, 1e-7, 1e-8):
+            self._admit(form, np.where(found[0] < 1e-8, 0.0, found[0]), found[1])
+
+
+def bounds_alone(problem, cutoff, rng):
+    """Each bound without the referee, which could mask one that is too high."""
+    for name, model in {"single": Models(problem).single(), "grouped": Models(problem).smallest()}.items():
+        if name == "grouped" and Models(problem).units == len(problem.case.units):
+            continue
+        relaxation = Relaxation(model.program, model.switches)
+        for integer in (False, True, True):
+            solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=integer, presolve=True)
+            yield f"{name} {'MILP' if integer else 'LP'}", solution.bound, solution.evidence
+            if solution.x is not None:
+                relaxation.fit_scale(solution.x, 1e-8)
+                relaxation.refine(solution.x, 0.0)
+        if name == "single":
+            smooth = model.without_ripples
+            local = solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(5))
+            yield "duality", duality_bound(smooth, local.x, local.multipliers), "recomputed"
+            shaken = local.multipliers * rng.normal(1, 0.3, len(local.multipliers))
+            x = rng.uniform(smooth.lower, smooth.upper)
+            yield "duality at a random point", duality_bound(smooth, x, shaken), "recomputed"
+    if problem.case.commitment:
+        return
+    priced = problem.priced(rng.uniform(0, 0.1 * problem.cost_weight, len(problem.caps)))
+    tables = tabulate(priced)
+    hulls = HullBound(tables, 1e-7)
+    hulls.work(Clock(5), 300)
+    yield "hulls", hulls.bound + priced.offset, "recomputed"
+    if tables.coupled:
+        decomposition = RampBound(tables)
+        for _ in range(
+            6
+        ):  # Losses are expanded around random points: that may weaken it, but never break it.
+            x = rng.uniform(tables.units.p_min, tables.units.p_max, (problem.case.hours, len(tables.units)))
+            more = decomposition.work(x, cutoff - priced.offset, Clock(5), 0.3)
+            yield "decomposition", decomposition.bound + priced.offset, "recomputed"
+            if not more:
+                break
