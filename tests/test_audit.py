@@ -27,14 +27,14 @@ def judge(tmp_path):
     ("claim", "amounts"),
     [
         ({"cost": 1340}, {"confirmed": 0}),
-        ({"cost": 1339}, {"confirmed": 1}),  # Its last digit may be off by one.
+        ({"cost": 1339}, {"undecided": 1}),  # Its last digit may be off by one, but 1/1340 is over 1e-4.
         ({"cost": 1339.5}, {"below_bound": 0.5}),
         ({"cost": 1342.5, "output": [[55.01, 44.99]]}, {"suboptimal": 2.5}),
         ({"cost": 1340.01, "output": [[55.01, 44.99]]}, {"mispriced": 2.48001}),
         ({"output": [[59.55, 40.25]]}, {"infeasible": 0.2}),
         ({"cost": 1324.05, "output": [[60, 39]]}, {"undecided": 15.95}),  # Each output may be off by 0.5.
         ({"cost": 1342.5, "output": [[55, 45]]}, {"suboptimal": 2.5}),  # Whole MW, but feasible as printed.
-        ({"kind": "compromise", "cost": 1350.01, "emission": 50.001}, {"confirmed": 0.014}),
+        ({"kind": "compromise", "cost": 1350.01, "emission": 50.001}, {"confirmed": 0.012}),
         ({"kind": "compromise", "cost": 1361, "emission": 50.001}, {"dominated": 11}),
         ({"kind": "compromise", "cost": 1345, "emission": 49.999}, {"below_bound": 5}),
         ({"kind": "compromise", "cost": 1999, "emission": 8.5}, {"below_bound": 1.5}),
@@ -53,15 +53,15 @@ def test_rounding_is_never_a_finding(tmp_path, name):
     system, claims = dg.load_case(name), []
     best = dg.solve(system, method="exact", gap=1e-7)
     for digits in range(5):
-        output = best.output.round(digits)
+        output = [[f"{p:.{digits}f}" for p in row] for row in best.output]
         for cost in (best.cost, dg.check(system, output, best.on).cost):
-            claims += [
-                {"case": name, "output": output.tolist(), "cost": cut(cost * 100) / 100}
-                for cut in (np.floor, np.round)
-            ]
+            for cut in (np.floor, np.round):
+                claims.append({"case": name, "output": output, "cost": f"{cut(cost * 100) / 100:.2f}"})
     (tmp_path / "claims.json").write_text(json.dumps(claims))
 
-    assert {finding.verdicts for finding in dg.audit(tmp_path / "claims.json").findings} == {("confirmed",)}
+    for finding in dg.audit(tmp_path / "claims.json").findings:
+        near = abs(finding.claimed - best.cost) <= 1e-4 * best.cost
+        assert finding.verdicts == (("confirmed",) if near else ("undecided",))
 
 
 def test_bundled_claims(cli):

@@ -14,11 +14,16 @@ def check(
     source: CaseArgument,
     path: Annotated[str, typer.Argument(metavar="SCHEDULE", help="A table, a workbook or a JSON result.")],
     claimed_cost: Annotated[
-        float | None, typer.Option(metavar="X", help="A printed cost, to judge as audit does.")
+        str | None,
+        typer.Option(metavar="X", help="A printed cost with all its digits, to judge as audit does."),
     ] = None,
     tolerance: Annotated[
-        float, typer.Option(metavar="MW", help="By how much a constraint may be missed.")
-    ] = 1e-6,
+        float | None,
+        typer.Option(
+            metavar="MW",
+            help="By how much a constraint may be missed (default 1e-6, scaled for tiny or huge units).",
+        ),
+    ] = None,
     time_limit: Annotated[
         float | None,
         typer.Option(metavar="SECONDS", help="For --claimed-cost: the solve's time (default 20)."),
@@ -27,28 +32,39 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Price a schedule and list the constraints that it breaks."""
+    from dispatchgap.check import default_tolerance
+    from dispatchgap.formats.schedules import load_printed_schedule
+    from dispatchgap.report.check_page import within_rounding
     from dispatchgap.report.result_page import check_page
     from dispatchgap.report.terminal import print_page
+    from dispatchgap.study.rounding import Printed
 
     with reporting_errors(as_json):
         case = reading.load(source)
-        schedule = dg.load_schedule(case, path)
-        checked = dg.check(case, *schedule, tolerance=tolerance)
-        data, facts, passed = checked.to_dict(), [], checked.feasible
+        if tolerance is None:
+            tolerance = default_tolerance(case)
+        printed = Printed(case, *load_printed_schedule(case, path), tolerance)
+        checked = printed.checked
+        data = checked.to_dict() | {"feasible_within_rounding": printed.feasible_within_rounding}
+        facts = []
+        passed = checked.feasible
         if claimed_cost is not None:
             from dispatchgap.report.study_pages import claim_facts
             from dispatchgap.study.audit import judge_cost
             from dispatchgap.study.verdicts import FAULTS
 
-            finding = judge_cost(case, schedule, claimed_cost, time_limit)
+            finding = judge_cost(case, printed, claimed_cost, time_limit)
             keys = ("lower_bound", "best", "verdicts", "amounts", "reasons")
-            data |= {"claimed_cost": claimed_cost, **{key: getattr(finding, key) for key in keys}}
-            excused = {"infeasible"} if checked.feasible else set()  # By a wider --tolerance.
-            facts, passed = claim_facts(finding), not (set(finding.verdicts) - excused) & set(FAULTS)
+            data |= {"claimed_cost": finding.claimed, **{key: getattr(finding, key) for key in keys}}
+            facts = claim_facts(finding, claimed_cost)
+            passed = not set(finding.verdicts) & set(FAULTS)
         elif time_limit is not None:
             raise dg.InputError("--time-limit applies only with --claimed-cost; leave it out")
     if as_json:
         print_json(data)
     else:
-        print_page(check_page(case, checked, tolerance, facts))
+        page = check_page(case, checked, tolerance, facts)
+        if printed.feasible_within_rounding and not checked.feasible:
+            page = within_rounding(page, checked, tolerance, suggest=claimed_cost is None)
+        print_page(page)
     raise typer.Exit(0 if passed else 1)

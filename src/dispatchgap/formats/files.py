@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.typed import Typed
 
 logger = logging.getLogger(__name__)
 
@@ -75,11 +76,13 @@ def is_json(path: Path, text: str) -> bool:
     return path.suffix.lower() == ".json" or bool(re.match(r'\s*(\{\s*"|\[\s*[\[{])', text))
 
 
-def read_json(path: Path) -> Any:
-    return parse_json(path, decode(path, read_bytes(path)))
+def read_json(path: Path, as_typed: bool = False) -> Any:
+    return parse_json(path, decode(path, read_bytes(path)), as_typed)
 
 
-def parse_json(path: Path, text: str) -> Any:
+def parse_json(path: Path, text: str, as_typed: bool = False) -> Any:
+    """With `as_typed`, each number with a point or an exponent is a `Typed`."""
+
     def without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
         found: dict[str, Any] = {}
         for key, value in pairs:
@@ -89,7 +92,7 @@ def parse_json(path: Path, text: str) -> Any:
         return found
 
     try:
-        value = json.loads(text, object_pairs_hook=without_repeats)
+        value = json.loads(text, object_pairs_hook=without_repeats, parse_float=Typed if as_typed else float)
         level = [value]
         for _ in range(MOST_DEPTH):
             parts = (

@@ -1,18 +1,33 @@
 """Results that papers claim: the bundled ones, and files of the same form."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
-from pydantic import Field
+from pydantic import Field, PlainSerializer, PlainValidator
 
 from dispatchgap.case import Case
-from dispatchgap.case.fields import Flag, NonNegative, Number, Record
+from dispatchgap.case.fields import LARGEST, Flag, NonNegative, Record
 from dispatchgap.case.validation import validate
 from dispatchgap.errors import InputError
 from dispatchgap.formats.cases import BUNDLED, case_names, load_case
 from dispatchgap.formats.files import read_json, require_format
+from dispatchgap.formats.tables.numbers import read_typed
+from dispatchgap.formats.typed import Typed
 
 CLAIMS_FORMAT = 1
+
+
+def read_figure(value: object) -> Typed:
+    """A claimed figure, from a number or from text."""
+    figure = read_typed(value)
+    if not abs(figure) <= LARGEST:
+        raise ValueError(f"{figure.text:.60} is beyond the limit of {LARGEST:g}; check its exponent")
+    return figure
+
+
+# It is written as text, since a float would lose its trailing zeros.
+Figure = Annotated[Typed, PlainValidator(read_figure), PlainSerializer(lambda figure: figure.text)]
 
 
 class Claim(Record):
@@ -27,13 +42,13 @@ class Claim(Record):
     source: str = ""
     seen_in: str | None = None
     note: str | None = None
-    objective: Number | None = None
-    cost: Number | None = None
-    emission: Number | None = None
-    emissions: dict[str, Number] = Field(default_factory=dict)
-    lower_bound: Number | None = None
+    objective: Figure | None = None
+    cost: Figure | None = None
+    emission: Figure | None = None
+    emissions: dict[str, Figure] = Field(default_factory=dict)
+    lower_bound: Figure | None = None
     seconds: NonNegative | None = None
-    output: tuple[tuple[Number, ...], ...] | None = None
+    output: tuple[tuple[Figure, ...], ...] | None = None
     on: tuple[tuple[bool, ...], ...] | None = None
 
     def load(self, folder: Path = BUNDLED) -> Case:
@@ -52,13 +67,20 @@ def read_claims(path: Path | None = None) -> list[Claim]:
             for name in ("papers", "literature")
             for claim in read_claims(BUNDLED / "published" / f"{name}.json")
         ]
-    data = read_json(path)
+    data = read_json(path, as_typed=True)
     if isinstance(data, dict) and "claims" in data:
         require_format(path, data.get("format"), CLAIMS_FORMAT)
         data = data["claims"]
-    if not isinstance(data, list) or not data or not all(isinstance(claim, dict) for claim in data):
-        raise InputError(f'{path}: give a list of claims, such as [{{"case": "sinha40", "cost": 121412.54}}]')
-    return [validate(Claim, claim, f"{path}, claim {k}") for k, claim in enumerate(data, 1)]
+    return make_claims(data, str(path))
+
+
+def make_claims(data: object, origin: str) -> list[Claim]:
+    """Claims from a list of dictionaries; `origin` says in messages where it came from."""
+    if not isinstance(data, list | tuple) or not data or not all(isinstance(each, Mapping) for each in data):
+        raise InputError(
+            f'{origin}: give a list of claims, such as [{{"case": "sinha40", "cost": 121412.54}}]'
+        )
+    return [validate(Claim, claim, f"{origin}, claim {k}") for k, claim in enumerate(data, 1)]
 
 
 class PublishedPoint(NamedTuple):
@@ -83,5 +105,5 @@ def published_points(case: Case, gas: str | None) -> list[PublishedPoint]:
             and emission is not None
             and claim.load() == case
         ):
-            points.append(PublishedPoint(claim.method, claim.cost, emission))
+            points.append(PublishedPoint(claim.method, float(claim.cost), float(emission)))
     return points

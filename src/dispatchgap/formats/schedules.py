@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from dispatchgap.case import Case
-from dispatchgap.case.schedule import Schedule
+from dispatchgap.case.schedule import Floats, Schedule
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import (
     DATA_SUFFIXES,
@@ -24,6 +24,7 @@ from dispatchgap.formats.tables.schedule import STATUS, Labels, find_schedule, r
 from dispatchgap.formats.tables.sheet import Row, Sheet
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.formats.tables.xlsx import encode_workbook
+from dispatchgap.formats.typed import output_rounding
 
 logger = logging.getLogger(__name__)
 
@@ -32,8 +33,13 @@ RESULT_FORMAT = 1
 
 def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
     """Read a schedule file as `output` and `on`, by hour and in the case's order of units."""
+    return load_printed_schedule(case, path)[0]
+
+
+def load_printed_schedule(case: Case, path: str | PathLike[str]) -> tuple[Schedule, Floats]:
+    """The schedule, and the MW by which rounding may have moved each output."""
     path, labels = Path(path), Labels(case)
-    opened = open_source(path)
+    opened = open_source(path, as_typed=True)
     if isinstance(opened, str):
         raise InputError(f"{path}: is a MATPOWER case, not a schedule; give a table or a result in JSON")
     if isinstance(opened, Json):
@@ -44,7 +50,8 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
             logger.warning("%s: read its sheet %s.", path, sheet.title)
         table = find_schedule(case, sheet, labels)
     columns = read_columns(case, table, labels)
-    output = np.column_stack([columns[i, False] for i in range(len(case.units))])
+    by_unit = [columns[i, False] for i in range(len(case.units))]
+    output = np.column_stack(by_unit)
     on = np.not_equal(output, 0) | [unit.renewable or not case.commitment for unit in case.units]
     for i, unit in enumerate(case.units):
         for t, status in enumerate(columns.get((i, True), ())):
@@ -52,7 +59,7 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
                 allowed = "0 or 1" if case.commitment else "1, since the case has no commitment"
                 raise InputError(f"{path}, hour {t + 1}, {STATUS}{unit.name}: {status:g} must be {allowed}")
             on[t, i] = status
-    return Schedule(output, on)
+    return Schedule(output, on), output_rounding(by_unit).T
 
 
 def write_result(path: Path, result: Mapping[str, Any], with_status: bool) -> None:

@@ -15,13 +15,13 @@ class Json(NamedTuple):
     value: Any
 
 
-def open_source(path: Path) -> list[Sheet] | Json | str:
-    """Tables, a JSON value, or the text of a MATPOWER file."""
+def open_source(path: Path, as_typed: bool = False) -> list[Sheet] | Json | str:
+    """Tables, a JSON value, or the text of a MATPOWER file. With `as_typed`, numbers keep their digits."""
     data = read_bytes(path)
     if is_workbook(data):
-        sheets = read_workbook(str(path), data)
+        sheets = read_workbook(str(path), data, as_typed)
     elif is_json(path, text := decode(path, data)):
-        return Json(parse_json(path, text))
+        return Json(parse_json(path, text, as_typed))
     elif path.suffix.lower() == ".m" or is_matpower(text):
         return text
     else:

@@ -87,9 +87,9 @@ def verdicts_text(finding: Finding) -> str:
     )
 
 
-def claim_facts(finding: Finding) -> Facts:
+def claim_facts(finding: Finding, typed: str) -> Facts:
     return [
-        ("claim", f"{figure(finding.claimed)}: {verdicts_text(finding)}"),
+        ("claim", f"{typed}: {verdicts_text(finding)}"),
         *finding.reasons.items(),
         ("scope", CAVEAT),
     ]

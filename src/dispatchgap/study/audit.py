@@ -1,19 +1,20 @@
 """Audit a file of claims, or one schedule with its printed cost."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from dispatchgap.case import Case
-from dispatchgap.case.fields import LARGEST
 from dispatchgap.check import read_schedule
 from dispatchgap.errors import InputError, unknown
-from dispatchgap.formats.published import Claim, read_claims
+from dispatchgap.formats.published import Claim, make_claims, read_claims, read_figure
+from dispatchgap.formats.typed import output_rounding
 from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.result import notebook_display, plain_fields
 from dispatchgap.sides.run import require_limits
+from dispatchgap.study.rounding import Printed
 from dispatchgap.study.verdicts import Finding, Judge, claimed_options
 
 _SECONDS = 20.0
@@ -32,20 +33,30 @@ class Audit:
 
 
 def audit(
-    claims: str | PathLike[str] | None = None,
+    claims: str | PathLike[str] | Sequence[Mapping[str, Any]] | None = None,
     *,
     cases: Sequence[str] = (),
     time_limit: float = _SECONDS,
     progress: Callable[[int, int], None] | None = None,
 ) -> Audit:
-    """Judge a file of claims, or the bundled ones; with `cases`, only the claims on those.
+    """Judge a file or a list of claims, or the bundled ones; with `cases`, only the claims on those.
 
+    In a list, give a figure as a string or a Decimal to keep its trailing zeros.
     Each solve that a verdict needs gets `time_limit` seconds. `progress` is told how many claims of how many
     are done. Ctrl-C returns those.
     """
     require_limits(time_limit, None)
-    path = None if claims is None else Path(claims)
-    listed, wanted = read_claims(path), [cases] if isinstance(cases, str) else cases
+    if claims is None:
+        origin = "bundled claims"
+        listed = read_claims()
+    elif isinstance(claims, str | PathLike):
+        origin = str(claims)
+        listed = read_claims(Path(claims))
+    else:
+        origin = "claims"
+        listed = make_claims(claims, origin)
+    folder = Path(claims).parent if isinstance(claims, str | PathLike) else Path()
+    wanted = [cases] if isinstance(cases, str) else cases
     for name in wanted:
         if name not in (known := dict.fromkeys(claim.case for claim in listed)):
             raise InputError(f"--case: no claim is on it, an {unknown('case', name, known)}")
@@ -53,14 +64,12 @@ def audit(
     for k, claim in enumerate(listed, 1):  # Every claim is read before any time is spent.
         if claim.case in wanted or not wanted:
             try:
-                case = claim.load(path.parent) if path else claim.load()
-                schedule = (
-                    None if claim.output is None else Schedule(*read_schedule(case, claim.output, claim.on))
-                )
+                case = claim.load(folder)
+                printed = _printed(claim, case)
                 _require_sense(claim, case)
             except InputError as error:
-                raise InputError(f"{path or 'bundled claims'}, claim {k}: {error}") from None
-            trials.append((claim, case, schedule))
+                raise InputError(f"{origin}, claim {k}: {error}") from None
+            trials.append((claim, case, printed))
     findings: list[Finding] = []
     try:
         for trial in trials:
@@ -72,12 +81,21 @@ def audit(
     return Audit(tuple(findings))
 
 
-def judge_cost(case: Case, schedule: Schedule, cost: float, time_limit: float | None) -> Finding:
+def judge_cost(case: Case, printed: Printed, cost: object, time_limit: float | None) -> Finding:
     """The verdicts on one schedule with its printed cost."""
     require_limits(seconds := _SECONDS if time_limit is None else time_limit, None)
-    if not abs(cost) <= LARGEST:
-        raise InputError(f"--claimed-cost is {cost}; give the cost as it is printed")
-    return Judge(seconds)(Claim(case=case.name, cost=cost), case, schedule)
+    try:
+        figure = read_figure(cost)
+    except ValueError as error:
+        raise InputError(f"--claimed-cost: {error}") from None
+    return Judge(seconds)(Claim(case=case.name, cost=figure), case, printed)
+
+
+def _printed(claim: Claim, case: Case) -> Printed | None:
+    if claim.output is None:
+        return None
+    schedule = Schedule(*read_schedule(case, claim.output, claim.on))
+    return Printed(case, schedule, output_rounding(claim.output))
 
 
 def _require_sense(claim: Claim, case: Case) -> None:

@@ -1,55 +1,112 @@
-"""What rounding alone can explain in a printed result.
+"""What the rounding of its outputs can explain in a printed schedule."""
 
-A total may be off by one unit of its last non-zero digit, since papers also truncate. Each output may be off
-by half a unit of the finest decimal place in its schedule.
-"""
-
-from decimal import Decimal
+from collections import defaultdict
+from functools import cached_property
 
 import numpy as np
 
 from dispatchgap.case import Case
-from dispatchgap.check import TOLERANCE, Violation, check, emission, fuel_cost
+from dispatchgap.check import Violation, check, default_tolerance, emission, fuel_cost
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.losses import delivered, kron
 
 
-def last_digit(number: float) -> float:
-    return 10.0 ** int(Decimal(repr(number)).normalize().as_tuple().exponent) + 1e-12 * abs(number)
-
-
 class Printed:
-    """A printed schedule, priced by the checker."""
+    """A printed schedule, priced by the checker.
 
-    def __init__(self, case: Case, schedule: Schedule) -> None:
-        self._case, self._schedule = case, schedule
-        self._half = half = min(1.0, *map(last_digit, schedule.output.ravel().tolist())) / 2
-        self.checked = check(case, *schedule)
-        self.cost_play = 0.0
-        self.emission_play: Floats = np.zeros(self.checked.unit_emissions.shape)
-        """How far the outputs' rounding can move the cost; and each emission, by hour, unit and gas."""
-        for t, i in np.argwhere(schedule.on).tolist():
-            unit, p = case.units[i], float(schedule.output[t, i])
-            near = (p + half * np.array([-1, -0.5, 0.5, 1])).tolist()
-            self.cost_play += max(abs(fuel_cost(unit, q) - fuel_cost(unit, p)) for q in near)
-            for k, curve in enumerate(map(unit.emissions.get, case.gases)):
-                self.emission_play[t, i, k] = max(abs(emission(curve, q) - emission(curve, p)) for q in near)
+    `rounding` holds the MW by which each output may be off. `tolerance` is the checker's.
+    """
 
-    @property
-    def violations(self) -> list[Violation]:
-        """Those that no way of undoing the rounding would mend."""
-        return [each for each in self.checked.violations if each.amount > self._play(each) + TOLERANCE]
+    def __init__(
+        self, case: Case, schedule: Schedule, rounding: Floats, tolerance: float | None = None
+    ) -> None:
+        self._case = case
+        self._schedule = schedule
+        self._rounding = np.where(schedule.on, rounding, 0.0)
+        self._tolerance = default_tolerance(case) if tolerance is None else tolerance
+        self.checked = check(case, *schedule, tolerance=self._tolerance)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether it is feasible as typed, without the help of a wider tolerance."""
+        return check(self._case, *self._schedule).feasible
+
+    @cached_property
+    def feasible_within_rounding(self) -> bool | None:
+        """Whether it is feasible, or the rounding of a feasible schedule. None if that is not settled."""
+        if self.checked.feasible:
+            return True
+        if self.beyond_rounding:
+            return False
+        from dispatchgap.study.unrounding import has_feasible_original  # SciPy is slow to import.
+
+        tolerance = max(self._tolerance, default_tolerance(self._case))
+        return has_feasible_original(self._case, self._schedule, self._rounding, tolerance)
+
+    @cached_property
+    def beyond_rounding(self) -> list[Violation]:
+        """The violations that are too large for rounding, even when each is taken alone."""
+        return [
+            each for each in self.checked.violations if each.amount > self._explained(each) + self._tolerance
+        ]
+
+    @cached_property
+    def cost_tolerance(self) -> float:
+        """How far the rounding can move the cost."""
+        total = 0.0
+        for t, i in np.argwhere(self._schedule.on).tolist():
+            unit = self._case.units[i]
+            cost = fuel_cost(unit, float(self._schedule.output[t, i]))
+            total += max(abs(fuel_cost(unit, p) - cost) for p in self._near(t, i))
+        return total
+
+    @cached_property
+    def emission_tolerance(self) -> Floats:
+        """How far the rounding can move each emission, by hour, unit and gas."""
+        table = np.zeros(self.checked.unit_emissions.shape)
+        for t, i in np.argwhere(self._schedule.on).tolist():
+            for k, curve in enumerate(map(self._case.units[i].emissions.get, self._case.gases)):
+                emitted = self.checked.unit_emissions[t, i, k]
+                table[t, i, k] = max(abs(emission(curve, p) - emitted) for p in self._near(t, i))
+        return table
 
     def rounds(self, output: Floats) -> bool:
-        """Whether it can be that schedule, rounded. Hours are sorted, since like units may swap."""
-        return bool(np.abs(np.sort(output) - np.sort(self._schedule.output)).max() <= self._half + TOLERANCE)
+        """Whether it can be that schedule, rounded. Identical units may be swapped."""
+        groups = defaultdict(list)
+        for i, unit in enumerate(self._case.units):
+            groups[unit.model_dump_json(exclude={"name"})].append(i)
+        for members in groups.values():
+            printed = self._schedule.output[:, members]
+            order = np.argsort(printed)
+            distance = np.abs(np.sort(output[:, members]) - np.take_along_axis(printed, order, axis=1))
+            rounding = np.take_along_axis(self._rounding[:, members], order, axis=1)
+            if (distance > rounding + default_tolerance(self._case)).any():
+                return False
+        return True
 
-    def _play(self, violation: Violation) -> float:
-        rule, half = violation.constraint, self._half
-        P, on = (table[violation.hour - 1] for table in self._schedule)
+    def _near(self, t: int, i: int) -> list[float]:
+        p = float(self._schedule.output[t, i])
+        return [p + share * float(self._rounding[t, i]) for share in (-1, -0.5, 0.5, 1)]
+
+    def _explained(self, violation: Violation) -> float:
+        """The most of this violation that rounding can cause."""
+        t = violation.hour - 1
+        rule = violation.constraint
+        now = self._rounding[t]
+        before = self._rounding[t - 1] if t > 0 else np.zeros(now.shape)
         if rule == "balance":
             B, B0, _ = kron(self._case)
-            return float(half * np.abs(delivered(B, B0, P)[on]).sum() + half**2 * np.abs(B).sum())
+            curvature = now @ np.abs(B) @ now if len(B) else 0.0
+            return float(now @ np.abs(delivered(B, B0, self._schedule.output[t])) + curvature)
         if rule == "reserve":
-            return half * int(on.sum()) * (2 if self._case.reserve_rule == "reachable" else 1)
-        return 0.0 if violation.measure == "h" else 2 * half if rule in ("ramp_up", "ramp_down") else half
+            return float(now.sum() + (before.sum() if self._case.reserve_rule == "reachable" else 0.0))
+        if violation.measure == "h":
+            return 0.0
+        i = self._unit_numbers[violation.unit]
+        if rule in ("ramp_up", "ramp_down", "shutdown_ramp"):
+            return float(now[i] + before[i])
+        return float(now[i])
+
+    @cached_property
+    def _unit_numbers(self) -> dict[str | None, int]:
+        return {unit.name: i for i, unit in enumerate(self._case.units)}

@@ -3,7 +3,11 @@
 import math
 import re
 from collections.abc import Iterable
+from decimal import Decimal
+from numbers import Integral, Real
 from unicodedata import normalize
+
+from dispatchgap.formats.typed import Typed
 
 _MINUSES = "\u2212\u2010\u2011\u2012\u2013\u2014\ufe63\uff0d\u207b"
 _PLAIN = str.maketrans(
@@ -31,28 +35,45 @@ def readings(cell: object) -> dict[str, float]:
         return {}
     if not isinstance(cell, str):
         return dict.fromkeys(".,", float(cell)) if abs(cell) < 1e300 else {}
-    text = cell.strip()
+    return {mark: float(numeral) for mark, numeral in numerals(cell).items()}
+
+
+def numerals(text: str) -> dict[str, str]:
+    """The number in Python's notation, with all its digits, under each decimal mark that fits it."""
+    text = text.strip()
     if text.isascii() and text.isdigit() and len(text) < 300:
-        return dict.fromkeys(".,", float(text))
+        return dict.fromkeys(".,", text)
     if not text.isascii():
         text = normalize("NFKC", _RAISED.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text))
     parts = _NUMBER.fullmatch(text.replace("\\times", "x").translate(_PLAIN).strip())
     if parts is None:
         return {}
-    digits, power = (
-        parts["digits"] or "1",
-        (parts["e"] or parts["ten"] or parts["power"] or "0").replace(" ", ""),
-    )
+    digits = parts["digits"] or "1"
+    power = (parts["e"] or parts["ten"] or parts["power"] or "").replace(" ", "")
     found = {}
     for mark, other in (".,", ",."):
         grouped = other in digits or " " in digits  # Nobody groups thousands before a power of ten.
         if _DIGITS[mark].fullmatch(digits) and not (grouped and (parts["e"] or parts["ten"])):
-            value = float(
-                f"{parts['sign']}{digits.replace(other, '').replace(' ', '').replace(',', '.')}e{power}"
-            )
-            if math.isfinite(value):
-                found[mark] = value
+            mantissa = parts["sign"] + digits.replace(other, "").replace(" ", "").replace(",", ".")
+            numeral = f"{mantissa}e{power}" if power else mantissa
+            if math.isfinite(float(numeral)):
+                found[mark] = numeral
     return found
+
+
+def read_typed(value: object) -> Typed:
+    """One figure outside a table, with its digits. A float has the digits that Python prints for it."""
+    if isinstance(value, bool) or not isinstance(value, str | Real | Decimal):
+        raise ValueError(f"must be a number (found {value!r:.60})")
+    if isinstance(value, Typed):
+        return value
+    text = str(int(value)) if isinstance(value, Integral) else str(value)
+    found = numerals(text)
+    if not found:
+        raise ValueError(f"'{text:.60}' is not a number; give the figure as it is printed, such as 8234.07")
+    if "," in text and len(set(found.values())) > 1:
+        raise ValueError(f"'{text}' could be {found['.']} or {found[',']}; write one of these")
+    return Typed(found.get(".") or found[","])
 
 
 def is_number(cell: object) -> bool:

@@ -1,6 +1,7 @@
 """A table with a column or a row per unit, as outputs and statuses."""
 
 import logging
+import math
 import re
 import unicodedata
 
@@ -18,6 +19,7 @@ STATUS = "on:"
 _STATES = {"on": 1, "true": 1, "off": 0, "false": 0}
 _FIGURES = re.compile("demand|load|loss|cost|emission|total|price|lambda|reserve|^p[dl]$|^sum")
 """Columns that papers print beside a schedule."""
+_HOUR = re.compile(r"(?:hour|h|t)? ?(\d{1,9})(?:[.,]0*)?")
 _NUMBERED = re.compile(r"(?:pg|p|g|u|unit|gen|generator)[ _#-]*0*(\d{1,6})|0*(\d{1,6})")
 
 
@@ -107,10 +109,9 @@ def find_schedule(case: Case, sheet: Sheet, labels: Labels) -> Table:
 
 
 def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bool], list[float]]:
-    """The table's numbers by unit, and by whether they are statuses."""
+    """The table's numbers by unit, and by whether they are statuses. A number keeps its digits."""
     sheet, origin, body = table.sheet, table.sheet.origin, table.body
-    if len(body) != case.hours:
-        raise InputError(f"{origin}: has {len(body)} hour(s) and the case {case.hours}; give a row per hour")
+    _require_one_schedule(case, table, labels)
     meanings, columns, unused = labels.resolve(table.header), dict[tuple[int, bool], list[float]](), []
     if meanings and meanings[0] in meanings[1:] and read_label(table.header[0]).meaning == "hour":
         meanings[0] = None  # A unit is named "hour" too.
@@ -128,6 +129,7 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
             raise InputError(f"{origin}: the column {text} appears twice; keep one")
         own = _fold(text).removeprefix(STATUS) == _fold(labels.names[meaning[0]])
         factor = 1.0 if own else scale(origin, read_label(text), "p_max")
+        shift = round(math.log10(factor))
         states = _STATES if meaning[1] else {"off": 0, "-": 0} if case.commitment else {}
         keys = (
             ["-" if is_dash(row.at(c)) else words(row.at(c)).lower() for row in body]
@@ -135,7 +137,9 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
             else [""] * len(body)
         )
         columns[meaning] = [
-            states[key] if key in states else factor * sheet.number(row.at(c), f"hour {t + 1}, column {text}")
+            float(states[key])
+            if key in states
+            else sheet.typed(row.at(c), f"hour {t + 1}, column {text}").shifted(shift)
             for t, (row, key) in enumerate(zip(body, keys, strict=True))
         ]
     if missing := [name for i, name in enumerate(labels.names) if (i, False) not in columns]:
@@ -145,8 +149,34 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
     return columns
 
 
+def _require_one_schedule(case: Case, table: Table, labels: Labels) -> None:
+    """A paper's table often has a schedule per method, whose names stand where the hours would."""
+    origin = table.sheet.origin
+    body = table.body
+    line = "column" if body and body[0].place.startswith("column") else "row"
+    names = [words(row.at(0)) for row in body]
+    named = (
+        len(body) > 1
+        and not labels.recognises(table.header[0])
+        and read_label(table.header[0]).meaning != "hour"
+        and all(re.match(r"[^\W\d]", name) and not _HOUR.fullmatch(name.lower()) for name in names)
+    )
+    listed = ", ".join(f"{name:.30}" for name in names[:10])
+    if named and case.hours == 1:
+        raise InputError(
+            f"{origin}: has {len(body)} schedules ({listed}), and the case has one hour; "
+            f"keep the {line} of the one to check, and delete the other {line}(s)"
+        )
+    if len(body) != case.hours:
+        raise InputError(
+            f"{origin}: has {len(body)} hour(s) and the case {case.hours}; give a {line} per hour"
+        )
+    if named:
+        logger.warning("%s: read the %ss %s as hours 1 to %d.", origin, line, listed, case.hours)
+
+
 def _require_order(origin: str, hours: list[str]) -> None:
-    numbers = [re.fullmatch(r"(?:hour|h|t)? ?(\d{1,9})(?:[.,]0*)?", hour.lower()) for hour in hours]
+    numbers = [_HOUR.fullmatch(hour.lower()) for hour in hours]
     first = 0 if numbers[0] and int(numbers[0][1]) == 0 else 1
     for t, number in enumerate(numbers):
         if number and int(number[1]) != t + first:

@@ -9,7 +9,15 @@ from itertools import zip_longest
 from typing import NamedTuple
 
 from dispatchgap.errors import InputError
-from dispatchgap.formats.tables.numbers import decimal_marks, is_blank, is_number, readings
+from dispatchgap.formats.tables.numbers import (
+    decimal_marks,
+    is_blank,
+    is_number,
+    numerals,
+    read_typed,
+    readings,
+)
+from dispatchgap.formats.typed import Typed
 
 MOST_CELLS = 20_000_000
 POWER_OF_TEN = re.compile(
@@ -61,9 +69,16 @@ class Sheet:
             fault = f"'{cell!s:.60}' is not a number; correct it"
         raise InputError(f"{self.origin}, {place}: {fault}")
 
+    def typed(self, cell: object, place: str) -> Typed:
+        """The same number, with its digits."""
+        value = self.number(cell, place)
+        if not isinstance(cell, str):
+            return read_typed(cell)
+        return next(Typed(numeral) for numeral in numerals(cell).values() if float(numeral) == value)
+
     @cached_property
     def _decimal_mark(self) -> str | None:
-        """What the table's other numbers show. If they show nothing, a point, unless commas are in play."""
+        """What the table's other numbers show. If they show nothing, a point, unless it has commas."""
         cells = [cell for row in self.rows for cell in row.cells if isinstance(cell, str)]
         if marks := decimal_marks(cells):
             return marks.pop() if len(marks) == 1 else None

@@ -9,18 +9,21 @@ from typing import Any
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.tables.sheet import MOST_CELLS, Row, Sheet, tidy, too_many_cells
+from dispatchgap.formats.typed import Typed
 
 MOST_UNPACKED = 200_000_000
 _MOST_COLUMNS, _MOST_ROWS = 16_384, 1_048_576
 _UNCALCULATED = re.compile(rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^<]*(?:</f>)?(?:<v ?/>|<v></v>)?</c>')
+_FORMAT_TEXT = re.compile(r'"[^"]*"|\[[^\]]*\]|[\\_*].')
+"""The parts of a number format that are not digits: quoted text, colours and escaped characters."""
 
 
 def is_workbook(data: bytes) -> bool:
     return data.startswith(b"PK\x03\x04")
 
 
-def read_workbook(origin: str, data: bytes) -> list[Sheet]:
-    """The sheets that hold anything."""
+def read_workbook(origin: str, data: bytes, as_typed: bool = False) -> list[Sheet]:
+    """The sheets that hold anything. With `as_typed`, a number keeps the zeros that its cell shows."""
     import openpyxl
 
     try:
@@ -28,7 +31,7 @@ def read_workbook(origin: str, data: bytes) -> list[Sheet]:
         with warnings.catch_warnings(action="ignore"):  # They are about styles and extensions.
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             sheets = [
-                Sheet(f"{origin}, sheet {each.title}", each.title, tidy(_rows(origin, each)))
+                Sheet(f"{origin}, sheet {each.title}", each.title, tidy(_rows(origin, each, as_typed)))
                 for each in book.worksheets
             ]
     except InputError:
@@ -55,14 +58,30 @@ def _inspect(origin: str, data: bytes) -> None:
                 )
 
 
-def _rows(origin: str, sheet: Any) -> Iterator[Row]:
+def _rows(origin: str, sheet: Any, as_typed: bool) -> Iterator[Row]:
     sheet.reset_dimensions()  # The stated size is often wrong.
     count = 0
-    for number, cells in enumerate(sheet.iter_rows(values_only=True), 1):
+    for number, cells in enumerate(sheet.iter_rows(values_only=not as_typed), 1):
         if (count := count + len(cells) + 1) > MOST_CELLS or number > _MOST_ROWS:
             raise too_many_cells(origin)
         if cells:
-            yield Row(f"row {number}", ["" if cell is None else cell for cell in cells])
+            values = map(_shown, cells) if as_typed else cells
+            yield Row(f"row {number}", ["" if value is None else value for value in values])
+
+
+def _shown(cell: Any) -> object:
+    """A workbook stores 447.50 as 447.5, and the zero in the cell's format. No stored digit is dropped."""
+    value = cell.value
+    if type(value) not in (int, float) or not abs(value) < 1e15:
+        return value
+    stored = Typed(repr(value).removesuffix(".0"))
+    layout = _FORMAT_TEXT.sub("", cell.number_format or "").partition(";")[0]
+    zeros = re.search(r"\.(0+)", layout)
+    if zeros is None or "%" in layout:
+        return stored
+    notation = "e" if re.search("[eE][-+]", layout) else "f"
+    shown = Typed(f"{value:.{len(zeros[1])}{notation}}")
+    return shown if shown == stored else stored
 
 
 def encode_workbook(sheets: Mapping[str, Sequence[Sequence[object]]]) -> bytes:

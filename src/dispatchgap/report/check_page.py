@@ -1,0 +1,22 @@
+"""What the page of a check says about rounding."""
+
+from decimal import ROUND_CEILING
+
+from dispatchgap.check import CheckResult
+from dispatchgap.formats.figures import figure
+from dispatchgap.report.page import Page
+
+
+def within_rounding(page: Page, checked: CheckResult, tolerance: float, suggest: bool) -> Page:
+    """The page of a schedule whose violations all come from rounding. `suggest` adds how to pass."""
+    violations = checked.violations
+    status = (
+        f"feasible within its rounding; as typed, it has {len(violations)} violation(s) "
+        f"(tolerance {tolerance:g} MW)"
+    )
+    explanation = "the checker accepts a schedule that rounds to these outputs"
+    if suggest:
+        enough = figure(max(each.amount for each in violations), 2, ROUND_CEILING)
+        explanation += f"; to pass this check, give more digits or --tolerance {enough}"
+    facts = [("status", status), ("rounding", explanation), *page.facts[1:]]
+    return page._replace(facts=facts, colour="yellow")
