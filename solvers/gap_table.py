@@ -1,25 +1,22 @@
 """`solve` with its defaults beside SCIP on the plain model, for every bundled case or those named."""
 
 import argparse
-import json
 import math
-from pathlib import Path
 
 from scip_model import solve_with_scip
 
 import dispatchgap as dg
 from dispatchgap.formats.figures import bound_figure, figure, gap_figure
-
-FILES = (Path(__file__).parents[1] / "cases" / "published").glob("*.json")
-CLAIMS = [claim for path in FILES for claim in json.loads(path.read_text(encoding="utf-8"))]
+from dispatchgap.formats.published import read_claims
 
 
 def best_published(name, bound):
     """The least printed cost that the bound allows, to its last digit, and how many it does not."""
-    costs = [c["cost"] for c in CLAIMS if c["case"] == name and c.get("kind", "cost") == "cost"]
-    possible = [cost for cost in costs if cost + 10.0 ** -len(str(cost).partition(".")[2]) >= bound]
+    costs = [claim.cost for claim in read_claims() if claim.case == name and claim.kind == "cost"]
+    possible = [cost for cost in costs if cost + cost.tolerance >= bound]
     below = len(costs) - len(possible)
-    return figure(min(possible, default=None)) + (f" ({below} more below the bound)" if below else "")
+    least = min(possible).text if possible else "-"
+    return least + (f" ({below} more below the bound)" if below else "")
 
 
 parser = argparse.ArgumentParser(description=__doc__)
