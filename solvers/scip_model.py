@@ -138,7 +138,7 @@ def _commitment(model, unit, output, status):
         before = output[t - 1] if t else unit.initial_output
         if before is not None:
             model.addCons(min(unit.shutdown_limit, big) + big * u(t) >= before)
-        # A start after exactly k hours off pays the last tier that k reaches. The rule "pglib" may be cheaper.
+        # A start after k hours off pays the last tier that k reaches. The rule "pglib" may be cheaper.
         cost, tiers = model.addVar(), unit.start_tiers
         for k in range(1, tiers[-1][0] + 1):
             price = next((price for hours_off, price in tiers[::-1] if hours_off <= k), tiers[0][1])

@@ -7,11 +7,20 @@ from planted_cases import Planted
 
 from dispatchgap.problem import make_problem
 
-_POWERS_OF_MW = dict.fromkeys(
-    "demand reserve p_min p_max hourly_min hourly_max prohibited_zones initial_output output "
-    "ramp_up ramp_down startup_ramp shutdown_ramp B00".split(),
-    1,
-) | {"linear": -1, "quadratic": -2, "cubic": -3, "valve_frequency": -1, "exp_rate": -1, "B": -1}
+_IN_MW = [
+    "demand",
+    "reserve",
+    "p_min",
+    "p_max",
+    "hourly_min",
+    "hourly_max",
+    "prohibited_zones",
+    "output",
+    "B00",
+]
+_IN_MW += ["initial_output", "ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"]
+_POWERS_OF_MW = dict.fromkeys(_IN_MW, 1) | dict.fromkeys(["linear", "valve_frequency", "exp_rate", "B"], -1)
+_POWERS_OF_MW |= {"quadratic": -2, "cubic": -3}
 _IN_MONEY = {"constant", "linear", "quadratic", "cubic", "valve_amplitude", "exp_scale"}
 _IN_MONEY |= {"cost", "hot_start_cost", "cold_start_cost"}
 _MIRRORED = {"ramp_up": "ramp_down", "startup_ramp": "shutdown_ramp"}
@@ -43,8 +52,8 @@ def disguise(planted, seed, optimum):
 
     megawatts, money = (10 ** rng.uniform(-3, 6, 2)).tolist()
     # The format takes no number above 1e12.
-    megawatts = min(megawatts, 0.9e12 / max(unit["p_max"] for unit in planted.data["units"]))
-    money = min(money, 0.9e12 / max(_amounts(_rescaled(planted.data, megawatts, 1.0))))
+    megawatts = min(megawatts, 0.9e12 / max(1, *(unit["p_max"] for unit in planted.data["units"])))
+    money = min(money, 0.9e12 / max(1, *_amounts(_rescaled(planted.data, megawatts, 1.0))))
     options = dict(planted.options)
     if "emission_cap" in options:
         options["emission_cap"] = {gas: money * cap for gas, cap in options["emission_cap"].items()}

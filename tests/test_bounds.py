@@ -22,6 +22,7 @@ from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.check import fuel_cost
 from dispatchgap.clock import Clock
+from dispatchgap.exact.highs import Gap
 from dispatchgap.exact.ipopt import solve_local
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.tables import tabulate
@@ -91,7 +92,7 @@ def test_piecewise_linear_relaxation(case_seed):
     relaxation = Relaxation(compiled.program, compiled.switches)
 
     for _ in range(4):
-        solution = relaxation.solve(Clock(20), gap=1e-6, integer=True, presolve=True)
+        solution = relaxation.solve(Clock(20), gap=Gap(relative=1e-6), integer=True, presolve=True)
         assert solution.bound <= reached * (1 + 1e-7)
         if solution.x is None or not relaxation.refine(solution.x, 0):
             break
@@ -104,12 +105,9 @@ def test_duality(case_seed):
         solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(20)),
         np.random.default_rng(0),
     )
-    shaken = local._replace(
-        x=rng.uniform(local.lower, local.upper),
-        multipliers=local.multipliers + rng.normal(size=len(smooth.rows)),
-    )
+    shaken = rng.uniform(smooth.lower, smooth.upper), local.multipliers + rng.normal(size=len(smooth.rows))
 
-    assert max(duality_bound(smooth, local), duality_bound(smooth, shaken)) <= reached
+    assert max(duality_bound(smooth, local.x, local.multipliers), duality_bound(smooth, *shaken)) <= reached
 
 
 def test_the_loss_split_is_semidefinite(case_seed):

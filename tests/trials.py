@@ -39,7 +39,8 @@ class Claim(NamedTuple):
 class Trial:
     def __init__(self, seed, time_limit):
         self.planted, self._seed, self._time_limit = planted_case(seed), seed, time_limit
-        if "emission_cap" in self.planted.options and seed % 2:
+        self._at_least_emission = "emission_cap" in self.planted.options and seed % 2
+        if self._at_least_emission:
             self._lower_cap_to_least_emission()
         self.results, self.claims = {}, []
         self.ceiling = math.inf
@@ -100,13 +101,14 @@ class Trial:
         costs = [unit.cost for unit in case.units if unit.cost]
         steepest = max([0.0, *(abs(cost.linear) for cost in costs)]) * problem.cost_weight / form.factor
         # Near the least emission, cost falls as the square root of extra emission.
-        gained = (math.sqrt(overshoot + 1e-15) if problem.caps else 0.0) * (abs(value) + abs(problem.offset))
-        ordinary = (abs(value) + 1) / max(sum(case.demand), case.largest_output)
-        self.ceiling = min(self.ceiling, value + gained + bent * (steepest + 100 * ordinary))
+        share = 100 * math.sqrt(overshoot) if self._at_least_emission else 1e4 * overshoot
+        load = max(sum(case.demand), case.largest_output)
+        price = steepest + (abs(value) + abs(problem.offset) + 1) / load
+        self.ceiling = min(self.ceiling, value + price * (share * load + 100 * bent))
         return True
 
     def _ask_scip(self, form):
-        """SCIP cannot take the penalty units as they are. Only its schedule is used, so they may be milder."""
+        """SCIP cannot take huge penalties. Only its schedule is used, so it gets milder ones."""
         units = [
             {
                 **unit,
@@ -117,8 +119,13 @@ class Trial:
             else unit
             for unit in form.planted.data["units"]
         ]
-        problem = make_problem(dg.load_case(form.planted.data | {"units": units}), **form.planted.options)
-        if found := scip_schedule(problem, 1.0, 1e-7, 1e-8):
+        # Its tolerance is worth much where the reserve or a cap leaves little room, so those get a margin.
+        data, options = form.planted.data | {"units": units}, dict(form.planted.options)
+        if "reserve" in data:
+            data["reserve"] = [need and need + 1e-5 for need in data["reserve"]]
+        if "emission_cap" in options:
+            options["emission_cap"] = {gas: cap - 1e-4 for gas, cap in options["emission_cap"].items()}
+        if found := scip_schedule(make_problem(dg.load_case(data), **options), 0.5, 1e-7, 1e-8):
             self._admit(form, np.where(found[0] < 1e-8, 0.0, found[0]), found[1])
 
 
@@ -132,7 +139,7 @@ def bounds_alone(problem, cutoff, rng):
             solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=integer, presolve=True)
             yield f"{name} {'MILP' if integer else 'LP'}", solution.bound, solution.evidence
             if solution.x is not None:
-                relaxation.fit_scale(solution.x, 1e-8)
+                relaxation.fit_scale([solution.x], 1e-8)
                 relaxation.refine(solution.x, 0.0)
         if name == "single":
             smooth = model.without_ripples

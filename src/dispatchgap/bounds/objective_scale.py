@@ -37,7 +37,7 @@ class ObjectiveScale:
         terms = max(terms, self._smallest)
         size = min(max(abs(value), _CANCELLED * terms), terms)
         wanted = self._factor_for(size)
-        too_coarse = DUAL_TOLERANCE * self._ranges > max(accuracy, 1e-8) * self.factor * size
+        too_coarse = DUAL_TOLERANCE * self._ranges > max(accuracy, 1e-8) * self.factor * min(abs(value), size)
         too_large = self.factor * terms > _TOO_LARGE * self._ranges
         changes = (too_coarse and wanted > self.factor) or (too_large and wanted < self.factor / 2)
         if changes:

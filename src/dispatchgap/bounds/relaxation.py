@@ -87,6 +87,11 @@ class Relaxation:
     def has_cuts(self) -> bool:
         return bool(self._cuts)
 
+    @property
+    def has_changed(self) -> bool:
+        """Since it was last solved."""
+        return self._solver is None
+
     def solve(
         self,
         clock: Clock,
@@ -154,21 +159,13 @@ class Relaxation:
         if self._solver:
             self._solver.add_rows(cuts)
 
-    def fit_scale(self, x: Floats, accuracy: float, *, absolute: bool = False) -> bool:
-        """Scale the objective to suit its value at x, a good point. Says whether that changed the scale.
+    def fit_scale(self, points: Sequence[Floats], accuracy: float, *, absolute: bool = False) -> bool:
+        """Scale the objective to suit the best of these points. Says whether that changed the scale.
 
         `accuracy` is what HiGHS's tolerances may hide: a share of the value, unless it is `absolute`.
         """
-        point = self._extend(x)
-        constant, terms = 0.0, []
-        for j, c in self._objective.linear.items():
-            if self._box[j][0] < self._box[j][1]:
-                terms.append(c * point[j])
-            else:
-                constant += c * point[j]
-        terms += [point[e.on] * e.value(p) for e, p in self._running(self._objective, point)]
-        value = 1.0 if absolute else constant + sum(terms)
-        changed = self._scale.fit(value, sum(map(abs, terms)), accuracy)
+        value, terms = min(map(self._value_and_terms, points))
+        changed = self._scale.fit(1.0 if absolute else value, terms, accuracy)
         self._solver = None if changed else self._solver
         return changed
 
@@ -238,6 +235,17 @@ class Relaxation:
         for entries, lower in self._cuts:
             model.add_row(entries, lower)
         return model
+
+    def _value_and_terms(self, x: Floats) -> tuple[float, float]:
+        """The true objective at x, and the summed size of its terms that are not constant."""
+        point, constant, terms = self._extend(x), 0.0, []
+        for j, c in self._objective.linear.items():
+            if self._box[j][0] < self._box[j][1]:
+                terms.append(c * point[j])
+            else:
+                constant += c * point[j]
+        terms += [point[e.on] * e.value(p) for e, p in self._running(self._objective, point)]
+        return constant + sum(terms), sum(map(abs, terms))
 
     def _own(self, x: Floats | None) -> Floats | None:
         return None if x is None else x[: self._one]

@@ -128,7 +128,8 @@ class LinearSolver:
         )
         interrupt = _interrupter(clock, None)
         highs.cbSimplexInterrupt.subscribe(interrupt)
-        status = _run(highs)
+        # An unknown status means that HiGHS missed its tolerances. Its point and multipliers may still serve.
+        status = _run(highs, _Status.kUnknown)
         highs.cbSimplexInterrupt.unsubscribe(interrupt)
         has_ranges = bool(np.isfinite(self.lp.box).all())
         if status == _Status.kInfeasible:
@@ -138,15 +139,17 @@ class LinearSolver:
                 raise HighsError("HiGHS found the LP infeasible, but no ray confirms that")
             return LinearSolution(None, math.inf, True, "solver")
 
-        solution, finished = highs.getSolution(), status == _Status.kOptimal
-        bound = dual_bound(self.lp, np.zeros(len(scaled.row)))
+        solution, from_duals = highs.getSolution(), -math.inf
         if solution.dual_valid:
-            bound = max(bound, from_duals := dual_bound(self.lp, scaled.row * np.array(solution.row_dual)))
-        if not finished:
+            from_duals = dual_bound(self.lp, scaled.row * np.array(solution.row_dual))
+        bound = max(from_duals, dual_bound(self.lp, np.zeros(len(scaled.row))))
+        if status in _UNFINISHED or not solution.value_valid:
             return LinearSolution(None, bound, False)
-        self._loaded, x = highs, scaled.column * np.array(solution.col_value)
-        if not has_ranges and from_duals == -math.inf:
-            return _on_its_word(scaled, x, highs.getInfo().objective_function_value, True)
+        x = scaled.column * np.array(solution.col_value)
+        if status == _Status.kOptimal:
+            self._loaded = highs
+            if not has_ranges and from_duals == -math.inf:
+                return _on_its_word(scaled, x, highs.getInfo().objective_function_value, True)
         return LinearSolution(x, bound, True)
 
     def solve_milp(
@@ -232,12 +235,12 @@ def _with_rows(lp: LinearProgram, matrix: sparse.csr_array, rows: Floats) -> Lin
     )
 
 
-def _run(highs: highspy.Highs) -> highspy.HighsModelStatus:
+def _run(highs: highspy.Highs, *tolerated: object) -> object:
     accepted(highs.run(), "solve the model")
     status = highs.getModelStatus()
     if status == _Status.kUnboundedOrInfeasible:  # Every column with a cost has a range.
         return _Status.kInfeasible
-    if status not in (_Status.kOptimal, _Status.kInfeasible, *_UNFINISHED):
+    if status not in (_Status.kOptimal, _Status.kInfeasible, *_UNFINISHED, *tolerated):
         raise HighsError(f"HiGHS ended with the status '{highs.modelStatusToString(status)}'")
     return status
 

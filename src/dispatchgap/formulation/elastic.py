@@ -19,7 +19,7 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
         if (index if isinstance(index, int) else index[-1]) == hour
     ]
     case = case_of(model)
-    most = 1 + 2 * (
+    most = 1.0 + 2 * (
         sum(max(unit.p_max, unit.initial_output or 0) * model.copies[unit.name] for unit in case.units)
     )
     most += 2 * (max(case.demand) + max(case.reserve or [0]))

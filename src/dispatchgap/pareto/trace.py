@@ -15,9 +15,10 @@ from dispatchgap.pareto.methods import Traced, by_population, by_solves, front_p
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
+from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.result import Progress, Status
 from dispatchgap.sides.method import choose_method
-from dispatchgap.sides.referee import relative_gap
+from dispatchgap.sides.referee import LEAST_GAP, relative_gap
 from dispatchgap.sides.run import gap_tolerance, require_limits, versions
 from dispatchgap.sides.trade_off import TradeOff, ends_of
 
@@ -101,15 +102,17 @@ def pareto(
 def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
     values = np.array([(each.cost, each.emission) for each in traced.points])
     shares, last, points = memberships(values), len(values) - 1, []
+    problem, tolerance = make_problem(front.case), max(front.gap_tolerance, LEAST_GAP)
+    costs, emissions = TermSizes(problem), TermSizes(problem.emission(front.gas))
     for k, outcome in enumerate(traced.points):
         bound = traced.bounds[k] if traced.bounds else None
-        gap = _gap(outcome.cost, bound)
-        proved = gap <= front.gap_tolerance
+        gap = _gap(outcome.cost, bound, costs.zero(outcome.schedule, outcome.cost))
+        proved = gap <= tolerance
         if k == last:
             bound = bound if proved or k == 0 else None
-            proved = _gap(outcome.emission, traced.emission_bound) <= front.gap_tolerance and (
-                proved or k > 0
-            )
+            zero = emissions.zero(outcome.schedule, outcome.emission)
+            cleanest = _gap(outcome.emission, traced.emission_bound, zero) <= tolerance
+            proved = cleanest and (proved or k > 0)
         step = values[min(k + 1, last)] - values[k]
         points.append(
             FrontPoint(
@@ -144,8 +147,8 @@ def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
     )
 
 
-def _gap(value: float, bound: float | None) -> float:
-    gap = None if bound is None else relative_gap(value, min(bound, value))
+def _gap(value: float, bound: float | None, zero: float) -> float:
+    gap = None if bound is None else relative_gap(value, min(bound, value), zero)
     return math.inf if gap is None else gap
 
 

@@ -159,7 +159,7 @@ def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple
         if solution.x is None:
             break
         bound, x = max(bound, solution.bound), solution.x
-        rescaled_objective = relaxation.fit_scale(x, 0.0)
+        rescaled_objective = relaxation.fit_scale([x], 0.0)
         exact = solution.finished and not relaxation.refine(x, 0.0) and not rescaled_objective
         if not exact and ipopt.available() and max(model.copies.values()) == 1:
             local = compiled.improved(x, clock)  # If it is feasible and no worse, the bound is the answer.

@@ -243,6 +243,5 @@ def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = 
     idle = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
     referee = Referee(idle, 0.0)
     entry = referee.enter(method, "exact")
-    entry.raise_bound(0.0, "the empty objective")
     ExactSide(Models(idle), referee, entry, presolve=presolve).run(Route.MODEL, clock)
     return referee

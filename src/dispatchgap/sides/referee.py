@@ -153,6 +153,8 @@ class Referee:
                 value, schedule, checked, entry.method, x, self._sizes.zero(schedule, value)
             )
             entry.found.append((time.perf_counter(), value))
+        if value == 0 and self._sizes.cancellation == 0:
+            entry.raise_bound(0.0, "the absence of negative terms")
         self.checking = time.perf_counter() - began
 
     def raise_cap(self, cap: Cap, limit: float) -> None:
@@ -270,8 +272,12 @@ class Referee:
         residual, case = self._residual[1], self._rescaled.original
         if bound == math.inf:
             return residual <= 1e-4 * default_tolerance(case) and self._overshoot(accepted.checked) <= 1e-14
-        # A penalty unit at its steepest might have had to supply what the schedule misses.
-        return excess > residual * 3 * self._sizes.steepest / self._rescaled.megawatts
+        # A penalty unit might have had to supply the MW that the schedule misses. And where only one
+        # point keeps a curved rule, missing it by a share s frees a share of about √s of the output.
+        share, overshoot = residual / case.largest_output, self._overshoot(accepted.checked)
+        dearest = self._sizes.steepest * self.problem.case.largest_output
+        terms = self._sizes.at(accepted.schedule, accepted.value)
+        return excess > dearest * (3 * share + 30 * math.sqrt(overshoot)) + terms * math.sqrt(share)
 
     def _overshoot(self, checked: CheckResult) -> float:
         return max([0.0, *(cap.excess(checked.emissions) for cap in self._caps)])

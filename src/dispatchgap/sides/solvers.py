@@ -113,11 +113,9 @@ class Solvers:
             if solution.x is None or not solution.finished or clock.expired:
                 return
             size = 1 if referee.problem.ends else abs(solution.bound)
-            refined = relaxation.refine(solution.x, 0.2 * tightest * size)
-            start = self._start()
-            if rescalings < _MOST_RESCALINGS and self._fit_scale(
-                relaxation, solution.x if start is None else start
-            ):
+            relaxation.refine(solution.x, 0.2 * tightest * size)
+            refined = relaxation.has_changed
+            if rescalings < _MOST_RESCALINGS and self._fit_scale(relaxation, solution.x):
                 rescalings += 1
             elif not refined and gap == tightest and not relaxation.tighten_tolerances():
                 return
@@ -125,8 +123,9 @@ class Solvers:
             gap = max(tightest, min(gap, (referee.gap or 0) / 10) if refined else 0)
 
     def _fit_scale(self, relaxation: Relaxation, x: Floats) -> bool:
-        referee = self._referee
-        return relaxation.fit_scale(x, 0.01 * referee.tolerance, absolute=bool(referee.problem.ends))
+        referee, start = self._referee, self._start()
+        points = [x] if start is None else [x, start]
+        return relaxation.fit_scale(points, 0.01 * referee.tolerance, absolute=bool(referee.problem.ends))
 
     def _gap(self, gap: float) -> Gap:
         """A compromise's gap is absolute."""
