@@ -8,6 +8,8 @@ import numba
 from numba.core import event
 from numba.extending import register_jitable
 
+from dispatchgap.problem.kernel_cache import KernelCache
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 logger = logging.getLogger(__name__)
@@ -19,11 +21,14 @@ _OPTIONS = {"_nrt": False, "error_model": "numpy", "fastmath": False, "no_cfunc_
 
 def kernel(function: F) -> F:
     """Compile, on first use, a function that Python calls."""
+    dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
     try:
-        return cast(F, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+        dispatcher._cache = KernelCache(function)  # What cache=True does with Numba's own class.
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
         _Notice.advice = "Set NUMBA_CACHE_DIR to a writable folder to do this only once."
-        return cast(F, numba.njit(nogil=True, **_OPTIONS)(function))
+    except OSError:
+        _Notice.advice = "This happens in every run, since the package's .py files cannot be read."
+    return cast(F, dispatcher)
 
 
 def part(function: F) -> F:
