@@ -7,6 +7,7 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 
 import typer
 
@@ -51,13 +52,39 @@ def print_json(value: object) -> None:
     print(json.dumps(value, allow_nan=False))
 
 
-def write_output(path: Path | None, write: Callable[[Path], None], found: bool) -> None:
-    """The result is on stdout already, so a full disk loses nothing. Only JSON can hold a failure."""
-    with reporting_errors(as_json=False):
-        if path and (found or path.suffix.lower() == ".json"):
-            write(path)
-        elif path:
+class Output(NamedTuple):
+    path: Path | None
+    """None if the file was not asked for."""
+    write: Callable[[Path], object]
+    found: bool = True
+    """Whether there is a schedule. Only JSON can hold a failure."""
+
+
+def write_outputs(*outputs: Output) -> None:
+    """Call this after printing the result. Every file is tried, and any failure then ends with exit 2."""
+    failed = False
+    for path, write, found in outputs:
+        if path and not found and path.suffix.lower() != ".json":
             tell(f"{path} was not written, since there is no schedule.")
+        elif path:
+            try:
+                with reporting_errors(as_json=False), writing(path):
+                    write(path)
+            except typer.Exit:
+                failed = True
+    if failed:
+        raise typer.Exit(2)
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Some formats go through a temporary file, which can fail as well."""
+    try:
+        yield
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot be written ({error}); free some disk space or choose another path"
+        ) from None
 
 
 def require_output(

@@ -9,8 +9,9 @@ import typer
 from typer import Argument, Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, tell, write_output
+from dispatchgap.cli.common import Output, print_json, reporting_errors, tell, writing
 from dispatchgap.cli.options import AsJson, CaseFlags, ObjectiveFlags, Pictures, parameters
+from dispatchgap.cli.streams import relayed_stderr
 
 
 def compare(
@@ -68,7 +69,7 @@ def compare(
     from dispatchgap.report.terminal import print_page
     from dispatchgap.report.views import comparison_figures, figures_of, require_figure
 
-    with reporting_errors(as_json):
+    with reporting_errors(as_json), relayed_stderr():
         if study and reading != CaseFlags():
             raise dg.InputError("--study says how its cases are read; leave those options out")
         cases = [reading.load(source) for source in sources or ()]
@@ -78,7 +79,8 @@ def compare(
             if path and out and path.parent.resolve() == out.resolve()
         ]
         if out and inside and not out.exists() and out.parent.is_dir():
-            out.mkdir()
+            with writing(out):
+                out.mkdir()
         pictures.require_writable([*(sources or ()), study, *reading.files])
         require_figure(figure, comparison_figures(True) | comparison_figures(False), pictures.plot)
         params: dict[str, dict[str, object]] = {}
@@ -111,9 +113,12 @@ def compare(
         tell(*(text for label, text in page.facts if label in ("status", "failed")))
     else:
         print_page(page)
-    for name in figures_of(comparison) if out else ():
-        write_output(out and out / f"{name}.pdf", partial(dg.save_plot, comparison, figure=name), found=True)
-    pictures.write(comparison, bool(comparison.runs), figure)
+    figures = [
+        Output(out / f"{name}.pdf", partial(dg.save_plot, comparison, figure=name))
+        for name in figures_of(comparison)
+        if out
+    ]
+    pictures.write(comparison, bool(comparison.runs), figure, after=figures)
     raise typer.Exit(
         0 if any(run["status"] == "done" for run in comparison.runs) and not comparison.missing else 1
     )

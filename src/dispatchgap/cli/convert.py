@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, require_output
+from dispatchgap.cli.common import print_json, reporting_errors, require_output, writing
 from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
 from dispatchgap.errors import printable
 
@@ -25,7 +25,8 @@ def convert(
     with reporting_errors(as_json):
         case = reading.load(source)
         require_output("OUT", out, CASE_SUFFIXES, [source, *reading.files])
-        dg.save_case(case, out)
+        with writing(out):
+            dg.save_case(case, out)
     if as_json:
         print_json(
             {"written": str(out), "units": len(case.units), "hours": case.hours, "features": case.features}

@@ -16,6 +16,7 @@ from dispatchgap.cli.model import model
 from dispatchgap.cli.options import with_groups
 from dispatchgap.cli.pareto import pareto
 from dispatchgap.cli.solve import solve
+from dispatchgap.cli.streams import guarded_streams
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
@@ -44,4 +45,5 @@ def run() -> None:
     # garbage, then and again at exit, would take a quarter of a small solve's time.
     gc.set_threshold(200_000)
     atexit.register(gc.freeze)
-    app(prog_name="dispatchgap")
+    with guarded_streams():
+        app(prog_name="dispatchgap")

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, require_output
+from dispatchgap.cli.common import print_json, reporting_errors, require_output, tell, writing
 from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags, Formulation, ObjectiveFlags
 
 
@@ -37,11 +37,21 @@ def model(
         if aim.objective == "compromise" and aim.ends is None:
             options["ends"] = dg.solve(case, objective="compromise", gas=aim.gas, time_limit=20).ends
         built = dg.build_model(case, formulation=formulation, **options)
-        written = dg.save_model(built, out) if out else None
+        written = failure = None
+        try:
+            if out:
+                with writing(out):
+                    written = dg.save_model(built, out)
+        except dg.InputError as error:  # The model is still shown.
+            failure = str(error)
     if as_json:
-        print_json(describe_model(built) | {"written": written, "ends": options["ends"]})
+        data = describe_model(built) | {"written": written, "ends": options["ends"]}
+        print_json(data | {"error": failure} if failure else data)
     else:
         page = model_page(built)
-        facts = [("written", f"{out}. {written}")] * bool(out)
+        facts = [("written", f"{out}. {written}")] if written else []
         facts += [("ends", ",".join(map(repr, ends))) for ends in [built.problem.ends] if ends]
         print_page(page._replace(facts=page.facts + facts))
+    if failure:
+        tell(f"error: {failure}")
+        raise Exit(2)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import require_output, write_output
+from dispatchgap.cli.common import Output, require_output, write_outputs
 from dispatchgap.errors import InputError
 
 if TYPE_CHECKING:
@@ -96,9 +96,15 @@ class Pictures:
         require_output("--report", self.report, REPORT_SUFFIXES, inputs)
         require_output("--plot", self.plot, PLOT_SUFFIXES, inputs)
 
-    def write(self, outcome: Any, found: bool, figure: str | None = None) -> None:
-        write_output(self.report, lambda path: dg.save_report(outcome, path), found=True)
-        write_output(self.plot, lambda path: dg.save_plot(outcome, path, figure), found)
+    def write(
+        self, outcome: Any, found: bool, figure: str | None = None, after: Sequence[Output] = ()
+    ) -> None:
+        """`after` holds the command's other files, which are written first."""
+        write_outputs(
+            *after,
+            Output(self.report, lambda path: dg.save_report(outcome, path)),
+            Output(self.plot, lambda path: dg.save_plot(outcome, path, figure), found),
+        )
 
 
 @dataclass

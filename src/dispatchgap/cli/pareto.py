@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, require_output, tell, write_output
+from dispatchgap.cli.common import Output, print_json, reporting_errors, require_output, tell
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
@@ -80,6 +80,6 @@ def pareto(
         tell(front.diagnosis, *front.notes)
     else:
         print_page(front_page(front))
-    write_output(out, front.save, bool(front.points))
-    pictures.write(front, bool(front.points))
-    raise typer.Exit(0 if front.points else 1)
+    found = bool(front.points)
+    pictures.write(front, found, after=[Output(out, front.save, found)])
+    raise typer.Exit(0 if found else 1)

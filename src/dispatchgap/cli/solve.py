@@ -7,7 +7,7 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import print_json, reporting_errors, require_output, tell, write_output
+from dispatchgap.cli.common import Output, print_json, reporting_errors, require_output, tell
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
@@ -95,6 +95,6 @@ def solve(
         tell(result.diagnosis, *result.notes)
     else:
         print_page(explained(result_page(result), dg.explain(result)) if explain else result_page(result))
-    write_output(out, result.save, result.output is not None)
-    pictures.write(result, result.output is not None, figure)
-    raise typer.Exit(0 if result.output is not None else 1)
+    found = result.output is not None
+    pictures.write(result, found, figure, after=[Output(out, result.save, found)])
+    raise typer.Exit(0 if found else 1)
