@@ -1,113 +1,89 @@
-"""Any solver that Pyomo has, on the exact model."""
+"""Any solver that Pyomo has, on the exact model. It runs in a process of its own."""
 
-import logging
 import math
 import re
-from collections.abc import Iterator
+import time
+from threading import Event
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.common.errors import ApplicationError
-from pyomo.common.log import LoggingIntercept
-from pyomo.core import expr as node
 
 from dispatchgap.errors import InputError, unknown
+from dispatchgap.exact.solver_process import NoReplyError, solver_process
 
 PREFIX = "pyomo:"
 
-_OPTIONS = {
-    "scip": ("limits/time", "limits/gap"),
-    "cbc": ("seconds", "ratioGap"),
-    "glpk": ("tmlim", "mipgap"),
-    "gurobi": ("TimeLimit", "MIPGap"),
-    "cplex": ("timelimit", "mip_tolerances_mipgap"),
-    "baron": ("MaxTime", "EpsR"),
-    "bonmin": ("bonmin.time_limit", "bonmin.allowable_fraction_gap"),
+_STARTUP = 600.0
+"""Seconds for the process to start and to find the solver."""
+_OVERRUN = 0.8
+"""Seconds after the time limit at which a solver is stopped. A run waits a little longer for its answer."""
+_SCIP = "for SCIP, pip install pyscipopt"
+_HOW_TO_INSTALL = {
+    "scip": _SCIP,
+    "ipopt": "put its executable on the PATH, or use --method ipopt",
 }
-"""For Pyomo's older interfaces, each solver's own names of the time limit and the gap."""
 
 
 class ExternalSolver:
     def __init__(self, method: str) -> None:
-        from pyomo.contrib.solver.common.factory import SolverFactory
+        """Refuses a solver that is absent. It also starts the process, which later solves then reuse."""
+        self._method = method
+        self._name = method.removeprefix(PREFIX)
+        known = _known_names()
+        # Pyomo takes any other plain name as an executable that reads .nl files, such as bonmin.
+        if self._name in known or re.fullmatch(r"[^\W_]\w*", self._name):
+            try:
+                if self._ask(None, _STARTUP):
+                    return
+            except NoReplyError as error:
+                raise InputError(f"--method {method}: {self._name} {error}; check its installation") from None
+        if self._name not in known:
+            raise InputError(f"--method {method}: {unknown('solver', self._name, sorted(known))}")
+        fix = _HOW_TO_INSTALL.get(self._name, f"install it where Pyomo finds it, or choose another; {_SCIP}")
+        raise InputError(f"--method {method}: {self._name} is not installed; {fix}")
 
-        self._method, self._name = method, method.removeprefix(PREFIX)
-        modern = (each for each in (self._name, f"{self._name}_direct") if each in SolverFactory)
-        self._modern = next((solver for solver in map(SolverFactory, modern) if solver.available()), None)
-        with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-            named = re.fullmatch(r"\w+", self._name) and self._modern is None
-            self._legacy = pyo.SolverFactory(self._name) if named else None
-            if self._modern is None and not _is_available(self._legacy):
-                known = {*pyo.SolverFactory, *SolverFactory}
-                fault = (
-                    f"{self._name} is not installed"
-                    if self._name in known
-                    else unknown("solver", self._name, sorted(known))
-                )
-                raise InputError(f"--method {method}: {fault}; for SCIP, pip install pyscipopt")
+    def solve(
+        self, model: pyo.ConcreteModel, seconds: float, gap: float, cancelled: Event | None = None
+    ) -> tuple[bool, str]:
+        """Leaves its point in the variables. Returns whether it has one, and the solver's own claim.
 
-    def solve(self, model: pyo.ConcreteModel, seconds: float, gap: float) -> tuple[bool, str]:
-        """Leaves its point in the variables. Returns whether it has one, and the solver's own claim."""
-        _lift_magnitudes(model)
+        Once `cancelled` is set, the solver gets a Ctrl-C and a moment to hand in its best point.
+        """
+        variables = list(model.component_data_objects(pyo.Var))
+        job = (model, variables, time.time() + seconds, gap)
         try:
-            found, ending, bound = (self._solve_modern if self._modern else self._solve_legacy)(
-                model, seconds, gap
-            )
-        except Exception as error:  # Each interface refuses a model in its own way.
-            raise InputError(
-                f"--method {self._method} cannot take this model: {error!s:.200}; choose another solver"
-            ) from None
-        claim = f", with a bound of {bound:.10g}" if isinstance(bound, float) and math.isfinite(bound) else ""
-        return found, f"{self._name} ended as {ending}{claim}. That is its own claim, and not used here."
+            answer = self._ask(job, seconds + _OVERRUN, cancelled)
+        except NoReplyError as error:
+            return False, f"{self._name} {error}."
+        if answer.values is not None:
+            for variable, value in zip(variables, answer.values, strict=True):
+                variable.set_value(value, skip_validation=True)
+        bound = f", with a bound of {answer.bound:.10g}" if math.isfinite(answer.bound) else ""
+        claim = f"{self._name} ended as {answer.ending}{bound}. That is its own claim, and not used here."
+        return answer.values is not None, claim
 
-    def _solve_modern(self, model: pyo.ConcreteModel, seconds: float, gap: float) -> tuple[bool, str, Any]:
-        assert self._modern is not None
-        options = {"rel_gap": gap} if "rel_gap" in self._modern.config else {}
-        results = self._modern.solve(
-            model,
-            time_limit=seconds,
-            load_solutions=False,
-            raise_exception_on_nonoptimal_result=False,
-            **options,
-        )
-        if found := results.solution_status.name in ("optimal", "feasible"):
-            results.solution_loader.load_vars()
-        return found, results.termination_condition.name, results.objective_bound
-
-    def _solve_legacy(self, model: pyo.ConcreteModel, seconds: float, gap: float) -> tuple[bool, str, Any]:
-        assert self._legacy is not None
-        whole = math.ceil(seconds)
-        options = dict(zip(_OPTIONS.get(self._name, ()), (whole, gap), strict=False))
-        results = self._legacy.solve(model, timelimit=whole, options=options, load_solutions=False)
-        if found := len(results.solution) > 0:
-            with LoggingIntercept(module="pyomo", level=logging.CRITICAL):
-                model.solutions.load_from(results)
-        return found, str(results.solver.termination_condition), results.problem.lower_bound
+    def _ask(self, job: object, seconds: float, cancelled: Event | None = None) -> Any:
+        with solver_process() as process:
+            reply = process.ask((self._name, _own_class(self._name), job), seconds, cancelled)
+            if not reply:  # The user may now install the solver, which only a new process would notice.
+                process.stop()
+        if isinstance(reply, InputError):
+            raise InputError(f"--method {self._method} {reply}")
+        return reply
 
 
-def _is_available(solver: Any) -> bool:
-    try:
-        return solver is not None and bool(solver.available())
-    except ApplicationError:
-        return False
+def _factories() -> tuple[Any, Any]:
+    from pyomo.contrib.solver.common.factory import SolverFactory
+
+    return SolverFactory, pyo.SolverFactory
 
 
-def _lift_magnitudes(model: pyo.ConcreteModel) -> None:
-    """Few interfaces know abs. Each |x| in a cost is minimised, so a variable above x and -x equals it."""
-    model.magnitude, model.above = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
-    for cost in model.fuel_cost.values():
-        lifted = {}
-        for term in _magnitudes(cost.expr):
-            lifted[id(term)] = variable = model.magnitude.add()
-            model.above.add(variable >= term.args[0])
-            model.above.add(variable >= -term.args[0])
-        if lifted:
-            cost.set_value(node.replace_expressions(cost.expr, lifted))
+def _known_names() -> set[str]:
+    """Names with a leading underscore are Pyomo's internal ones, such as its mocks."""
+    return {name for factory in _factories() for name in factory if not name.startswith("_")}
 
 
-def _magnitudes(expression: Any) -> Iterator[Any]:
-    if isinstance(expression, node.AbsExpression):
-        yield expression
-    elif isinstance(expression, node.ExpressionBase):
-        for argument in expression.args:
-            yield from _magnitudes(argument)
+def _own_class(name: str) -> type | None:
+    """The class that the user has registered under this name, if any. A new process would not know it."""
+    classes = (factory.get_class(name) for factory in _factories() if name in factory)
+    return next((each for each in classes if not each.__module__.startswith("pyomo.")), None)
