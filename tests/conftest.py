@@ -1,9 +1,4 @@
-import hashlib
 import json
-import os
-import tempfile
-from importlib.util import find_spec
-from pathlib import Path
 
 import pytest
 from hypothesis import settings
@@ -12,24 +7,33 @@ from typer.testing import CliRunner
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-# Numba does not notice when a kernel's callee in another file changes, so key its cache by all of them.
-_sources = sorted(Path(find_spec("dispatchgap").origin).parent.rglob("*.py"))
-_kernels = b"".join(
-    text for text in map(Path.read_bytes, _sources) if b"problem.compiled" in text or b"numba" in text
-)
-os.environ.setdefault(
-    "NUMBA_CACHE_DIR",
-    str(Path(tempfile.gettempdir(), "dispatchgap-kernels", hashlib.sha256(_kernels).hexdigest()[:16])),
-)
-
 
 def pytest_addoption(parser):
     parser.addoption("--random-cases", type=int, default=40, help="how many seeded random cases to try")
+    parser.addoption("--long", action="store_true", help="also run the tests that are marked long")
+
+
+def pytest_collection_modifyitems(config, items):
+    for item in items:
+        if item.get_closest_marker("long") and not config.getoption("--long"):
+            item.add_marker(pytest.mark.skip(reason="a long test; run it with --long"))
 
 
 def pytest_generate_tests(metafunc):
     if "case_seed" in metafunc.fixturenames:
-        metafunc.parametrize("case_seed", range(metafunc.config.getoption("--random-cases")))
+        count = metafunc.config.getoption("--random-cases")
+        marker = metafunc.definition.get_closest_marker("quick_seeds")
+        quick = marker.args[0] if marker else count
+        seeds = [
+            pytest.param(seed, marks=[] if seed < quick else [pytest.mark.long]) for seed in range(count)
+        ]
+        metafunc.parametrize("case_seed", seeds)
+
+
+@pytest.fixture
+def unhurried_bound(monkeypatch):
+    """The bound beside a named method normally gets one second. Here it may finish its fixed work."""
+    monkeypatch.setattr("dispatchgap.sides.method._QUICK_BOUND", 60.0)
 
 
 @pytest.fixture

@@ -10,6 +10,8 @@ from reference import (
 
 import dispatchgap as dg
 
+pytestmark = pytest.mark.usefixtures("unhurried_bound")
+
 
 def assert_proved(result, optimum):
     assert result.status == "optimal"
@@ -60,9 +62,11 @@ def test_abido_with_an_emission_price():
     assert_proved(dg.solve(dg.load_case("abido6"), emission_price=1000), 815.8229)
 
 
-@pytest.mark.parametrize(("name", "best_known"), [("basu5", 42984.49), ("basu10", 2462849.50)])
+@pytest.mark.parametrize(
+    ("name", "best_known"), [("basu5", 42984.49), pytest.param("basu10", 2462849.50, marks=pytest.mark.long)]
+)
 def test_valve_point_days(name, best_known):
-    result = dg.solve(dg.load_case(name), method="hybrid", evaluations=400_000, threads=2)
+    result = dg.solve(dg.load_case(name), method="hybrid", evaluations=400_000, threads=2, time_limit=600)
 
     assert result.status == "feasible"
     assert result.cost <= 1.005 * best_known

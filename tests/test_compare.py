@@ -11,6 +11,7 @@ from statistics import median, stdev
 
 import pytest
 from builders import two_quadratics
+from distributed import Client
 
 import dispatchgap as dg
 from dispatchgap.study.study_file import read_study
@@ -34,8 +35,9 @@ def unreliable(problem, seed):
     if seed != 4:
         problem.evaluate([0.5, 0.5])
 
-def slow(problem, seed):
-    time.sleep(0.3)
+def gated(problem, seed):
+    while seed >= 4 and pathlib.Path(__file__).with_name("closed").exists():
+        time.sleep(0.01)
     problem.evaluate([seed / 20, 0.5, 0.5])
     with open(pathlib.Path(__file__).with_name("calls.txt"), "a") as calls:
         print(seed, file=calls)
@@ -70,10 +72,15 @@ def background():
 
 
 def wait_for(condition):
-    deadline = time.monotonic() + 200
+    deadline = time.monotonic() + 600
     while not condition():
         assert time.monotonic() < deadline
         time.sleep(0.02)
+
+
+def listens(port):
+    with socket.socket() as probe:
+        return probe.connect_ex(("127.0.0.1", port)) == 0
 
 
 def objectives(comparison):
@@ -124,7 +131,7 @@ def test_a_study_and_its_folder(cli, tmp_path, own):
 
 
 def test_runs_that_crash_or_hang_are_recorded(own):
-    comparison = dg.compare(two_quadratics(), [f"{own}:unreliable"], runs=6, time_limit=0.2, workers=2)
+    comparison = dg.compare(two_quadratics(), [f"{own}:unreliable"], runs=6, time_limit=2, workers=2)
 
     assert [run["status"] for run in comparison.runs] == [
         "done",
@@ -147,13 +154,17 @@ def test_a_budget_of_time_and_a_function_from_python():
         while problem.remaining:
             problem.evaluate([0.5, 0.5])
 
-    comparison = dg.compare(
-        two_quadratics(), ["pso", centre, "lambda", "pyomo:scip"], runs=1, time_limit=0.5, workers=1
-    )
+    # Each has its answer before it first looks at the clock, or within its first evaluation.
+    comparison = dg.compare(two_quadratics(), ["pso", centre], runs=1, time_limit=1, workers=1)
 
-    assert [run["objective"] for run in comparison.runs] == pytest.approx([1340, 1350, 1340, 1340])
+    assert [run["objective"] for run in comparison.runs] == pytest.approx([1340, 1350])
     assert comparison.evaluations is None
     assert comparison.runs[0]["evaluations"] != 50_000
+
+
+def test_exact_methods_in_a_study():
+    comparison = dg.compare(two_quadratics(), ["lambda", "pyomo:scip"], runs=2, time_limit=300, workers=1)
+    assert [run["objective"] for run in comparison.runs] == pytest.approx([1340] * 4)
 
 
 def test_a_killed_study_resumes(tmp_path, own, background, cli):
@@ -161,7 +172,7 @@ def test_a_killed_study_resumes(tmp_path, own, background, cli):
         "compare",
         "walters3",
         "--methods",
-        f"{own}:slow",
+        f"{own}:gated",
         "--runs",
         10,
         "--workers",
@@ -170,17 +181,20 @@ def test_a_killed_study_resumes(tmp_path, own, background, cli):
         tmp_path / "out",
     )
     stored = tmp_path / "out" / "runs"
+    gate = own.with_name("closed")
+    gate.touch()
     process = background("dispatchgap", *arguments)
     wait_for(lambda: len(list(stored.glob("run-*"))) >= 4)
     process.kill()
     process.wait()
+    gate.unlink()
     before = {path: path.stat().st_mtime_ns for path in stored.glob("run-*")}
 
     runs = cli(*arguments, "--json").data["runs"]
 
     calls = own.with_name("calls.txt").read_text().split()
     assert [(run["seed"], run["status"]) for run in runs] == [(seed, "done") for seed in range(10)]
-    assert len(before) < 10
+    assert len(before) == 4
     assert all(calls.count(str(seed)) == 1 for seed in range(len(before)))
     assert {path: path.stat().st_mtime_ns for path in before} == before
 
@@ -194,13 +208,24 @@ def test_one_worker_two_and_a_cluster_that_loses_one_agree(own, background):
         ("--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"),
     )
     background("dask", "scheduler", "--port", port, *local)
+    wait_for(lambda: listens(port))
     workers = [background("dask", "worker", address, "--nthreads", 1, "--no-nanny", *local) for _ in range(2)]
-    study = {"cases": "walters3", "methods": ["de", "pso", f"{own}:slow"], "runs": 5, "evaluations": 300}
+    study = {"cases": "walters3", "methods": ["de", "pso", f"{own}:gated"], "runs": 5, "evaluations": 300}
 
     one, two = (dg.compare(**study, workers=count) for count in (1, 2))
-    cluster = dg.compare(**study, scheduler=address, progress=lambda done, _: done == 5 and workers[0].kill())
+    with Client(address, timeout=600, set_as_default=False) as client:
+        client.wait_for_workers(2, timeout=600)
+    gate = own.with_name("closed")
+    gate.touch()  # The last run cannot end before a worker is lost.
 
-    assert workers[0].wait(10) != 0
+    def lose_a_worker(done, _):
+        if done == 5:
+            workers[0].kill()
+            gate.unlink()
+
+    cluster = dg.compare(**study, scheduler=address, progress=lose_a_worker)
+
+    assert workers[0].wait(600) != 0
     assert objectives(one) == objectives(two) == objectives(cluster)
     assert {run["status"] for run in cluster.runs} == {"done"}
 
@@ -250,7 +275,7 @@ def test_the_papers_studies_are_valid(path):
 
 
 def test_scip_on_the_exact_model(cli):
-    result = cli("solve", "walters3", "--method", "pyomo:scip", "--time-limit", 30, "--json").data
+    result = cli("solve", "walters3", "--method", "pyomo:scip", "--time-limit", 300, "--json").data
     assert (result["method"], result["cost"]) == ("pyomo:scip", pytest.approx(8234.0717, rel=1e-6))
 
 

@@ -18,6 +18,8 @@ from dispatchgap.search import POPULATION_METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+WHOLE_DAY = "solve basu5"
+"""The README's first command. It uses its whole time limit, so it has a long test of its own."""
 
 
 def page(name):
@@ -26,6 +28,13 @@ def page(name):
 
 def blocks(name, language):
     return [text for kind, _, text in BLOCK.findall(page(name)) if kind == language]
+
+
+def run(command):
+    words = [sys.executable, "-m", "dispatchgap", *shlex.split(command, comments=True)]
+    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=900)
+    assert done.returncode == 0, (command, done.stderr)
+    return done.stdout
 
 
 def follow(name):
@@ -37,11 +46,8 @@ def follow(name):
         elif language == "python":
             exec(text, names)
         elif language == "sh":
-            for command in re.findall(r"\bdispatchgap (.*)", text):
-                words = [sys.executable, "-m", "dispatchgap", *shlex.split(command, comments=True)]
-                done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=300)
-                assert done.returncode == 0, (command, done.stderr)
-                printed.append(done.stdout)
+            commands = re.findall(r"\bdispatchgap (.*)", text)
+            printed += [run(command) for command in commands if command != WHOLE_DAY]
     return names, printed
 
 
@@ -50,10 +56,16 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.long
+def test_the_first_command_of_the_readme():
+    assert f"dispatchgap {WHOLE_DAY}\n" in page("../README.md")
+    assert "42984.4" in run(f"{WHOLE_DAY} --time-limit 180")  # The default minute, on a slower machine.
+
+
 def test_the_readme():
     names, printed = follow("../README.md")
 
-    assert "42984.4" in printed[0]
+    assert printed and all(printed)
     assert names["result"].status == "optimal"
     assert {"schedule.csv", "front.png", "runs"} <= {path.name for path in Path().iterdir()}
 

@@ -3,6 +3,8 @@ from builders import SMALL, case, two_quadratics, unit
 
 import dispatchgap as dg
 
+pytestmark = pytest.mark.usefixtures("unhurried_bound")
+
 
 def test_iterates_follow_the_coordination_equations():
     result = dg.solve(two_quadratics(), method="lambda")

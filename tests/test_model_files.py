@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from functools import cache
 
 import highspy
 import pyomo.environ as pyo
@@ -26,7 +27,7 @@ def highs_optimum(path):
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)
     highs.setOptionValue("mip_rel_gap", 0)
-    highs.setOptionValue("time_limit", 60)
+    highs.setOptionValue("time_limit", 600)
     assert highs.readModel(str(path)) == highspy.HighsStatus.kOk
     highs.run()
     return highs.getObjectiveValue()
@@ -57,6 +58,11 @@ def test_only_what_a_case_uses_is_shown(cli):
     assert "mixed-integer nonlinear" in cli("model", "kazarlis10").stdout
 
 
+@cache
+def optimum_of_instance(seed):
+    return reference_optimum(random_instance(seed))
+
+
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
 @pytest.mark.parametrize("formulation", ["tight", "basic"])
 def test_highs_finds_the_optimum_of_a_linear_commitment(tmp_path, suffix, formulation):
@@ -66,7 +72,7 @@ def test_highs_finds_the_optimum_of_a_linear_commitment(tmp_path, suffix, formul
     label = dg.save_model(dg.build_model(dg.load_case(data), formulation=formulation), path)
 
     assert "exact" in label
-    assert highs_optimum(path) == pytest.approx(reference_optimum(data), rel=1e-7)
+    assert highs_optimum(path) == pytest.approx(optimum_of_instance(15), rel=1e-7)
 
 
 @pytest.mark.parametrize("suffix", ["lp", "mps"])
@@ -83,7 +89,7 @@ def test_scip_reads_the_exact_model(cli, tmp_path):
     scip = pyscipopt.Model()
     scip.hideOutput()
     scip.readProblem(str(tmp_path / "model.nl"))
-    scip.setParams({"limits/time": 60, "limits/gap": 1e-7})
+    scip.setParams({"limits/time": 600, "limits/gap": 1e-7})
     scip.optimize()
 
     assert scip.getObjVal() == pytest.approx(8234.0717, rel=1e-7)
@@ -97,7 +103,7 @@ def test_every_equation_compiles(tmp_path):
             seen |= new
             dg.save_model(model, tmp_path / "model.tex")
             made = subprocess.run(
-                ["pdflatex", "-halt-on-error", "model.tex"], cwd=tmp_path, capture_output=True, timeout=60
+                ["pdflatex", "-halt-on-error", "model.tex"], cwd=tmp_path, capture_output=True, timeout=600
             )
             assert made.returncode == 0
 

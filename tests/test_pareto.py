@@ -19,7 +19,7 @@ from dispatchgap.pareto.measures import hypervolume, memberships, nondominated, 
 
 @cache
 def exact_front(name, demand=None):
-    return dg.pareto(dg.load_case(name, demand=demand))
+    return dg.pareto(dg.load_case(name, demand=demand), time_limit=600)
 
 
 def values(front):

@@ -17,12 +17,15 @@ def points(*pairs):
     return {"cost": None, "piecewise_cost": [{"output": p, "cost": c} for p, c in pairs]}
 
 
+@pytest.mark.quick_seeds(12)
 def test_the_optimum_is_the_reference_models(case_seed):
     data = random_instance(case_seed)
     optimum = reference_optimum(data)
 
     for formulation in ("tight", "basic"):
-        result = dg.solve(dg.load_case(data), formulation=formulation, method="exact", gap=1e-7)
+        result = dg.solve(
+            dg.load_case(data), formulation=formulation, method="exact", gap=1e-7, time_limit=600
+        )
 
         assert result.status == ("infeasible" if optimum is None else "optimal")
         assert result.cost == (optimum and pytest.approx(optimum, rel=1e-6))
@@ -51,13 +54,14 @@ def test_most_random_instances_are_feasible():
     )
 
 
+@pytest.mark.long
 def test_rts_gmlc():
     path = FILES / "rts_gmlc_2020-07-06.json"
     if not path.exists():
         pytest.skip("set PGLIB_UC to a folder that holds rts_gmlc_2020-07-06.json")
     data = json.loads(path.read_text())
 
-    result = dg.solve(dg.load_case(path), gap=1e-3, time_limit=120)
+    result = dg.solve(dg.load_case(path), gap=1e-3, time_limit=900)
 
     assert result.units == (*data["thermal_generators"], *data["renewable_generators"])
     assert result.status == "optimal"

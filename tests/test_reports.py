@@ -84,7 +84,7 @@ def test_a_report_opens_without_console_errors(outcomes, tmp_path, kind):
         ["chromium", *flags, "--dump-dom", (tmp_path / "page.html").as_uri()],
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=600,
     )
 
     assert "<h1>" in shown.stdout

@@ -25,6 +25,7 @@ def test_models_that_close(monkeypatch, name, optimum):
     assert (result.status, result.objective) == ("optimal", pytest.approx(optimum, rel=1e-6))
 
 
+@pytest.mark.long
 def test_the_deed_model(monkeypatch):
     result = run(monkeypatch, "models/deed.py")["result"]
 

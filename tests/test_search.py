@@ -1,5 +1,6 @@
 import math
 import time
+from functools import cache
 
 import numpy as np
 import pytest
@@ -107,12 +108,17 @@ def test_smooth_cases_to_a_thousandth(method, name):
     assert result.method == method
 
 
+@cache
+def proved_random_case(seed):
+    case, objective = random_case(seed)
+    return case, objective, dg.solve(case, method="exact", gap=1e-3, time_limit=300, **objective)
+
+
 @pytest.mark.parametrize("constraints", ["repair", "penalty"])
 @pytest.mark.parametrize("method", POPULATION_METHODS)
 def test_every_kind_of_case_and_objective(method, constraints):
     for seed in range(16):
-        case, objective = random_case(seed)
-        proved = dg.solve(case, method="exact", gap=1e-3, **objective)
+        case, objective, proved = proved_random_case(seed)
 
         result = dg.solve(
             case, method=method, evaluations=3000, params={"constraints": constraints}, **objective

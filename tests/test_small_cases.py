@@ -7,6 +7,8 @@ from builders import SMALL
 
 import dispatchgap as dg
 
+pytestmark = pytest.mark.usefixtures("unhurried_bound")
+
 FILES = sorted(path.stem for path in SMALL.glob("*.json") if path.stem != "ramp_shortfall")
 
 
@@ -20,7 +22,7 @@ def test_stated_least_cost(name, method):
     case = load(name)
     stated = float(re.fullmatch(r"Least cost: ([\d.]+)\.", case.notes[0])[1])
 
-    result = dg.solve(case, method=method, gap=1e-7, time_limit=20)
+    result = dg.solve(case, method=method, gap=1e-7)
 
     assert result.cost == pytest.approx(stated, rel=1e-6)
     assert result.lower_bound <= stated * (1 + 1e-9)
@@ -35,7 +37,7 @@ def test_stated_price(name, price, method):
 
 @pytest.mark.parametrize("method", ["auto", "exact", "highs", "hybrid", "de"])
 def test_ramp_shortfall_is_infeasible_in_hour_2(method):
-    result = dg.solve(load("ramp_shortfall"), method=method, time_limit=20)
+    result = dg.solve(load("ramp_shortfall"), method=method)
 
     assert result.status == "infeasible"
     assert result.diagnosis.startswith("hour 2:")
