@@ -56,7 +56,7 @@ def reference_optimum(data):
     """None if the instance is infeasible."""
     model, T = Model(), data["time_periods"]
     model.hideOutput()
-    model.setParam("limits/time", 60)
+    model.setParam("limits/time", 600)
     supply, reserve, costs = [[] for _ in range(T)], [[] for _ in range(T)], []
     for unit in data["thermal_generators"].values():
         _add_unit(model, unit, T, supply, reserve, costs)
