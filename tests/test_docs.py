@@ -19,7 +19,7 @@ from dispatchgap.search import POPULATION_METHODS
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
 WHOLE_DAY = "solve basu5"
-"""The README's first command. It uses its whole time limit, so it has a long test of its own."""
+"""The README's first command. It has a test of its own, with time enough for a slow machine."""
 
 
 def page(name):
@@ -56,10 +56,9 @@ def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.mark.long
 def test_the_first_command_of_the_readme():
     assert f"dispatchgap {WHOLE_DAY}\n" in page("../README.md")
-    assert "42984.4" in run(f"{WHOLE_DAY} --time-limit 180")  # The default minute, on a slower machine.
+    assert "42984.4" in run(f"{WHOLE_DAY} --time-limit 600")  # It ends at its proof.
 
 
 def test_the_readme():
