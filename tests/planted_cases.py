@@ -118,7 +118,7 @@ class _Draw:
             rises = np.diff(outputs) * (slopes if nonconvex else np.sort(slopes))
             costs = (rng.uniform(0, 300) + np.cumsum([0, *rises])).tolist()
             return {"piecewise_cost": [{"output": p, "cost": c} for p, c in zip(outputs, costs, strict=True)]}
-        if p_min < p_max and nonconvex and self.chance(0.25):
+        if p_min < p_max and nonconvex and self.chance(0.45):
             edge = rng.uniform(p_min + 5, p_max - 5)
             ranges = ((p_min, edge), (edge, p_max))
             return {"fuels": [{"p_min": a, "p_max": b, "cost": cost_curve(rng)} for a, b in ranges]}

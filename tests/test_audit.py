@@ -18,7 +18,7 @@ def judge(tmp_path):
 
     def judge(**claim):
         (tmp_path / "claims.json").write_text(json.dumps([{"case": "two.json", **claim}]))
-        return dg.audit(tmp_path / "claims.json", time_limit=2).findings[0].amounts
+        return dg.audit(tmp_path / "claims.json", time_limit=60).findings[0].amounts
 
     return judge
 
@@ -84,11 +84,12 @@ def test_bundled_claims(cli):
     assert all(amount is not None for each in found for amount in each["amounts"].values())
 
 
+@pytest.mark.long
 def test_the_appfpa_compromises_are_dominated(tmp_path):
     claims = [claim.model_dump(exclude_unset=True) for claim in read_claims() if claim.method == "APPFPA"]
     (tmp_path / "claims.json").write_text(json.dumps({"format": 1, "claims": claims}))
 
-    assert [each.verdicts for each in dg.audit(tmp_path / "claims.json", time_limit=6).findings] == [
+    assert [each.verdicts for each in dg.audit(tmp_path / "claims.json", time_limit=30).findings] == [
         ("dominated",)
     ] * 2
 

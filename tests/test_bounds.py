@@ -143,9 +143,13 @@ def test_identical_units_are_not_enumerated():
     assert hulls.bound == pytest.approx(10250 + 0.001 * (19 * 2500 + 5625) + 100, rel=1e-6)
 
 
-@pytest.mark.parametrize("losses", [True, False])
-@pytest.mark.parametrize("first", [0, 2])
-def test_three_units_over_four_hours_close(losses, first):
+@pytest.mark.parametrize(
+    ("first", "losses", "first_turn"),
+    [(0, True, 1.5), (0, False, 1.5), (2, False, 1.5), (2, True, 1.5), (2, True, 0.01)],
+)
+def test_three_units_over_four_hours_close(monkeypatch, first, losses, first_turn):
+    """A short first turn is what a slow machine would get done in the usual one."""
+    monkeypatch.setattr("dispatchgap.sides.exact._FIRST_TURN", first_turn)
     data, members = dg.load_case("basu5").model_dump(), slice(first, first + 3)
     data["units"], data["losses"]["B"] = (
         data["units"][members],
@@ -157,7 +161,7 @@ def test_three_units_over_four_hours_close(losses, first):
         data, demand=[share * capacity for share in (0.47, 0.61, 0.73, 0.58)], losses=losses
     )
 
-    exact = dg.solve(system, method="exact")
+    exact = dg.solve(system, method="exact", time_limit=600)
     searched = dg.solve(system, method="hybrid", evaluations=300_000, threads=1)
 
     assert exact.status == "optimal"

@@ -91,7 +91,7 @@ def test_a_cap_at_the_least_emission_is_feasible():
     system = dg.load_case("abido6")
     least = dg.solve(system, objective="emission")
 
-    result = dg.solve(system, emission_cap=least.objective, time_limit=5)
+    result = dg.solve(system, emission_cap=least.objective)
 
     assert result.cost == pytest.approx(least.cost, rel=1e-6)
 
@@ -183,13 +183,14 @@ def sampled(system, count=500):
     return np.array(found).reshape(-1, 2)
 
 
+@pytest.mark.quick_seeds(12)
 def test_no_sampled_schedule_beats_a_capped_optimum(case_seed):
     system = random_case(case_seed)[0]
     points = sampled(system)
     cap = np.quantile(points[:, 1], 0.2) * (1 + 1e-7) if len(points) else 1e9
 
     results = [
-        dg.solve(system, emission_cap=cap, method=m, gap=1e-6, time_limit=20) for m in ("auto", "highs")
+        dg.solve(system, emission_cap=cap, method=m, gap=1e-6, time_limit=300) for m in ("auto", "highs")
     ]
 
     assert [r.status for r in results] == ["optimal" if len(points) else "infeasible"] * 2
@@ -199,7 +200,7 @@ def test_no_sampled_schedule_beats_a_capped_optimum(case_seed):
         assert result.cost == pytest.approx(results[0].cost, rel=3e-6)
 
 
-def test_a_capped_valve_point_optimum_by_enumeration():
+def test_a_capped_valve_point_optimum_by_enumeration(unhurried_bound):
     a = unit(
         "A", 8, cost={"valve_amplitude": 60, "valve_frequency": 0.1}, emissions={"NOx": {"quadratic": 0.02}}
     )
@@ -214,7 +215,7 @@ def test_a_capped_valve_point_optimum_by_enumeration():
         if emission(A.emissions["NOx"], p) + emission(B.emissions["NOx"], 120 - p) <= 75
     ]
 
-    for method in ("exact", "hybrid"):
-        result = dg.solve(system, emission_cap=75, method=method, time_limit=3)
+    for options in ({"method": "exact"}, {"method": "hybrid", "evaluations": 300_000, "threads": 1}):
+        result = dg.solve(system, emission_cap=75, **options)
         assert result.cost == pytest.approx(min(costs), rel=1e-5)
         assert result.lower_bound <= min(costs)

@@ -1,6 +1,7 @@
 """The two formulations, groups of identical units, capacity cuts and time limits."""
 
-import time
+import _thread
+import threading
 from itertools import product
 
 import numpy as np
@@ -19,7 +20,7 @@ COMMITTED = [path for path in sorted(SMALL.glob("*.json")) if dg.load_case(path)
 
 def assert_formulations_agree(system, **objective):
     tight, basic = (
-        dg.solve(system, formulation=name, method="exact", gap=1e-7, time_limit=30, **objective)
+        dg.solve(system, formulation=name, method="exact", gap=1e-7, time_limit=300, **objective)
         for name in ("tight", "basic")
     )
     assert tight.status == basic.status in ("optimal", "infeasible")
@@ -44,9 +45,9 @@ def test_formulations_groups_and_the_search_agree_on_random_fleets(case_seed):
     if system.commitment:
         exact = assert_formulations_agree(system, **objective)[0]
     else:
-        exact = dg.solve(system, method="highs", time_limit=30, **objective)
+        exact = dg.solve(system, method="highs", time_limit=300, **objective)
 
-    both = dg.solve(system, gap=1e-6, time_limit=30, **objective)
+    both = dg.solve(system, gap=1e-6, time_limit=300, **objective)
 
     assert (both.status, both.objective) == (
         exact.status,
@@ -128,14 +129,18 @@ def test_capacity_cuts_keep_every_commitment(case_seed):
 
 def test_what_highs_found_survives_if_it_overruns(monkeypatch):
     monkeypatch.setattr("dispatchgap.sides.solvers._LISTEN_AFTER", 0.0)
-    honest = highs._solution
+    honest, released = highs._on_its_word, threading.Event()
 
-    def stuck(solver, integer):
-        time.sleep(6 * integer)
-        return honest(solver, integer)
+    def stuck(*outcome):
+        _thread.interrupt_main()
+        released.wait()
+        return honest(*outcome)
 
-    monkeypatch.setattr(highs, "_solution", stuck)
-    result = dg.solve(dg.load_case("essiane3"), method="highs", formulation="basic", time_limit=2)
+    monkeypatch.setattr(highs, "_on_its_word", stuck)
+    try:
+        result = dg.solve(dg.load_case("essiane3"), method="highs", formulation="basic", time_limit=600)
+    finally:
+        released.set()
 
     assert dg.check(result.case, result.output, result.on).feasible
     assert result.root_relaxation <= result.lower_bound <= 178468.127

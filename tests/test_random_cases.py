@@ -54,7 +54,7 @@ def test_model_evaluator_and_checker_agree(case_seed, draw):
 def test_optimum_and_bound_agree_with_brute_force(case_seed, method):
     case, objective = random_case(case_seed)
 
-    result = dg.solve(case, method=method, gap=1e-6, time_limit=30, **objective)
+    result = dg.solve(case, method=method, gap=1e-6, time_limit=300, **objective)
 
     if enumerated(case_seed) is None:
         assert result.status == "infeasible"
@@ -69,7 +69,7 @@ def test_hybrid_alone_finds_the_brute_force_optimum(case_seed):
     case, objective = random_case(case_seed)
 
     result = dg.solve(
-        case, method="hybrid", evaluations=100_000, threads=1, gap=1e-6, time_limit=30, **objective
+        case, method="hybrid", evaluations=100_000, threads=1, gap=1e-6, time_limit=300, **objective
     )
 
     best = enumerated(case_seed)

@@ -143,9 +143,13 @@ class Relaxation:
         )
         return self._own(found.x)
 
-    def inside(self, clock: Clock, gap: Gap, overshoot: float) -> Floats | None:
-        """The best point with the nonlinear inequalities tightened, so that it may keep them."""
-        margin = 2 * overshoot + (3e-9 if self._precise else 3e-7)
+    def inside(self, clock: Clock, gap: Gap, x: Floats) -> Floats | None:
+        """The best point with the nonlinear inequalities tightened by more than x exceeds them."""
+        point = self._extend(x)
+        overshoot = max((self._excess(side, point) for side in self._sides if side.inequality), default=-1.0)
+        if overshoot < -1e-4:  # They are not the reason why x was refused.
+            return None
+        margin = 2 * max(overshoot, 0) + _INEQUALITY_SLOPE * (3e-9 if self._precise else 3e-7)
         solver = self._new_solver(self._build(None, self._scale.factor, margin))
         return self._own(solver.solve_milp(clock, self._scaled(gap), presolve=True).x)
 
@@ -189,11 +193,6 @@ class Relaxation:
                 changed |= envelope.refine(p, allowed / len(function.envelopes))
         self._solver = None if changed else self._solver
         return changed
-
-    def overshoot(self, x: Floats) -> float:
-        """The most by which x breaks a scaled nonlinear inequality."""
-        point = self._extend(x)
-        return max([0.0, *(self._excess(side, point) for side in self._sides if side.inequality)])
 
     def add_tangents(self, x: Floats) -> bool:
         """At a local optimum of a convex model, these alone lift the bound to it. Says if any is new."""

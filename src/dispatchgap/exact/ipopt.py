@@ -42,12 +42,12 @@ def solve_local(
     evaluations: float = math.inf,
 ) -> LocalSolution:
     """Minimise over the box. `stay_near` keeps the barrier from pushing a good start away."""
-    unit = _unit_of_power(lower, upper)
+    unit = program.unit
     lower, upper, rows = _presolve(program, lower, upper, 1e-9 * unit)
     x, used = np.clip(start, lower, upper), 0
     slope = _mean_slope(program, x)
     for _ in range(_RESCALINGS):
-        local = _descend(program, x, (lower, upper), rows, clock, unit, slope, stay_near, evaluations - used)
+        local = _descend(program, x, (lower, upper), rows, clock, slope, stay_near, evaluations - used)
         x, used = local.x, used + local.evaluations
         if clock.expired or used >= evaluations or not np.isfinite(x).all():
             break
@@ -67,16 +67,15 @@ def _descend(
     box: tuple[Floats, Floats],
     rows: Flags,
     clock: Clock,
-    unit: float,
     slope: float,
     stay_near: bool,
     evaluations: float,
 ) -> LocalSolution:
-    """One run of Ipopt. Its tolerances are absolute, so it measures x in `unit` and slopes in `slope`."""
+    """One run of Ipopt. Its tolerances are absolute, so it gets the objective in units of `slope`."""
     import cyipopt
 
     (lower, upper), x, multipliers = box, start.copy(), np.zeros(len(program.rows))
-    free = lower < upper
+    free, unit = lower < upper, program.unit
     callbacks = _Callbacks(program, x, free, rows, clock, evaluations)
     if free.any():
         nlp = cyipopt.Problem(
@@ -103,8 +102,7 @@ def _descend(
             "max_wall_time": max(clock.remaining, 1e-3),
         }
         if unit != 1:
-            steepest = abs(program.derivatives.matrix(x)[:-1][rows][:, free]).max(axis=1).toarray().ravel()
-            row_scaling = 1 / (unit * np.where(steepest > 0, steepest, 1.0))
+            row_scaling = 1 / program.row_units(x)[rows]
             nlp.set_problem_scaling(1.0, np.full(free.sum(), 1 / unit), row_scaling if rows.any() else None)
             options["nlp_scaling_method"] = "user-scaling"
         if stay_near:
@@ -115,13 +113,6 @@ def _descend(
         x[free], info = nlp.solve(x[free])
         multipliers[rows] = info["mult_g"]
     return LocalSolution(x, multipliers, callbacks.evaluations)
-
-
-def _unit_of_power(lower: Floats, upper: Floats) -> float:
-    """1, unless the free variables are mostly tiny or mostly huge."""
-    sizes = np.maximum(np.abs(lower), np.abs(upper))[lower < upper]
-    size = float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 1.0
-    return 1.0 if 1 <= size <= 1e5 else size / 100
 
 
 def _mean_slope(program: Program, x: Floats) -> float:
@@ -209,7 +200,7 @@ class _Callbacks:
         return self._jacobian_structure
 
     def jacobian(self, y: Floats) -> Floats:
-        return self._derivatives.jacobian(self._whole(y))[self._in_jacobian]
+        return np.asarray(self._derivatives.jacobian(self._whole(y))[self._in_jacobian])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_structure

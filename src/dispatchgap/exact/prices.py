@@ -53,19 +53,24 @@ def _pricer(
     """A function that gives the objective's slope as one of the held rows moves by +1 or -1."""
     free = np.flatnonzero(~program.integer & (program.lower < program.upper))
     derivatives, step = program.derivatives, np.zeros(len(x))
-    step[free] = TOUCHING
+    step[free] = touching = TOUCHING * program.unit
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
     typical = _typical_slope(program, x)
     slopes = np.where(right - left > 1e-4 * typical, [right, left], here)
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
     cost = np.concatenate([slopes[0], -slopes[1]]) / typical
-    room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > TOUCHING
+    room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
     values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
-    blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING
+    blocked = np.array(
+        [program.row_upper - values, values - program.row_lower]
+    ) <= TOUCHING * program.row_units(x)
     blocked[:, held] = True
     needed = _eliminate(jacobian, room, blocked, held)
     place, cost = np.cumsum(needed) - 1, cost[room.ravel()]
-    matrix = sparse.hstack([jacobian[needed], -jacobian[needed]], format="csr")[:, room.ravel()]
+    # HiGHS ignores tiny entries, and a cap's row has only such in a huge system.
+    units = (program.row_units(x) / program.unit)[needed]
+    jacobian = sparse.csr_array(jacobian[needed] / units[:, None])
+    matrix = sparse.hstack([jacobian, -jacobian], format="csr")[:, room.ravel()]
     if not len(cost):
         return lambda row, extra: None
     box = np.column_stack([0 * cost, np.full(len(cost), np.inf)])
@@ -79,7 +84,7 @@ def _pricer(
         return None
 
     def price(row: int, extra: float) -> float | None:
-        accepted(highs.changeRowBounds(place[row], extra, extra), "change a row")
+        accepted(highs.changeRowBounds(place[row], *[extra / units[place[row]]] * 2), "change a row")
         solved = solves(highs)
         direction = np.array(highs.getSolution().col_value)
         accepted(highs.changeRowBounds(place[row], 0, 0), "change a row")
@@ -94,7 +99,7 @@ def _pricer(
 def _typical_slope(program: Program, x: Floats) -> float:
     """The lower median among the columns in use, so that a penalty unit does not set it."""
     slopes = program.slopes_near(x)
-    in_use = slopes[(slopes > 0) & (np.abs(x) > TOUCHING)]
+    in_use = slopes[(slopes > 0) & (np.abs(x) > TOUCHING * program.unit)]
     if len(in_use):
         return float(np.quantile(in_use, 0.5, method="lower"))
     return float(slopes[slopes > 0].min()) if slopes.any() else 1.0

@@ -55,6 +55,20 @@ class Program:
         given[bounded] = (self.lower[bounded] + self.upper[bounded]) / 2
         return given.clip(self.lower, self.upper)
 
+    @cached_property
+    def unit(self) -> float:
+        """What absolute tolerances on x are multiplied by: 1, unless most variables are tiny or huge."""
+        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))[(self.lower < self.upper) & ~self.integer]
+        size = float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 1.0
+        return 1.0 if 1 <= size <= 1e5 else size / 100
+
+    def row_units(self, x: Floats) -> Floats:
+        """The same for each row."""
+        if self.unit == 1:
+            return np.ones(len(self.rows))
+        slopes = abs(self.derivatives.matrix(x)[:-1][:, ~self.integer]).max(axis=1).toarray().ravel()
+        return self.unit * np.where(slopes > 0, slopes, 1.0)
+
     def slopes_near(self, x: Floats) -> Floats:
         """The size of the objective's slope along each continuous column, at x or a little above it."""
         step = 0.01 * np.nan_to_num(self.upper - self.lower, posinf=0.0) * ~self.integer

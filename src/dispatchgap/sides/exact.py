@@ -230,12 +230,16 @@ class ExactSide:
     ) -> None:
         """On a small case, either a special bound or the MILP may be the one that closes the gap.
 
-        So they alternate, each turn twice as long as the last, until the special bound can do no more.
+        So they alternate, each round twice as long as the last, until the special bound can do no more.
         """
+        problem, entry = self._referee.problem, self._entry
         seconds = min(_FIRST_TURN, clock.remaining / 4)
+        # A special bound leaves out reserve and only prices caps.
+        milp_leads = bool(problem.caps or any(problem.case.reserve or ()))
         while work(clock.within(seconds), seconds) and not clock.expired:
-            self._solvers.solve_relaxations(clock.within(seconds), box=box())
-            seconds *= 2
+            before = entry.bound
+            self._solvers.solve_relaxations(clock.within(seconds * (4 if milp_leads else 0.5)), box=box())
+            milp_leads, seconds = entry.bound > before, 2 * seconds
 
 
 def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:

@@ -246,7 +246,7 @@ def _external(run: Run, entry: Entry) -> None:
         model = formulate(run.problem)
         compiled = CompiledModel(model)
         found, claim = ExternalSolver(entry.method).solve(
-            model, max(run.clock.remaining, 0.1), run.referee.tolerance
+            model, max(run.clock.remaining, 0.1), run.referee.tolerance, run.clock.cancelled
         )
     run.referee.note(claim)
     if found:

@@ -42,8 +42,9 @@ class Solvers:
         self._program = compiled.program
         self._has_binaries = bool(self._program.integer.any())
         self._uses_ipopt = entry.method != "highs" and ipopt.available()
-        self._ceiling = math.inf
-        """A relaxation within a box says nothing about the schedules above that box's cutoff."""
+        self._relaxation: Relaxation | None = None
+        self._width = self._ceiling = math.inf
+        """Of the relaxation's box: its summed ranges, and its cutoff, above which it says nothing."""
         self._local_optima: list[Floats] = []
         self._started: tuple[Accepted | None, Floats | None] = (None, None)
 
@@ -65,9 +66,7 @@ class Solvers:
         """Refine until nothing is left to refine."""
         if clock.expired:
             return
-        program = self._program if box is None else self._compiled.within(box.lower, box.upper)
-        self._ceiling = math.inf if box is None else box.cutoff
-        relaxation = Relaxation(program, self._compiled.switches)
+        relaxation = self._relaxation_within(box)
         if relaxation.dropped:
             self._referee.note(f"The bound leaves out {relaxation.dropped[0]}, whose shape it does not know.")
         x = self._root(relaxation, clock)
@@ -80,6 +79,15 @@ class Solvers:
         """Hand in the local optimum near a rough dispatch with every unit on, or else its rebalancing."""
         x = self._compiled.point(Schedule(output, np.ones(output.shape, dtype=bool)))
         self._offer(self._compiled.improved(x, clock) if self._uses_ipopt else x)
+
+    def _relaxation_within(self, box: Box | None) -> Relaxation:
+        """An earlier one keeps its breakpoints, so it serves again unless the box has shrunk by half."""
+        width = math.inf if box is None else float((box.upper - box.lower).sum())
+        if self._relaxation is None or width < self._width / 2:
+            program = self._program if box is None else self._compiled.within(box.lower, box.upper)
+            self._relaxation, self._width = Relaxation(program, self._compiled.switches), width
+            self._ceiling = math.inf if box is None else box.cutoff
+        return self._relaxation
 
     def _root(self, relaxation: Relaxation, clock: Clock) -> Floats | None:
         """A few LPs place the first tangents far more cheaply than MILPs would. Returns the last point."""
@@ -206,10 +214,9 @@ class Solvers:
 
     def _step_inside(self, relaxation: Relaxation, x: Floats, gap: float, clock: Clock) -> None:
         """Tangents approach a cap from outside, and without Ipopt nothing else brings the point in."""
-        overshoot = relaxation.overshoot(x)
         inside = None
         with suppress(HighsError):  # This step only looks for a schedule.
-            inside = relaxation.inside(clock, self._gap(gap), overshoot) if overshoot else None
+            inside = relaxation.inside(clock, self._gap(gap), x)
         if inside is not None:
             self._offer(inside)
             relaxation.add_tangents(inside)

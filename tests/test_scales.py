@@ -1,0 +1,127 @@
+"""Everything that a result holds, for systems of watts and of terawatts, and for twins of every kind."""
+
+import math
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from builders import case, unit
+
+import dispatchgap as dg
+from dispatchgap.formulation.groups import find_groups
+from dispatchgap.problem import make_problem
+
+SIZES = [1e-6, 1e-3, 1e6, 1e9]
+
+
+def scaled(k, demand=(100,), **keys):
+    """The two quadratics with outputs k times as large: A = 60k, B = 40k, cost 1340, price 16/k."""
+    gas = {"NOx": {"linear": 1 / k}}
+    A = unit("A", 10 / k, p_max=100 * k, cost={"quadratic": 0.05 / k**2}, emissions=gas, **keys)
+    B = unit("B", 12 / k, p_max=100 * k, cost={"quadratic": 0.05 / k**2})
+    return case([k * each for each in demand], A, B)
+
+
+@pytest.mark.parametrize("method", ["auto", "ipopt", "lambda", "hybrid", "de"])
+@pytest.mark.parametrize("k", SIZES)
+def test_outputs_and_prices_are_in_mw(k, method, unhurried_bound):
+    result = dg.solve(scaled(k), method=method, gap=1e-10)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1340))
+    assert result.output[0] / k == pytest.approx([60, 40], rel=1e-4)
+    assert method == "de" or k * result.prices[0] == pytest.approx(16)
+    assert result.case.units[0].p_max == 100 * k
+    if method == "lambda":
+        assert k * result.iterates[-1]["lambda"] == pytest.approx(16)
+        assert result.iterates[-1]["output"][0] / k == pytest.approx(60)
+
+
+@pytest.mark.parametrize("k", SIZES)
+def test_the_checker_sees_the_same_share_missing(k):
+    assert dg.check(scaled(k), [60 * k, 40 * k * (1 + 1e-12)]).feasible
+    assert not dg.check(scaled(k), [60 * k, 40 * k * (1 - 1e-6)]).feasible
+
+
+@pytest.mark.parametrize("k", SIZES)
+def test_the_diagnosis_is_in_mw(k):
+    """From 10, A reaches 30 and B 100, so 20 are missing."""
+    result = dg.solve(scaled(k, demand=(10, 150), ramp_up=20 * k))
+
+    assert (result.status, result.cause["hour"], result.cause["rule"]) == ("infeasible", 2, "ramps")
+    assert result.cause["megawatts"] / k == pytest.approx(20)
+
+
+@pytest.mark.parametrize("k", SIZES)
+def test_an_extended_model(k):
+    model = dg.build_model(scaled(k))
+    model.line = pyo.Constraint(expr=model.power["A", 1] <= 50 * k)
+
+    result = dg.solve_model(model)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1350))
+    assert k * result.prices[0] == pytest.approx(17)
+
+
+@pytest.mark.parametrize("k", SIZES)
+def test_an_own_algorithm_and_a_front(k):
+    problem = dg.SearchProblem(scaled(k), budget=1)
+    assert problem.evaluate([0.6, 0.4]) == pytest.approx(1340)
+    assert problem.best_schedule.output[0] / k == pytest.approx([60, 40])
+
+    front = dg.pareto(scaled(k), points=3)
+
+    # Emission is A's output. So the cost is 1340 + 0.1·(60 - emission)², with the slope 0.2·(60 - emission).
+    middle = front.points[1]
+    assert front.status == "optimal"
+    assert [point.cost for point in front.points] == pytest.approx(
+        [1340, 1340 + 0.1 * (60 - middle.emission) ** 2, 1700]
+    )
+    assert middle.output[0, 0] / k == pytest.approx(middle.emission)
+    assert middle.marginal_abatement_cost == pytest.approx(0.2 * (60 - middle.emission), rel=1e-4)
+
+
+def test_a_cap_does_not_hide_an_added_constraint():
+    """The least emission has A off, which the added row forbids."""
+    model = dg.build_model(scaled(1.0), emission_cap=70)
+    model.must_take = pyo.Constraint(expr=model.power["A", 1] >= 80)
+
+    assert dg.solve_model(model).status == "infeasible"
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "highs"])
+@pytest.mark.parametrize("penalty", [1e6, 1e9, 1e12])
+def test_penalty_units_change_neither_cost_nor_price(penalty, method):
+    shedding = [unit(f"shed{k}", penalty, p_max=50 + k) for k in range(4)]
+
+    result = dg.solve(case([150], *shedding, unit("A", 10), unit("B", 10.01)), method=method)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1500.5, rel=1e-9))
+    assert result.prices == pytest.approx([10.01])
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "highs"])
+@pytest.mark.parametrize("share", [0, -1e-13, -5e-10])
+def test_a_cap_within_its_tolerance_of_the_least_emission(share, method):
+    """Both at 50 MW emit 300, and nothing else does."""
+    gas = {"NOx": {"constant": 100, "quadratic": 0.02}}
+    system = case([100], unit("A", 10, emissions=gas), unit("B", 20, emissions=gas))
+
+    result = dg.solve(system, method=method, emission_cap=300 * (1 + share))
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1500, rel=2e-6))
+
+
+@pytest.mark.parametrize("method", ["exact", "highs"])
+@pytest.mark.parametrize("kind", [{}, {"must_run": True}, {"renewable": True}])
+def test_grouped_twins_with_exponential_emission(kind, method):
+    """Three twins at 50 MW emit 3·(10 + 2·e^2.5) = 103.1. Two would emit 190, and the fourth unit 110."""
+    gas = {"NOx": {"constant": 10, "exp_scale": 2, "exp_rate": 0.05}}
+    twins = [unit(f"G{k}", emissions=gas, **kind) for k in range(3)]
+    other = unit("X", p_min=150, p_max=150, emissions={"NOx": {"constant": 110}})
+    system = case([150], *twins, other, commitment=True)
+    assert len(find_groups(make_problem(system, objective="emission"))) == 2
+
+    result = dg.solve(system, method=method, objective="emission", gap=1e-7)
+
+    assert (result.status, result.objective) == ("optimal", pytest.approx(3 * (10 + 2 * math.exp(2.5))))
+    assert np.allclose(result.output, [50, 50, 50, 0], atol=0.05)
