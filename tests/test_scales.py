@@ -125,3 +125,16 @@ def test_grouped_twins_with_exponential_emission(kind, method):
 
     assert (result.status, result.objective) == ("optimal", pytest.approx(3 * (10 + 2 * math.exp(2.5))))
     assert np.allclose(result.output, [50, 50, 50, 0], atol=0.05)
+
+
+def test_an_idle_penalty_unit_leaves_the_decomposition_its_bound():
+    """Ten hours of basu5 are too many for the MILP to make up for a weak decomposition."""
+    data = dg.load_case("basu5", losses=False).model_dump()
+    data["demand"] = data["demand"][:10]
+    plain = dg.solve(dg.load_case(data), method="exact", gap=5e-3, time_limit=600)
+    data["units"] = [*data["units"], unit("shed", 1e12)]
+
+    result = dg.solve(dg.load_case(data), method="exact", gap=5e-3, time_limit=600)
+
+    assert (result.status, result.bound_method) == ("optimal", "the hour-and-unit decomposition")
+    assert result.lower_bound <= plain.objective

@@ -15,6 +15,8 @@ _FIRST_TANGENTS = 5
 _FEW_ARCHES = 12
 _APART = 1e-7
 """Points closer than this share of the range would only make the MILP ill-conditioned."""
+_Line = tuple[float, float]
+"""A slope and an intercept."""
 
 
 class Envelope:
@@ -37,9 +39,12 @@ class Envelope:
         self._curved = bool(curve.cubic or curve.exponentials or curve.quadratic > 0)
         self._tangents = sorted({*np.linspace(lower, upper, _FIRST_TANGENTS if self._curved else 1).tolist()})
         self._breakpoints = sorted({lower, upper})
-        far, ripple = max(-lower, upper), curve.ripple
-        waves = ripple.amplitude * (1 + ripple.frequency * (far + abs(ripple.origin))) if ripple else 0.0
-        self._height_error: float = round_off(0) * (waves + self._a * far * far)
+        self._lines: dict[float, _Line] = {}
+        self._farthest = far = max(-lower, upper)
+        size = self._a * far * far
+        if ripple := curve.ripple:  # The sine's error grows with its angle.
+            size += ripple.amplitude * (1 + ripple.frequency * (far + abs(ripple.origin)))
+        self._height_error: float = round_off(0) * size
         self._at_valves: dict[float, float] = {}  # The ripple's height at breakpoints on valve points.
         if curve.ripple:
             self._add_arch(lower)
@@ -58,8 +63,8 @@ class Envelope:
     def refine(self, x: float, tolerance: float) -> bool:
         """Make the estimate exact at x if it errs by more than the tolerance; say whether it changed."""
         x = min(max(x, self.lower), self.upper)
-        slopes, intercepts = self._tangent_lines()
-        changed = self._convex(x) - np.max(intercepts + slopes * x) > tolerance and self.add_tangent(x)
+        estimate = max(intercept + slope * x for slope, intercept in self._tangent_lines())
+        changed = self._convex(x) - estimate > tolerance and self.add_tangent(x)
         if self._concave(x) - np.interp(x, self._breakpoints, self._heights()) > tolerance:
             changed |= self._add_arch(x) | self._insert(self._breakpoints, x)
         return bool(changed)
@@ -72,22 +77,35 @@ class Envelope:
         estimate: dict[int, float] = defaultdict(float)
         x, on = model.start[self.column], model.start[self.on]
         if self._curved:  # Perspective cuts: w >= intercept·u + slope·x.
-            slopes, intercepts = (scale * part for part in self._tangent_lines())
-            ends = intercepts + np.outer([self.lower, self.upper], slopes)
-            floor = float(ends.min(axis=0).max())
-            # A weighted mean of a tangent and the floor lies below the curve too.
-            sizes = np.abs(ends).max(axis=0) + np.abs(intercepts)
-            weights = largest / np.maximum(sizes, largest)
-            slopes, intercepts = weights * slopes, weights * intercepts + (1 - weights) * min(floor, largest)
-            ends = (intercepts + np.outer([self.lower, self.upper], slopes)) * model.upper(self.on)
-            least, most = min(ends.min(axis=0).max(), 0.0), max(ends.max(), 0.0)
-            w = model.add_column(2 * least, 2 * most, np.max(intercepts * on + slopes * x), implied=True)
-            for slope, intercept in zip(slopes.tolist(), intercepts.tolist(), strict=True):
+            lines = [(scale * slope, scale * intercept) for slope, intercept in self._tangent_lines()]
+            least, most = self._range_of(lines)
+            if max(-least, most, *(abs(intercept) for _, intercept in lines)) > largest:
+                lines = [self._flattened(line, min(least, largest), largest) for line in lines]
+                least, most = self._range_of(lines)
+            # Minimising keeps w within this range. It is doubled, so that round-off cannot matter.
+            units = model.upper(self.on)
+            start = max(intercept * on + slope * x for slope, intercept in lines)
+            w = model.add_column(2 * units * min(least, 0), 2 * units * max(most, 0), start, implied=True)
+            for slope, intercept in lines:
                 model.add_row({w: 1, self.column: -slope, self.on: -intercept}, lower=0)
             estimate[w] = 1
         if self._a or self.curve.ripple:
             self._add_chords(model, scale, estimate)
         return estimate
+
+    def _range_of(self, lines: list[_Line]) -> tuple[float, float]:
+        """Limits on the highest of these lines."""
+        ends = [
+            (intercept + slope * self.lower, intercept + slope * self.upper) for slope, intercept in lines
+        ]
+        return max(map(min, ends)), max(map(max, ends))
+
+    def _flattened(self, line: _Line, floor: float, largest: float) -> _Line:
+        """A weighted mean of a tangent and a floor lies below the curve too."""
+        slope, intercept = line
+        size = abs(intercept) + abs(slope) * self._farthest
+        weight = largest / max(size, largest)
+        return weight * slope, weight * intercept + (1 - weight) * floor
 
     def _add_chords(self, model: LinearModel, scale: float, estimate: dict[int, float]) -> None:
         """x = lower·u + Σ width_k·δ_k, with the δ filled from left to right."""
@@ -113,13 +131,15 @@ class Envelope:
     def _concave(self, x: Any) -> Any:
         return (self.curve.ripple(x) if self.curve.ripple else 0) - self._a * x * x
 
-    def _tangent_lines(self) -> tuple[Floats, Floats]:
-        points = np.array(self._tangents)
-        slopes = self.curve.slope(points) + 2 * self._a * points
-        # The slope's error acts over the whole range, and the intercept is a difference.
-        sizes = self.curve.size(points) + self._a * points**2
-        sizes += (self.curve.steepness(points) + 2 * self._a * np.abs(points)) * max(-self.lower, self.upper)
-        return slopes, self._convex(points) - slopes * points - round_off(0) * sizes
+    def _tangent_lines(self) -> list[_Line]:
+        for x in self._tangents:
+            if x not in self._lines:
+                slope = self.curve.slope(x) + 2 * self._a * x
+                # The intercept is a difference, and the slope's error acts over the whole range.
+                size = self.curve.size(x) + self._a * x * x
+                size += (self.curve.steepness(x) + 2 * self._a * abs(x)) * self._farthest
+                self._lines[x] = float(slope), float(self._convex(x) - slope * x - round_off(0) * size)
+        return [self._lines[x] for x in self._tangents]
 
     def _heights(self) -> Floats:
         ripple = self.curve.ripple or (lambda x: 0.0)

@@ -13,7 +13,7 @@ from dispatchgap.exact.multipliers import Multipliers
 from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.problem.caps import CAP_ROUND_OFF, emitted
 from dispatchgap.problem.objective import sample_problem
-from dispatchgap.problem.tables import magnitude, tabulate
+from dispatchgap.problem.tables import Tables, magnitude, tabulate, typical_slope
 from dispatchgap.sides.referee import Entry, Referee
 from dispatchgap.sides.solvers import Solvers
 
@@ -104,7 +104,9 @@ class Decomposition:
             if not quick:
                 multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
             problem, self._how = problem.priced(multipliers), f"{_DECOMPOSITION}, {_PRICED}"
-        self._bound, self._offset = RampBound(tabulate(problem)), problem.offset
+        tables, best = tabulate(problem), referee.least
+        self._bound = RampBound(_with_mild_penalties(tables, best.schedule.output) if best else tables)
+        self._offset = problem.offset
 
     def box(self) -> Box | None:
         box = self._bound.box()
@@ -136,6 +138,19 @@ class Decomposition:
             if not more:
                 return False
         return True
+
+
+def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
+    """Lower each linear coefficient to 100 times the steepest that this good dispatch uses.
+
+    An unused penalty unit would swamp the decomposition's allowance for round-off.
+    Outputs are not negative, so a lower coefficient keeps the bound valid.
+    """
+    units, curves = tables.units, tables.curves.copy()
+    highest = np.repeat(output.max(axis=0), units.end_fuel - units.first_fuel)
+    in_use = np.abs(curves.c1[:, highest > curves.p_min[0]])
+    curves.c1 = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
+    return tables._replace(curves=curves)
 
 
 def _step(referee: Referee, bound: RampBound, offset: float, clock: Clock, seconds: float) -> bool:

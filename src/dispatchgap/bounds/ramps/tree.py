@@ -19,8 +19,6 @@ from dispatchgap.problem.tables import Tables, magnitude, typical_slope
 _FIRST_NODES = 40
 """Per unit, on average."""
 _SWEEPS = 8
-_STEEPEST = 100
-"""In typical slopes."""
 _OPERATIONS_PER_SECOND = 1e10
 """A rough speed of the convolution, used only to judge whether a finer grid is affordable."""
 _MOST_NUMBERS = 4e6
@@ -44,13 +42,7 @@ class RampBound:
     """Reserve is left out, which only lowers the bound."""
 
     def __init__(self, tables: Tables) -> None:
-        self._slope = typical_slope(tables)
-        # A penalty unit would swamp the round-off and the integers. Outputs are not negative, so a lower
-        # linear coefficient only lowers the bound.
-        curves = tables.curves.copy()
-        curves.c1 = np.minimum(curves.c1, _STEEPEST * self._slope)
-        self._tables = tables = tables._replace(curves=curves)
-        self._balances = Balances(tables)
+        self._tables, self._balances, self._slope = tables, Balances(tables), typical_slope(tables)
         span = float(np.mean(tables.units.p_max - tables.units.p_min))
         self._grid = cache(partial(make_grid, tables, max(span, 1e-3) / _FIRST_NODES))
         self._size = magnitude(tables)
