@@ -138,3 +138,74 @@ def test_an_idle_penalty_unit_leaves_the_decomposition_its_bound():
 
     assert (result.status, result.bound_method) == ("optimal", "the hour-and-unit decomposition")
     assert result.lower_bound <= plain.objective
+
+
+@pytest.mark.parametrize("commitment", [False, True])
+@pytest.mark.parametrize("penalty", [1e8, 1e12])
+def test_an_idle_penalty_unit_does_not_loosen_an_added_row(penalty, commitment):
+    """With cost 10·A + 20·B at most 1500, the dirty A must give 50 MW."""
+    dirty, shed = {"NOx": {"linear": 1}}, unit("shed", penalty, p_max=1000)
+    system = case([100], unit("A", 10, emissions=dirty), unit("B", 20), shed, commitment=commitment)
+    results = []
+    for budget in (1500, 999):
+        model = dg.build_model(system, objective="emission")
+        model.budget = pyo.Constraint(expr=model.total_cost <= budget)
+        results.append(dg.solve_model(model))
+
+    assert [result.status for result in results] == ["optimal", "infeasible"]
+    assert (results[0].objective, results[0].cost) == pytest.approx((50, 1500))
+
+
+@pytest.mark.parametrize("k", [1e-4, 1])
+@pytest.mark.parametrize("big", [1e4, 1e9])
+def test_an_added_big_m(big, k):
+    """A may pass 55 only if B gives at least 70. The cheaper choice is A = 55, at 1340 + 0.1·5²."""
+    model = dg.build_model(scaled(k))
+    model.z = pyo.Var(domain=pyo.Binary)
+    model.limit = pyo.Constraint(expr=model.power["A", 1] <= 55 * k + big * model.z)
+    model.price = pyo.Constraint(expr=model.power["B", 1] >= 70 * k - big * (1 - model.z))
+
+    result = dg.solve_model(model)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(1342.5))
+
+
+@pytest.mark.parametrize("method", ["auto", "exact", "highs"])
+@pytest.mark.parametrize("excess", [1e-12, 1e-10, 1e-9, 1e-8, 1e-7, 5e-7])
+def test_a_demand_just_beyond_the_ramps(excess, method):
+    """Either answer is true. 75 and 25 MW cost 1087.5, and then 100 and 50 MW cost 1675."""
+    units = [
+        unit(name, price, cost={"quadratic": 0.01}, ramp_up=25) for name, price in (("A", 10), ("B", 11))
+    ]
+
+    result = dg.solve(case([100, 150 + excess], *units), method=method)
+
+    assert result.status != "no_solution"
+    assert result.status != "optimal" or result.cost == pytest.approx(2762.5)
+
+
+def test_a_unit_that_can_never_run_does_not_blur_the_diagnosis():
+    system = case([300], unit("A"), unit("B", 11), unit("X", p_min=1e10, p_max=1e10), commitment=True)
+
+    assert dg.solve(system, method="exact").cause["megawatts"] == pytest.approx(100)
+
+
+@pytest.mark.parametrize("method", ["exact", "highs"])
+def test_a_cap_that_the_constant_emissions_use_up(method):
+    """In binary, 3·2·121.46 is not the sum of its terms."""
+    dirty = [unit(f"G{k}", emissions={"NOx": {"constant": 121.46, "linear": 0.37}}) for k in range(3)]
+
+    result = dg.solve(case([80, 100], *dirty, unit("clean", 25)), method=method, emission_cap=728.76)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(4500))
+
+
+def test_an_idle_penalty_unit_does_not_excuse_a_wrong_cost(cli, tmp_path):
+    dg.save_case(case([100], unit("A", 11), unit("B", 21), unit("shed", 1e9)), tmp_path / "case.json")
+    (tmp_path / "schedule.csv").write_text("A,B,shed\n0.00,100.00,0.00\n")
+
+    outcome = cli(
+        "check", tmp_path / "case.json", tmp_path / "schedule.csv", "--claimed-cost", "1100.00", "--json"
+    )
+
+    assert (outcome.exit_code, outcome.data["amounts"]["mispriced"]) == (1, pytest.approx(1000))

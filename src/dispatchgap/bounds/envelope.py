@@ -58,7 +58,9 @@ class Envelope:
         return float(self._convex(x) + self._concave(x))
 
     def add_tangent(self, x: float) -> bool:
-        return self._curved and self._insert(self._tangents, x)
+        """Near 0 they may lie closer together, since a penalty unit's optimal output is tiny."""
+        span = self.upper - self.lower
+        return self._curved and self._insert(self._tangents, x, min(span, abs(x) + 1e-5 * span))
 
     def refine(self, x: float, tolerance: float) -> bool:
         """Make the estimate exact at x if it errs by more than the tolerance; say whether it changed."""
@@ -162,9 +164,9 @@ class Envelope:
                 self._at_valves[point] = -ripple.amplitude * ripple.frequency * distance
         return len(self._at_valves) > known
 
-    def _insert(self, points: list[float], x: float) -> bool:
+    def _insert(self, points: list[float], x: float, span: float | None = None) -> bool:
         x = min(max(x, self.lower), self.upper)
-        new = min(abs(x - point) for point in points) > _APART * (self.upper - self.lower)
+        new = min(abs(x - point) for point in points) > _APART * (span or self.upper - self.lower)
         if new:
             insort(points, float(x))
         return new

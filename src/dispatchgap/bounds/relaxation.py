@@ -71,8 +71,10 @@ class Relaxation:
             inequality = bool(program.row_lower[r] < program.row_upper[r])
             for sign, limit in ((1, program.row_upper[r]), (-1, program.row_lower[r])):
                 if math.isfinite(limit):
-                    excess = Function(-sign * limit)
-                    excess.add(program.rows[r], sign)
+                    row = program.rows[r]
+                    error = round_off(len(row.linear)) * (abs(limit) + abs(row.constant))
+                    excess = Function(-sign * limit - error)
+                    excess.add(row, sign)
                     if side := self._underestimate(excess):
                         scale = (_INEQUALITY_SLOPE if inequality else 1.0) / self._slope(side)
                         self._sides.append(_Side(side, float(power_of_two(scale)), inequality))
@@ -222,8 +224,10 @@ class Relaxation:
         for row, lower, upper in zip(
             program.rows, program.row_lower.tolist(), program.row_upper.tolist(), strict=True
         ):
-            if row.is_affine:
-                model.add_row(row.linear, lower - row.constant, upper - row.constant)
+            if row.is_affine:  # The constant stays a term of the row, so that its round-off is allowed for.
+                model.add_row(
+                    {**row.linear, self._one: row.constant} if row.constant else row.linear, lower, upper
+                )
         for direction, y in self._directions.items():
             model.add_row({**dict(direction), y: -1}, 0, 0)
         for function, scale, inequality in self._sides:
@@ -334,6 +338,7 @@ def _usable_box(program: Program) -> tuple[Floats, Floats]:
     """The variables' ranges, narrowed where the rows allow only a sliver of them, or where they have none."""
     lower, upper = implied_box(program, passes=3)
     size = 2 * np.maximum(np.abs(lower), np.abs(upper))
+    size = np.where(program.integer, size, np.maximum(size, program.unit))
     far = 50 * size < np.maximum(np.abs(program.lower), np.abs(program.upper))
     size = np.where(far, np.where(program.integer, np.floor(size), size), np.inf)
     return np.maximum(program.lower, -size), np.minimum(program.upper, size)

@@ -12,7 +12,7 @@ from scipy import sparse
 from dispatchgap.clock import Clock
 from dispatchgap.exact.certificates import dual_bound, proves_infeasible
 from dispatchgap.exact.linear import Cut, LinearProgram
-from dispatchgap.exact.scaling import Scaled, scale, scale_rows
+from dispatchgap.exact.scaling import Scaled, scale, scale_rows, without_big_m
 from dispatchgap.problem import Floats
 from dispatchgap.result import Evidence
 
@@ -97,7 +97,8 @@ class LinearSolver:
     def __init__(self, lp: LinearProgram, largest_term: float, *, precise: bool = False) -> None:
         """`precise` tightens HiGHS's feasibility tolerances a hundredfold."""
         self._tolerance = 1e-9 if precise else 1e-7
-        self.lp, self._scaled = lp, scale(lp, largest_term, self._tolerance)
+        self.lp = without_big_m(lp)
+        self._scaled = scale(self.lp, largest_term, self._tolerance)
         self._loaded: highspy.Highs | None = None
 
     def add_rows(self, cuts: Sequence[Cut]) -> None:

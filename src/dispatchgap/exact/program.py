@@ -26,6 +26,8 @@ class Program:
     row_lower: Floats
     row_upper: Floats
     objective: Function
+    unit: float = 1.0
+    """What absolute tolerances on x are multiplied by, where the variables are tiny or huge."""
 
     @cached_property
     def derivatives(self) -> Derivatives:
@@ -55,15 +57,8 @@ class Program:
         given[bounded] = (self.lower[bounded] + self.upper[bounded]) / 2
         return given.clip(self.lower, self.upper)
 
-    @cached_property
-    def unit(self) -> float:
-        """What absolute tolerances on x are multiplied by: 1, unless most variables are tiny or huge."""
-        sizes = np.maximum(np.abs(self.lower), np.abs(self.upper))[(self.lower < self.upper) & ~self.integer]
-        size = float(np.median(sizes[np.isfinite(sizes)])) if np.isfinite(sizes).any() else 1.0
-        return 1.0 if 1 <= size <= 1e5 else size / 100
-
     def row_units(self, x: Floats) -> Floats:
-        """The same for each row."""
+        """What absolute tolerances on each row are multiplied by."""
         if self.unit == 1:
             return np.ones(len(self.rows))
         slopes = abs(self.derivatives.matrix(x)[:-1][:, ~self.integer]).max(axis=1).toarray().ravel()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from dispatchgap.exact.linear import LinearProgram
 from dispatchgap.problem import Floats
-from dispatchgap.problem.sizes import EPSILON, power_of_two
+from dispatchgap.problem.sizes import EPSILON, power_of_two, round_off
 
 DUAL_TOLERANCE = 1e-7
 """HiGHS takes a reduced cost below this for 0."""
@@ -35,6 +35,31 @@ class Scaled(NamedTuple):
         sizes = np.where(np.isfinite(lp.sizes), lp.sizes, _LARGEST_COLUMN)
         widths = np.minimum(lp.box[:, 1] - lp.box[:, 0], 2 * sizes)[~lp.implied]
         return float(DUAL_TOLERANCE * (widths.sum() + 1) + 4 * EPSILON * np.abs(lp.cost) @ sizes)
+
+
+def without_big_m(lp: LinearProgram) -> LinearProgram:
+    """Shrink each huge coefficient that only switches its row off. That changes no integer point.
+
+    If a row Σ a·x <= b can be exceeded by at most E, no binary needs a coefficient larger than E in size.
+    """
+    binary = lp.integer & (lp.box[:, 0] == 0) & (lp.box[:, 1] == 1)
+    entries = lp.matrix.tocoo()
+    r, j, m = entries.row, entries.col, len(lp.rows)
+    sign = np.isinf(lp.rows[:, 0]).astype(float) - np.isinf(lp.rows[:, 1])  # 0 for a row with two sides.
+    a, b = sign[r] * entries.data, np.where(sign > 0, lp.rows[:, 1], -lp.rows[:, 0])
+    most = a * np.where(a == 0, 0.0, np.where(a > 0, lp.box[j, 1], lp.box[j, 0]))
+    error = round_off(np.bincount(r, minlength=m)) * (np.bincount(r, np.abs(most), m) + np.abs(b))
+    with np.errstate(invalid="ignore"):
+        needed = (2 * np.maximum(np.bincount(r, most, m) - b, 0) + 2 * error)[r]
+    huge = binary[j] & (np.abs(a) > 1000 * needed) & (needed > 4 * error[r])
+    if not huge.any():
+        return lp
+    shrunk = np.where(huge, np.sign(a) * needed, a)
+    # With a > 0 the row binds while the binary is 1, so its bound moves along.
+    moved = np.bincount(r, np.maximum(a - shrunk, 0), m)
+    shift = sign * np.where(moved > 0, error - moved, 0.0)
+    matrix = sparse.csr_array((np.where(huge, sign[r] * shrunk, entries.data), (r, j)), shape=lp.matrix.shape)
+    return lp._replace(matrix=matrix, rows=lp.rows + shift[:, None])
 
 
 def column_factors(sizes: Floats) -> Floats:

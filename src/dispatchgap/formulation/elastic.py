@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import pyomo.environ as pyo
 
+from dispatchgap.case import Case, Unit
 from dispatchgap.formulation.core import Model, case_of
 
 
@@ -19,9 +20,7 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
         if (index if isinstance(index, int) else index[-1]) == hour
     ]
     case = case_of(model)
-    most = 1.0 + 2 * (
-        sum(max(unit.p_max, unit.initial_output or 0) * model.copies[unit.name] for unit in case.units)
-    )
+    most = 1.0 + 2 * sum(_most_forced(case, unit) * model.copies[unit.name] for unit in case.units)
     most += 2 * (max(case.demand) + max(case.reserve or [0]))
     model.short, model.surplus = (pyo.Var(range(len(rows)), bounds=(0, most)) for _ in range(2))
     for k, row in enumerate(rows):
@@ -29,3 +28,11 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
         row.set_value(body == row.upper if row.equality else (row.lower, body, row.upper))
     model.objective.set_value(sum(model.short.values()) + sum(model.surplus.values()))
     return rows
+
+
+def _most_forced(case: Case, unit: Unit) -> float:
+    """A unit that may start the horizon off is held on only at outputs that an earlier hour could take."""
+    may_rest = (
+        case.commitment and not unit.must_run and not unit.renewable and (unit.initial_status or 0) <= 0
+    )
+    return min(unit.p_max, 2 * max(case.demand)) if may_rest else max(unit.p_max, unit.initial_output or 0)

@@ -96,9 +96,7 @@ class ExactSide:
             clock.at_least(0 if referee.least and referee.least.method == START else _FIRST_STEP),
         )
         # The other side's proof ends this one only once it has a schedule of its own to compare.
-        clock = first.until(
-            lambda: referee.settled() and (entry.best is not None or referee.strongest.bound == math.inf)
-        )
+        clock = first.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
         clock = clock.until(outer.is_done)
         for cap in referee.problem.caps:
             if entry.best is None and not referee.settled():

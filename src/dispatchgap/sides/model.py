@@ -42,7 +42,8 @@ class CompiledModel:
         """`added` lists a user's constraints, which the checker does not know."""
         self._model, self._added = model, added or []
         self._lock = Lock()  # Both sides use the model's variables as their notepad.
-        self.program = program = compile_model(model)
+        size = case_of(model).largest_output
+        self.program = program = replace(compile_model(model), unit=1.0 if 1 <= size <= 1e5 else size / 100)
         self.switches = {
             program.column[output]: Switch(program.column[binary], least, most)
             for output, binary, least, most in switched_outputs(model)
@@ -131,15 +132,26 @@ class CompiledModel:
         tolerances = np.full(len(program.rows), 0.1 * default_tolerance(case_of(model)))
         if model.problem.caps:
             tolerances[[self._row[id(row)] for row in model.emission_cap.values()]] = PER_CAP * CAP_ROUND_OFF
-        if self._added:  # A user's row may be in any unit of measure.
-            terms = abs(program.derivatives.matrix(program.centre)) * np.abs(2 * program.centre)
-            sizes = np.nan_to_num(terms.max(axis=1).toarray().ravel(), posinf=0.0)
-            for r in (self._row[id(row)] for row in self._added):
-                tolerances[r] = 0.1 * tolerance_for(max(sizes[r], 0.0) or 100.0)
+        tolerances[[self._row[id(row)] for row in self._added]] = np.inf  # See _keeps_added.
         return tolerances
 
     def _keeps_added(self) -> bool:
-        return all(_holds(row, 10 * self._tolerances[self._row[id(row)]]) for row in self._added)
+        """A user's row may be in any unit of measure, so its tolerance follows its terms at this point."""
+        if not self._added:
+            return True
+        program, x = self.program, self.program.read()
+        rows = [self._row[id(row)] for row in self._added]
+        slopes, excess = abs(program.derivatives.matrix(x)[rows]), program.row_excess(x)[rows]
+        noise = 0.1 * default_tolerance(case_of(self._model))
+        for k, constraint in enumerate(self._added):
+            entries = slice(slopes.indptr[k], slopes.indptr[k + 1])
+            slope = np.nan_to_num(slopes.data[entries], posinf=0.0)
+            size = float((slope * np.abs(x[slopes.indices[entries]])).max(initial=0.0))
+            # Where all terms are 0, the least sensitive output may still be off by its noise.
+            tolerance = max(0.1 * tolerance_for(size), min(noise * slope[slope > 0].min(initial=1.0), 1e-7))
+            if not (excess[k] <= tolerance and _holds(constraint, 10 * tolerance)):
+                return False
+        return True
 
     def improved(self, x: Floats, clock: Clock) -> Floats:
         """The local optimum with x's binaries."""

@@ -6,7 +6,7 @@ from copy import copy
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-from dispatchgap.check import CheckResult, default_tolerance
+from dispatchgap.check import CheckResult
 from dispatchgap.errors import CrossValidationError
 from dispatchgap.exact.rebalance import rebalance
 from dispatchgap.problem import Floats, Problem, Schedule
@@ -92,7 +92,7 @@ class Referee:
         self.problem, self.tolerance, self._good_enough = problem, tolerance, good_enough
         self._rescaled, self._caps = rescaled or Rescaled(problem, problem.case), problem.caps
         self._sizes = TermSizes(problem)
-        self._residual: tuple[Accepted | None, float] = (None, 0.0)
+        self._missed: tuple[Accepted | None, float] = (None, 0.0)
         self.lowered_by = 0.0
         """What was taken off HiGHS's last bound, since its tolerances can hide that much."""
         self.root_relaxation: float | None = None
@@ -210,20 +210,31 @@ class Referee:
 
     @property
     def contradiction(self) -> str | None:
-        """Describes a checked schedule that lies below a bound, if there is one."""
+        """Describes a checked schedule that lies below the bound, if there is one."""
         least, entry = self.least, self.strongest
-        if least is None or not self._refutes(least, entry.bound):
+        if least is None or not self._is_below(least, entry.bound):
             return None
         claim = "no schedule exists" if entry.bound == math.inf else f"none is below {entry.bound!r}"
         return (
             f"{least.method} has a checked schedule of {least.value!r}, but by {entry.bound_method} {claim}"
         )
 
+    @property
+    def bends_a_rule(self) -> bool:
+        """Whether the best schedule misses a rule or a cap by more than round-off.
+
+        Bounds are about schedules that keep them exactly. If there is none, any bound is true.
+        """
+        least = self.least
+        return least is not None and (
+            self._share_missed(least) > 1e-13 or self._overshoot(least.checked) > 1e-14
+        )
+
     def settled(self) -> bool:
         """Whether further work could change the verdict."""
         if (best := self.best) and best.value <= self._good_enough:
             return True
-        return self.proved or self.strongest.bound == math.inf or self.contradiction is not None
+        return self.proved or self.infeasible or self.contradiction is not None
 
     def tolerance_for(self, size: float) -> float:
         """The tolerance for a method that measures its gap relative to a value of this size."""
@@ -257,27 +268,30 @@ class Referee:
     def _shown(self, bound: float) -> float | None:
         """A bound within the solvers' tolerance of a schedule is lowered to it. One beyond is never shown."""
         least = self.least
-        if not math.isfinite(bound) or (least and self._refutes(least, bound)):
+        if not math.isfinite(bound) or (least and self._is_below(least, bound)):
             return None
         return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))
 
-    def _refutes(self, accepted: Accepted, bound: float) -> bool:
-        """Bounds hold for schedules that keep every rule exactly. One that bends a rule may be cheaper."""
+    def _is_below(self, accepted: Accepted, bound: float) -> bool:
+        """By more than the schedule can have gained within its tolerances."""
         excess = bound - accepted.value - self.allowance(accepted)
         if excess <= 0:
             return False
-        if self._residual[0] is not accepted:
-            missed = self._rescaled.check(accepted.schedule, tolerance=0.0).violations
-            self._residual = accepted, sum(violation.amount for violation in missed)
-        residual, case = self._residual[1], self._rescaled.original
-        if bound == math.inf:
-            return residual <= 1e-4 * default_tolerance(case) and self._overshoot(accepted.checked) <= 1e-14
         # A penalty unit might have had to supply the MW that the schedule misses. And where only one
         # point keeps a curved rule, missing it by a share s frees a share of about √s of the output.
-        share, overshoot = residual / case.largest_output, self._overshoot(accepted.checked)
+        share, overshoot = self._share_missed(accepted), self._overshoot(accepted.checked)
         dearest = self._sizes.steepest * self.problem.case.largest_output
         terms = self._sizes.at(accepted.schedule, accepted.value)
         return excess > dearest * (3 * share + 30 * math.sqrt(overshoot)) + terms * math.sqrt(share)
+
+    def _share_missed(self, accepted: Accepted) -> float:
+        """The summed MW by which it misses its rules, as a share of the largest output."""
+        known, share = self._missed
+        if known is not accepted:
+            missed = self._rescaled.check(accepted.schedule, tolerance=0.0).violations
+            share = sum(violation.amount for violation in missed) / self._rescaled.original.largest_output
+            self._missed = accepted, share
+        return share
 
     def _overshoot(self, checked: CheckResult) -> float:
         return max([0.0, *(cap.excess(checked.emissions) for cap in self._caps)])

@@ -177,10 +177,10 @@ class Run:
 
     def _note_accuracy(self) -> None:
         referee, best, bound = self.referee, self.referee.best, self.referee.lower_bound
-        if best and referee.strongest.bound == math.inf:
+        if best and referee.contradiction:
             referee.note(
-                "The schedule keeps the rules within the checker's tolerance, but none keeps them exactly. "
-                "So there is no bound."
+                "There is no bound. The schedule keeps the rules only within the checker's tolerance, "
+                "and none that keeps them exactly is as good."
             )
         if best is None or bound is None:
             return
@@ -203,7 +203,7 @@ class Run:
             quick = referee.answers_with is not None
             self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
         self.referee = referee.closed()
-        if contradiction := self.referee.contradiction:
+        if (contradiction := self.referee.contradiction) and not self.referee.bends_a_rule:
             raise CrossValidationError(contradiction)
 
     def _prices(self, best: Accepted) -> tuple[float | None, ...] | None:

@@ -1,7 +1,8 @@
 """What the rounding of its outputs can explain in a printed schedule."""
 
 from collections import defaultdict
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -51,23 +52,20 @@ class Printed:
         ]
 
     @cached_property
-    def cost_tolerance(self) -> float:
-        """How far the rounding can move the cost."""
-        total = 0.0
+    def cost_tolerance(self) -> Floats:
+        """How far the rounding can lower the cost, and how far it can raise it."""
+        total = np.zeros(2)
         for t, i in np.argwhere(self._schedule.on).tolist():
-            unit = self._case.units[i]
-            cost = fuel_cost(unit, float(self._schedule.output[t, i]))
-            total += max(abs(fuel_cost(unit, p) - cost) for p in self._near(t, i))
+            total += self._changes(partial(fuel_cost, self._case.units[i]), t, i)
         return total
 
     @cached_property
     def emission_tolerance(self) -> Floats:
-        """How far the rounding can move each emission, by hour, unit and gas."""
-        table = np.zeros(self.checked.unit_emissions.shape)
+        """The same two for each emission, by hour, unit and gas."""
+        table = np.zeros((2, *self.checked.unit_emissions.shape))
         for t, i in np.argwhere(self._schedule.on).tolist():
             for k, curve in enumerate(map(self._case.units[i].emissions.get, self._case.gases)):
-                emitted = self.checked.unit_emissions[t, i, k]
-                table[t, i, k] = max(abs(emission(curve, p) - emitted) for p in self._near(t, i))
+                table[:, t, i, k] = self._changes(partial(emission, curve), t, i)
         return table
 
     def rounds(self, output: Floats) -> bool:
@@ -84,9 +82,13 @@ class Printed:
                 return False
         return True
 
-    def _near(self, t: int, i: int) -> list[float]:
+    def _changes(self, curve: Callable[[float], float], t: int, i: int) -> tuple[float, float]:
+        """The curve's greatest fall and rise within the rounding. An output on a limit stays inside it."""
         p = float(self._schedule.output[t, i])
-        return [p + share * float(self._rounding[t, i]) for share in (-1, -0.5, 0.5, 1)]
+        least, most = self._case.units[i].limits(t)
+        near = p + self._rounding[t, i] * np.array([-1, -0.5, 0, 0.5, 1])
+        values = [curve(each) for each in near.clip(min(least, p), max(most, p)).tolist()]
+        return curve(p) - min(values), max(values) - curve(p)
 
     def _explained(self, violation: Violation) -> float:
         """The most of this violation that rounding can cause."""

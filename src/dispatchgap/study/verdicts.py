@@ -64,11 +64,16 @@ class _Total(NamedTuple):
     """A figure to judge, and by how much rounding may have moved it."""
 
     value: float
-    tolerance: float
+    fall: float
+    rise: float
+    """How far below and above it the true value may be. These differ beside an idle penalty unit."""
     digit: float = 0.0
-    """The part of the tolerance that is the figure's own last digit. The rest comes from the outputs."""
+    """The part of both that is the figure's own last digit. The rest comes from the outputs."""
     recomputed: float | None = None
     """What its schedule gives, if it has one."""
+
+    def tolerance_towards(self, other: float) -> float:
+        return self.fall if other < self.value else self.rise
 
 
 class Judge:
@@ -132,8 +137,8 @@ class Judge:
                 "undecided", None, "without its emission, a compromise can only be held to the least cost"
             )
             return result, verdict if verdict.name in (*FAULTS, "confirmed") else unknowable
-        tight = {gas: each.value - each.tolerance for gas, each in emissions.items()}
-        loose = {gas: each.value + each.tolerance for gas, each in emissions.items()}
+        tight = {gas: each.value - each.fall for gas, each in emissions.items()}
+        loose = {gas: each.value + each.rise for gas, each in emissions.items()}
         least_cost = None
         if feasible and (result := self._solve(case, {"emission_cap": tight})).output is not None:
             if (verdict := _against(result, cost, "dominated", printed)).name == "dominated":
@@ -177,26 +182,26 @@ def _total(claimed: Typed | None, recomputed: _Total | None, feasible: bool) -> 
         return recomputed if feasible else None
     digit = claimed.tolerance
     if recomputed is None:
-        return _Total(float(claimed), digit, digit)
-    inherited = recomputed.tolerance if abs(claimed - recomputed.value) <= digit else 0.0
-    return _Total(float(claimed), digit + inherited, digit, recomputed.value)
+        return _Total(float(claimed), digit, digit, digit)
+    if abs(claimed - recomputed.value) > digit:
+        return _Total(float(claimed), digit, digit, digit, recomputed.value)
+    return _Total(float(claimed), digit + recomputed.fall, digit + recomputed.rise, digit, recomputed.value)
 
 
 def _recomputed_cost(printed: Printed) -> _Total:
-    return _Total(printed.checked.cost, printed.cost_tolerance)
+    return _Total(printed.checked.cost, *printed.cost_tolerance.tolist())
 
 
 def _recomputed_objective(problem: Problem, printed: Printed) -> _Total:
     from_cost = problem.cost_weight * printed.cost_tolerance
-    from_gases = float((problem.gas_weight * printed.emission_tolerance).sum())
-    return _Total(problem.value(printed.checked), from_cost + from_gases)
+    from_gases = (problem.gas_weight * printed.emission_tolerance).sum(axis=(1, 2, 3))
+    return _Total(problem.value(printed.checked), *(from_cost + from_gases).tolist())
 
 
 def _recomputed_emission(case: Case, printed: Printed, gas: str | None) -> _Total:
     counted = [gas in (None, each) for each in case.gases]
-    return _Total(
-        emitted(printed.checked.emissions, gas), float(printed.emission_tolerance[:, :, counted].sum())
-    )
+    tolerances = printed.emission_tolerance[..., counted].sum(axis=(1, 2, 3))
+    return _Total(emitted(printed.checked.emissions, gas), *tolerances.tolist())
 
 
 def _claimed_emissions(claim: Claim, case: Case) -> dict[str | None, Typed]:
@@ -240,7 +245,7 @@ def _schedule_verdicts(claim: Claim, problem: Problem, printed: Printed) -> Iter
     wrong = [
         (name, said, found.value)
         for name, said, found in figures
-        if said is not None and abs(said - found.value) > said.tolerance + found.tolerance
+        if said is not None and abs(said - found.value) > said.tolerance + found.tolerance_towards(said)
     ]
     if wrong:
         reason = "; ".join(
@@ -264,7 +269,7 @@ def _tolerances(result: Result, total: _Total, printed: Printed | None) -> tuple
     """How far the total may be from the optimum and still fit it, and how far before it is wrong."""
     allowance = GAP * abs(total.value) + _round_off(result)
     narrow = total.digit + allowance
-    wide = total.tolerance + allowance
+    wide = total.tolerance_towards(result.objective or result.lower_bound or 0.0) + allowance
     # The outputs' rounding helps to confirm a claim only if its schedule is ours, rounded.
     if printed and result.output is not None and printed.rounds(result.output):
         return wide, wide
