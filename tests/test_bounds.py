@@ -22,8 +22,8 @@ from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.check import fuel_cost
 from dispatchgap.clock import Clock
-from dispatchgap.exact.highs import Gap
 from dispatchgap.exact.ipopt import solve_local
+from dispatchgap.exact.linear import Gap
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.tables import tabulate
 from dispatchgap.sides.model import CompiledModel

@@ -12,7 +12,7 @@ from scipy import sparse
 import dispatchgap as dg
 from dispatchgap.clock import Clock
 from dispatchgap.exact import highs
-from dispatchgap.exact.certificates import dual_bound, proves_infeasible
+from dispatchgap.exact.certificates import DualBound
 from dispatchgap.exact.linear import LinearProgram
 
 
@@ -20,6 +20,14 @@ def program(cost, box, matrix, rows):
     none = np.zeros(len(cost), dtype=bool)
     cost, box, matrix, rows = (np.array(part, dtype=float) for part in (cost, box, matrix, rows))
     return LinearProgram(cost, box, sparse.csr_array(matrix), rows, none, none)
+
+
+def dual_bound(lp, multipliers):
+    return DualBound(lp)(multipliers, lp.box)
+
+
+def proves_infeasible(lp, ray):
+    return DualBound(lp)(ray, lp.box, with_costs=False) > 0
 
 
 def two_units(demand):
@@ -92,12 +100,16 @@ def test_the_evidence_of_each_kind_of_bound():
     assert dg.solve(ramped, method="highs").to_dict()["bound_evidence"] == "recomputed"
     # No choice of whole units gives 40 MW, but fractions do.
     by_branching = dg.solve(case([40], *whole_units, commitment=True), method="highs", formulation="basic")
-    assert (by_branching.status, by_branching.bound_evidence) == ("infeasible", "solver")
+    assert (by_branching.status, by_branching.bound_evidence) == ("infeasible", "recomputed")
+    assert dg.solve(dg.load_case("essiane3"), method="exact").bound_evidence == "solver"
     assert dg.solve_model(model).cost == pytest.approx(1340)
 
 
-def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypatch):
+@pytest.mark.parametrize(("nodes", "evidence"), [(3000, "recomputed"), (0, "solver")])
+def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypatch, nodes, evidence):
     """With presolve, HiGHS is made to overlook every schedule in which both units run."""
+    monkeypatch.setattr("dispatchgap.sides.solvers._FEW_NODES", 0)
+    monkeypatch.setattr("dispatchgap.sides.solvers._MANY_NODES", nodes)
     honest = highs.LinearSolver.solve_milp
 
     def blind(self, clock, gap, *, presolve, box=None, **options):
@@ -114,6 +126,7 @@ def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypat
 
     # A alone costs 1700. Together, 10 + 0.1·A = 9 + 0.1·B gives 45 and 55 MW.
     assert (result.status, result.cost) == ("optimal", pytest.approx(400 + 551.25 + 646.25))
+    assert result.bound_evidence == evidence
 
 
 def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
@@ -124,6 +137,7 @@ def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
         return honest(self, clock, gap, **options)
 
     monkeypatch.setattr(highs.LinearSolver, "solve_milp", listen)
+    monkeypatch.setattr("dispatchgap.sides.solvers.is_small", lambda case: False)
     data = dg.load_case(SMALL / "quadratic_commitment.json").model_dump()
     data["units"] = [{**each, "emissions": {"NOx": {"linear": 1}}} for each in data["units"]]
 
@@ -136,8 +150,9 @@ def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
     assert all(gap.relative == 0 < gap.absolute for gap in gaps)
 
 
-def test_data_that_highs_cannot_resolve_lower_the_bound():
+def test_data_that_highs_cannot_resolve_lower_the_bound(monkeypatch):
     """The rebate of a hot start cancels a cold start of 1e12, so that cost cannot be lowered for HiGHS."""
+    monkeypatch.setattr("dispatchgap.sides.solvers.is_small", lambda case: False)
     starts = {"hot_start_cost": 7, "cold_start_cost": 1e12, "initial_status": 5, "cold_start_hours": 3}
     peaker = unit("B", 20, p_min=30, cost={"quadratic": 0.01}, **starts)
     system = case([50, 150, 20, 150], unit("A", p_min=10), peaker, commitment=True)

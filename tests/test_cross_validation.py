@@ -35,6 +35,9 @@ def highs_lies(monkeypatch, bound, *, only_with_presolve):
         return solution._replace(bound=bound) if lies else solution
 
     monkeypatch.setattr(relaxation.Relaxation, "solve", solve)
+    monkeypatch.setattr(
+        solvers, "is_small", lambda case: False
+    )  # A small case would not depend on HiGHS's MILP.
 
 
 def test_an_infeasible_schedule_is_never_shown(monkeypatch):

@@ -5,6 +5,7 @@
 
 import typing
 from collections import Counter
+from itertools import count
 
 import numpy as np
 import pytest
@@ -22,18 +23,20 @@ from dispatchgap.problem.rescaling import rescale
 
 def test_no_false_claim(case_seed, record_property):
     """A solve that the time limit cuts short claims less, so a slow machine cannot fail this."""
-    trial = Trial(case_seed, time_limit=2)
+    trial = Trial(case_seed, time_limit=1)
 
     record_property("statuses", " ".join(result.status for result in trial.results.values()))
     assert trial.false_claims() == []
 
 
-@pytest.mark.parametrize("seed", range(30))
-def test_disguised_convex_cases_are_proved(seed):
-    planted = planted_case(seed)
-    hard = {"valve points", "fuels", "losses"} & set(planted.case.features)
-    if hard or "emission_cap" in planted.options:
-        pytest.skip("this case may need long")
+def is_quick(planted):
+    slow = {"valve points", "fuels", "losses"} & set(planted.case.features)
+    return not slow and "emission_cap" not in planted.options
+
+
+@pytest.mark.parametrize("seed", range(18))
+def test_disguised_cases_are_proved(seed):
+    planted = next(filter(is_quick, map(planted_case, count(1000 * seed))))
     plain = dg.solve(planted.case, method="exact", gap=1e-6, **planted.options)
     form = disguise(planted, seed, optimum=0.0)
 
@@ -108,7 +111,7 @@ def test_the_generator_reaches_the_edges():
             }
         )
 
-    assert [kind for kind, count in seen.items() if not count] == []
+    assert [kind for kind, times in seen.items() if not times] == []
 
 
 def test_rescaling_changes_no_value_and_no_violation(case_seed):

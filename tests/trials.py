@@ -14,8 +14,8 @@ from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
-from dispatchgap.exact.highs import Gap
 from dispatchgap.exact.ipopt import solve_local
+from dispatchgap.exact.linear import Gap
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.tables import tabulate
@@ -97,7 +97,10 @@ class Trial:
         if not checked.feasible or overshoot > 1e-9:
             return False
         value = form.undo(problem.value(checked))
-        bent = sum(violation.amount for violation in dg.check(case, output, on, tolerance=0).violations)
+        missed = dg.check(case, output, on, tolerance=0).violations
+        if any(v.constraint == "reserve" and v.amount > 1e-13 * case.largest_output for v in missed):
+            return True  # A tight reserve limits the losses, so bending it can gain any amount.
+        bent = sum(violation.amount for violation in missed)
         costs = [unit.cost for unit in case.units if unit.cost]
         steepest = max([0.0, *(abs(cost.linear) for cost in costs)]) * problem.cost_weight / form.factor
         # Near the least emission, cost falls as the square root of extra emission.
@@ -125,22 +128,32 @@ class Trial:
             data["reserve"] = [need and need + 1e-5 for need in data["reserve"]]
         if "emission_cap" in options:
             options["emission_cap"] = {gas: cap - 1e-4 for gas, cap in options["emission_cap"].items()}
-        if found := scip_schedule(make_problem(dg.load_case(data), **options), 0.5, 1e-7, 1e-8):
+        problem = make_problem(dg.load_case(data), **options)
+        try:
+            found = scip_schedule(problem, 0.5, 1e-7, 1e-8)
+        except Exception as error:  # PySCIPOpt has no class of its own for SCIP's failures.
+            assert str(error).startswith("SCIP"), error
+            return
+        if found:
             self._admit(form, np.where(found[0] < 1e-8, 0.0, found[0]), found[1])
 
 
 def bounds_alone(problem, cutoff, rng):
     """Each bound without the referee, which could mask one that is too high."""
-    for name, model in {"single": Models(problem).single(), "grouped": Models(problem).smallest()}.items():
-        if name == "grouped" and Models(problem).units == len(problem.case.units):
-            continue
+    models = Models(problem)
+    for model in dict.fromkeys([models.smallest(), models.single()]):
+        name = "single" if model is models.single() else "grouped"
         relaxation = Relaxation(model.program, model.switches)
-        for integer in (False, True, True):
-            solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=integer, presolve=True)
-            yield f"{name} {'MILP' if integer else 'LP'}", solution.bound, solution.evidence
+        solution = relaxation.solve(Clock(5), gap=Gap(), integer=False, presolve=True)
+        yield f"{name} LP", solution.bound, solution.evidence
+        for _ in range(2):
             if solution.x is not None:
                 relaxation.fit_scale([solution.x], 1e-8)
                 relaxation.refine(solution.x, 0.0)
+            solution = relaxation.solve_by_nodes(Clock(5), Gap(relative=1e-7), None, 100)
+            yield f"{name} MILP", solution.bound, solution.evidence
+        solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=True, presolve=True)
+        yield f"{name} MILP by HiGHS", solution.bound, solution.evidence
         if name == "single":
             smooth = model.without_ripples
             local = solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(5))

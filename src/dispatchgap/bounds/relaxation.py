@@ -14,8 +14,8 @@ from dispatchgap.bounds.envelope import Envelope
 from dispatchgap.bounds.objective_scale import ObjectiveScale
 from dispatchgap.clock import Clock
 from dispatchgap.exact.function import Function
-from dispatchgap.exact.highs import Gap, HighsError, LinearSolution, LinearSolver, Watch, write_program
-from dispatchgap.exact.linear import Cut, LinearModel
+from dispatchgap.exact.highs import HighsError, LinearSolver, Watch, write_program
+from dispatchgap.exact.linear import Cut, Gap, LinearModel, LinearSolution
 from dispatchgap.exact.program import Program
 from dispatchgap.exact.propagation import implied_box
 from dispatchgap.exact.separable import Curve, Switch, separate
@@ -128,9 +128,14 @@ class Relaxation:
             found = run(presolve=True) if presolve else None
         if found is None or (found.bound == math.inf and found.evidence == "solver"):
             found = run(presolve=False)
-        return found._replace(
-            x=self._own(found.x), bound=found.bound / factor, lowered_by=found.lowered_by / factor
-        )
+        return self._unscaled(found)
+
+    def solve_by_nodes(self, clock: Clock, gap: Gap, start: Floats | None, nodes: int) -> LinearSolution:
+        """The same by our own branch and bound, which is unfinished if it needs more nodes."""
+        solver, point = self._solver_from(start)
+        if not solver.lp.integer.any():
+            return self.solve(clock, gap=gap, integer=False, presolve=True)
+        return self._unscaled(solver.solve_by_nodes(clock, self._scaled(gap), point, nodes))
 
     def search(
         self, clock: Clock, gap: Gap, columns: Ints, box: Floats, start: Floats | None, target: float
@@ -230,9 +235,11 @@ class Relaxation:
                 )
         for direction, y in self._directions.items():
             model.add_row({**dict(direction), y: -1}, 0, 0)
+        # The two sides of an equality are kept ten tolerances apart, or HiGHS may miss the points between.
+        slack = 1e-8 if self._precise else 1e-6
         for function, scale, inequality in self._sides:
             form = _linear_form(function, model, scale, _LARGEST_IN_ROW)
-            model.add_row(form, upper=-margin if inequality else 0.0)
+            model.add_row(form, upper=-margin if inequality else slack)
         largest = self._scale.largest_term * factor / self._scale.factor
         model.cost = _linear_form(self._objective, model, factor, largest)
         for entries, lower in self._cuts:
@@ -249,6 +256,12 @@ class Relaxation:
                 constant += c * point[j]
         terms += [point[e.on] * e.value(p) for e, p in self._running(self._objective, point)]
         return constant + sum(terms), sum(map(abs, terms))
+
+    def _unscaled(self, found: LinearSolution) -> LinearSolution:
+        factor = self._scale.factor
+        return found._replace(
+            x=self._own(found.x), bound=found.bound / factor, lowered_by=found.lowered_by / factor
+        )
 
     def _own(self, x: Floats | None) -> Floats | None:
         return None if x is None else x[: self._one]

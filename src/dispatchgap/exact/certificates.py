@@ -16,26 +16,32 @@ from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import round_off
 
 
-def dual_bound(lp: LinearProgram, multipliers: Floats) -> float:
-    """A bound on the LP with round-off allowed for. It is -inf if a column needs a range and has none."""
-    sides = np.where(multipliers > 0, lp.rows[:, 0], lp.rows[:, 1])
-    usable = np.isfinite(sides) & np.isfinite(multipliers)
-    y = np.where(usable, multipliers, 0.0)
-    from_rows = y * np.where(usable, sides, 0.0)
+class DualBound:
+    def __init__(self, lp: LinearProgram) -> None:
+        self._lp, self._transposed = lp, lp.matrix.T.tocsr()
+        self._magnitudes = abs(self._transposed)
+        self._round_off = round_off(np.diff(self._transposed.indptr))
 
-    reduced_cost = lp.cost - y @ lp.matrix
-    terms = np.bincount(lp.matrix.indices, minlength=len(lp.cost))
-    error = round_off(terms) * (np.abs(lp.cost) + np.abs(y) @ abs(lp.matrix))
-    counts = error > 0
-    ends = lp.box[counts].T
-    slopes = reduced_cost[counts] - error[counts] * np.sign(ends)
-    with np.errstate(invalid="ignore"):
-        from_columns = (slopes * ends).min(axis=0)
-    if not np.isfinite(from_columns).all():
-        return -math.inf
-    return math.fsum([*from_rows.tolist(), *from_columns.tolist(), -round_off(0) * np.abs(from_rows).sum()])
+    def __call__(self, multipliers: Floats, box: Floats, *, with_costs: bool = True) -> float:
+        """A bound within this box, with round-off allowed for; -inf if a column needs a range and has none.
 
+        Without costs every feasible point is worth 0. So a bound above 0 then shows that there is none.
+        """
+        lp = self._lp
+        cost = lp.cost if with_costs else 0.0
+        sides = np.where(multipliers > 0, lp.rows[:, 0], lp.rows[:, 1])
+        usable = np.isfinite(sides) & np.isfinite(multipliers)
+        y = np.where(usable, multipliers, 0.0)
+        from_rows = y * np.where(usable, sides, 0.0)
 
-def proves_infeasible(lp: LinearProgram, ray: Floats) -> bool:
-    """With no costs, every feasible point is worth 0. So a bound above 0 shows that there is none."""
-    return dual_bound(lp._replace(cost=0 * lp.cost), ray) > 0
+        reduced_cost = cost - self._transposed @ y
+        error = self._round_off * (np.abs(cost) + self._magnitudes @ np.abs(y))
+        counts = error > 0
+        ends = box[counts].T
+        slopes = reduced_cost[counts] - error[counts] * np.sign(ends)
+        with np.errstate(invalid="ignore"):
+            from_columns = (slopes * ends).min(axis=0)
+        if not np.isfinite(from_columns).all():
+            return -math.inf
+        allowance = round_off(0) * np.abs(from_rows).sum()
+        return math.fsum([*from_rows.tolist(), *from_columns.tolist(), -allowance])

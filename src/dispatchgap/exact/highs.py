@@ -10,11 +10,11 @@ import numpy as np
 from scipy import sparse
 
 from dispatchgap.clock import Clock
-from dispatchgap.exact.certificates import dual_bound, proves_infeasible
-from dispatchgap.exact.linear import Cut, LinearProgram
+from dispatchgap.exact.branching import NodeSolution, branch_and_bound
+from dispatchgap.exact.certificates import DualBound
+from dispatchgap.exact.linear import Cut, Gap, LinearProgram, LinearSolution
 from dispatchgap.exact.scaling import Scaled, scale, scale_rows, without_big_m
 from dispatchgap.problem import Floats
-from dispatchgap.result import Evidence
 
 _HEURISTICS = ("rins", "rens", "root_reduced_cost", "feasibility_jump")
 _Status = highspy.HighsModelStatus
@@ -23,23 +23,6 @@ _UNFINISHED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kObjectiveTarget)
 
 class HighsError(Exception):
     """HiGHS refused a call, or ended in an error. Nothing that it holds may be used."""
-
-
-class LinearSolution(NamedTuple):
-    x: Floats | None
-    bound: float
-    """Below every point of the model: -inf if nothing was proved, +inf if it has none."""
-    finished: bool
-    evidence: Evidence = "recomputed"
-    lowered_by: float = 0.0
-    """What was taken off the solver's own bound, because its tolerances can hide that much."""
-
-
-class Gap(NamedTuple):
-    """HiGHS stops once either is reached."""
-
-    relative: float = 0.0
-    absolute: float = 0.0
 
 
 class Watch(NamedTuple):
@@ -134,16 +117,16 @@ class LinearSolver:
         highs.cbSimplexInterrupt.unsubscribe(interrupt)
         has_ranges = bool(np.isfinite(self.lp.box).all())
         if status == _Status.kInfeasible:
-            if self._confirms_infeasibility(clock):
+            if self._confirms_infeasibility(self.lp.box, clock):
                 return LinearSolution(None, math.inf, True)
             if has_ranges:
                 raise HighsError("HiGHS found the LP infeasible, but no ray confirms that")
             return LinearSolution(None, math.inf, True, "solver")
 
-        solution, from_duals = highs.getSolution(), -math.inf
+        solution, from_duals, bound_from = highs.getSolution(), -math.inf, DualBound(self.lp)
         if solution.dual_valid:
-            from_duals = dual_bound(self.lp, scaled.row * np.array(solution.row_dual))
-        bound = max(from_duals, dual_bound(self.lp, np.zeros(len(scaled.row))))
+            from_duals = bound_from(scaled.row * np.array(solution.row_dual), self.lp.box)
+        bound = max(from_duals, bound_from(np.zeros(len(scaled.row)), self.lp.box))
         if status in _UNFINISHED or not solution.value_valid:
             return LinearSolution(None, bound, False)
         x = scaled.column * np.array(solution.col_value)
@@ -200,7 +183,35 @@ class LinearSolver:
         bound = info.mip_dual_bound if math.isfinite(info.mip_dual_bound) else -math.inf
         return _on_its_word(scaled, x, bound, status == _Status.kOptimal)
 
-    def _confirms_infeasibility(self, clock: Clock) -> bool:
+    def solve_by_nodes(self, clock: Clock, gap: Gap, start: Floats | None, nodes: int) -> LinearSolution:
+        """Our own branch and bound, with at most this many LPs. Its bound is recomputed."""
+        lp, scaled = self.lp, self._scaled
+        if not np.isfinite(lp.box).all():
+            return LinearSolution(None, -math.inf, False)
+        whole, box = np.flatnonzero(lp.integer), lp.box.copy()
+        bound_from = DualBound(lp)
+        highs = _load_program(scaled.lp, scaled.offset, clock, integer=False)
+        set_options(highs, presolve="off", primal_feasibility_tolerance=self._tolerance)
+
+        def solve_node(ranges: Floats) -> NodeSolution:
+            box[whole] = ranges
+            accepted(highs.changeColsBounds(len(whole), whole, *ranges.T.copy()), "change a column's range")
+            if solves(highs):
+                solution = highs.getSolution()
+                bound = bound_from(scaled.row * np.array(solution.row_dual), box)
+                return NodeSolution(bound, scaled.column * np.array(solution.col_value))
+            if highs.getModelStatus() == _Status.kInfeasible:
+                status, has_ray, ray = highs.getDualRay()
+                accepted(status, "give a ray")
+                if has_ray and bound_from(scaled.row * ray, box, with_costs=False) > 0:
+                    return NodeSolution(math.inf, None)
+                if self._confirms_infeasibility(box, clock):
+                    return NodeSolution(math.inf, None)
+            return NodeSolution(-math.inf, None)
+
+        return branch_and_bound(lp, solve_node, gap, start, nodes, clock)
+
+    def _confirms_infeasibility(self, box: Floats, clock: Clock) -> bool:
         """The multipliers that minimise the rows' total violation are a ray, if the LP is infeasible.
 
         HiGHS's own ray is missing whenever its presolve, or a row without entries, gave the verdict.
@@ -210,15 +221,16 @@ class LinearSolver:
         slack = sparse.eye_array(m, format="csr")
         highs = load(
             np.append(0 * lp.cost, np.ones(2 * m)),
-            np.vstack([lp.box, np.tile([0, np.inf], (2 * m, 1))]),
+            np.vstack([box / scaled.column[:, None], np.tile([0, np.inf], (2 * m, 1))]),
             sparse.hstack([lp.matrix, slack, -slack], format="csr"),
             lp.rows,
             clock.at_least(0.5),
         )
         set_options(highs, primal_feasibility_tolerance=1e-10)
-        return solves(highs) and proves_infeasible(
-            self.lp, scaled.row * np.array(highs.getSolution().row_dual)
-        )
+        if not solves(highs):
+            return False
+        ray = scaled.row * np.array(highs.getSolution().row_dual)
+        return DualBound(self.lp)(ray, box, with_costs=False) > 0
 
 
 def _load_program(lp: LinearProgram, offset: float, clock: Clock, *, integer: bool) -> highspy.Highs:

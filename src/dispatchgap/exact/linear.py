@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from dispatchgap.problem import Flags, Floats
+from dispatchgap.result import Evidence
 
 Cut = tuple[Mapping[int, float], float]
 """The entries of a row, and their least sum."""
@@ -29,6 +30,23 @@ class LinearProgram(NamedTuple):
     def sizes(self) -> Floats:
         """The largest magnitude of each column."""
         return np.asarray(np.abs(self.box).max(axis=1))
+
+
+class LinearSolution(NamedTuple):
+    x: Floats | None
+    bound: float
+    """Below every point of the model: -inf if nothing was proved, +inf if it has none."""
+    finished: bool
+    evidence: Evidence = "recomputed"
+    lowered_by: float = 0.0
+    """What was taken off the solver's own bound, because its tolerances can hide that much."""
+
+
+class Gap(NamedTuple):
+    """A search stops once either is reached."""
+
+    relative: float = 0.0
+    absolute: float = 0.0
 
 
 class LinearModel:

@@ -109,7 +109,7 @@ def scale_rows(
     a *= row[r]
 
     # A fixed or tiny term leaves the matrix, and its row's bounds make room for every value of it.
-    tiny = ~fixed & ((np.abs(a) < _SMALLEST_ENTRY) | (terms * row[r] < 10 * tolerance))
+    tiny = ~fixed & ((np.abs(a) < _SMALLEST_ENTRY) | (terms * row[r] < 100 * tolerance))
     moved = fixed | tiny
     values = a[moved, None] * box[j[moved]]
     least, most = (np.bincount(r[moved], end, len(rows)) for end in (values.min(axis=1), values.max(axis=1)))

@@ -12,7 +12,8 @@ from dispatchgap.case import Case, Unit
 from dispatchgap.check import TOLERANCE, default_tolerance
 from dispatchgap.clock import Clock
 from dispatchgap.exact import ipopt
-from dispatchgap.exact.highs import Gap, HighsError
+from dispatchgap.exact.highs import HighsError
+from dispatchgap.exact.linear import Gap
 from dispatchgap.formulation.elastic import make_elastic
 from dispatchgap.formulation.groups import find_groups, formulate_groups
 from dispatchgap.problem import Problem, make_problem

@@ -4,7 +4,6 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -14,7 +13,8 @@ from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact import ipopt
-from dispatchgap.exact.highs import Gap, HighsError, LinearSolution, Watch
+from dispatchgap.exact.highs import HighsError, Watch
+from dispatchgap.exact.linear import Gap, LinearSolution
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.result import Evidence
 from dispatchgap.sides.model import CompiledModel
@@ -24,6 +24,8 @@ _LAST_POLISH = 0.4
 """Seconds that Ipopt may take on a MILP's point after the time is up."""
 _LP_ROUNDS = 5
 _MOST_RESCALINGS = 20
+_FEW_NODES, _MANY_NODES = 300, 3000
+"""For our own branch and bound: in place of HiGHS's, and to check a proof of it."""
 _LISTEN_AFTER = 1.0
 
 
@@ -42,6 +44,7 @@ class Solvers:
         self._program = compiled.program
         self._has_binaries = bool(self._program.integer.any())
         self._uses_ipopt = entry.method != "highs" and ipopt.available()
+        self._few_nodes_suffice = True
         self._relaxation: Relaxation | None = None
         self._width = self._ceiling = math.inf
         """Of the relaxation's box: its summed ranges, and its cutoff, above which it says nothing."""
@@ -115,20 +118,24 @@ class Solvers:
         referee = self._referee
         tightest = referee.tolerance * (0.98 if relaxation.is_exact else 0.5)
         gap = tightest if relaxation.is_exact else max(tightest, 1e-3)
-        rescalings = 0
+        rescalings, highest = 0, LinearSolution(None, -math.inf, False)
         while not clock.expired:
             solution = self._solve_milp(relaxation, clock, gap)
+            # The latest relaxation is the tightest, so a lower bound from it casts doubt on an earlier one.
+            highest = solution if solution.finished or solution.bound > highest.bound else highest
             if solution.x is None or not solution.finished or clock.expired:
-                return
+                break
             size = 1 if referee.problem.ends else abs(solution.bound)
             relaxation.refine(solution.x, 0.2 * tightest * size)
             refined = relaxation.has_changed
             if rescalings < _MOST_RESCALINGS and self._fit_scale(relaxation, solution.x):
                 rescalings += 1
             elif not refined and gap == tightest and not relaxation.tighten_tolerances():
-                return
+                break
             # An early MILP need not be solved more finely than its curves are drawn.
-            gap = max(tightest, min(gap, (referee.gap or 0) / 10) if refined else 0)
+            left = (referee.least.value - solution.bound) / (size or 1) if referee.least else 0.0
+            gap = max(tightest, min(gap, left / 10) if refined else 0)
+        self._raise_bound(highest.bound, self._name(relaxation), highest.evidence)
 
     def _fit_scale(self, relaxation: Relaxation, x: Floats) -> bool:
         referee, start = self._referee, self._start()
@@ -141,7 +148,9 @@ class Solvers:
 
     def _solve_lp(self, relaxation: Relaxation, clock: Clock) -> LinearSolution:
         self._add_tangents(relaxation)
-        solution = self._run(relaxation, clock, gap=Gap(), integer=False, presolve=self._presolve)
+        solution = self._run(
+            partial(relaxation.solve, clock, gap=Gap(), integer=False, presolve=self._presolve)
+        )
         how = "the linear relaxation with capacity cuts" if relaxation.has_cuts else "the linear relaxation"
         self._raise_bound(solution.bound, how, solution.evidence)
         return solution
@@ -149,28 +158,71 @@ class Solvers:
     def _solve_milp(self, relaxation: Relaxation, clock: Clock, gap: float) -> LinearSolution:
         """Solve to this gap, and hand in the point and the bound."""
         self._add_tangents(relaxation)
-        kind = "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
-        how = "branch and bound" if relaxation.is_exact else kind
-        twice = self._presolve and is_small(self._referee.problem.case)
-        watch = Watch(self._listener(clock), None if twice else partial(self._raise_bound, how=how))
-        solve = partial(self._run, relaxation, clock, gap=self._gap(gap), integer=True, watch=watch)
-
-        solution = solve(presolve=self._presolve, start=self._start())
-        self._use_point(relaxation, solution.x, gap, clock)
-        if twice and solution.evidence == "solver" and self._referee.would_prove(solution.bound):
-            # Nothing can recompute this proof, so it counts only as far as a solve without presolve agrees.
-            second = solve(presolve=False, start=self._start())
-            if second.bound < solution.bound:
-                solution = second
-                if not self._referee.would_prove(second.bound):
-                    self._use_point(relaxation, second.x, gap, clock)
-        self._raise_bound(solution.bound, how, solution.evidence)
+        if is_small(self._referee.problem.case):
+            solution = self._solve_small(relaxation, clock, gap)
+        else:
+            report = partial(self._raise_bound, how=self._name(relaxation))
+            solution = self._by_highs(relaxation, clock, gap, self._presolve, report)
+            self._use_point(relaxation, solution.x, gap, clock)
+            report(solution.bound, evidence=solution.evidence)
         self._referee.lowered_by = solution.lowered_by
         return solution
 
-    def _run(self, relaxation: Relaxation, clock: Clock, **options: Any) -> LinearSolution:
+    def _solve_small(self, relaxation: Relaxation, clock: Clock, gap: float) -> LinearSolution:
+        """Prefer our own branch and bound. HiGHS's word ends the run only after two attempts to refute it."""
+        referee = self._referee
+        if self._few_nodes_suffice:
+            own = self._by_nodes(relaxation, clock, gap, _FEW_NODES)
+            if own.finished:
+                self._use_point(relaxation, own.x, gap, clock)
+                return own
+            self._few_nodes_suffice = False
+
+        solution = self._by_highs(relaxation, clock, gap, self._presolve)
+        self._use_point(relaxation, solution.x, gap, clock)
+        if solution.bound < math.inf and not referee.would_prove(solution.bound):
+            return solution
+        own = self._by_nodes(relaxation, clock.share(0.5), gap, _MANY_NODES)
+        if not referee.would_prove(own.bound):
+            self._use_point(relaxation, own.x, gap, clock)
+        if own.finished:
+            return own
+        second = self._by_highs(relaxation, clock, gap, presolve=False)
+        solution = min(solution, second, key=lambda each: each.bound)
+        if referee.would_prove(solution.bound):
+            self._raise_bound(solution.bound, self._name(relaxation), solution.evidence)
+        else:
+            self._use_point(relaxation, solution.x, gap, clock)
+        return solution
+
+    def _by_nodes(self, relaxation: Relaxation, clock: Clock, gap: float, nodes: int) -> LinearSolution:
+        solution = self._run(partial(relaxation.solve_by_nodes, clock, self._gap(gap), self._start(), nodes))
+        self._raise_bound(solution.bound, self._name(relaxation), solution.evidence)
+        return solution
+
+    def _by_highs(
+        self,
+        relaxation: Relaxation,
+        clock: Clock,
+        gap: float,
+        presolve: bool,
+        report: Callable[[float], None] | None = None,
+    ) -> LinearSolution:
+        watch, start = Watch(self._listener(clock), report), self._start()
+        return self._run(
+            lambda: relaxation.solve(
+                clock, gap=self._gap(gap), integer=True, presolve=presolve, start=start, watch=watch
+            )
+        )
+
+    def _name(self, relaxation: Relaxation) -> str:
+        if relaxation.is_exact:
+            return "branch and bound"
+        return "piecewise-linear relaxation" if self._compiled.ripples else "outer approximation"
+
+    def _run(self, solve: Callable[[], LinearSolution]) -> LinearSolution:
         try:
-            return relaxation.solve(clock, **options)
+            return solve()
         except HighsError as error:
             self._referee.note(f"{error}, so that solve gave no bound.")
             return LinearSolution(None, -math.inf, False)
