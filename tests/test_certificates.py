@@ -11,7 +11,7 @@ from scipy import sparse
 
 import dispatchgap as dg
 from dispatchgap.clock import Clock
-from dispatchgap.exact import highs
+from dispatchgap.exact import highs, linear_solver
 from dispatchgap.exact.certificates import DualBound
 from dispatchgap.exact.linear import LinearProgram
 
@@ -62,7 +62,7 @@ def test_a_ray_proves_only_what_is_infeasible():
 
 
 def test_an_lp_that_highs_wrongly_calls_infeasible(monkeypatch):
-    monkeypatch.setattr(highs, "_run", lambda *_: highs.highspy.HighsModelStatus.kInfeasible)
+    monkeypatch.setattr(linear_solver, "_run", lambda *_: highs.highspy.HighsModelStatus.kInfeasible)
 
     result = dg.solve(two_quadratics(), method="highs")
 
@@ -75,7 +75,7 @@ def test_an_lp_that_highs_solves_wrongly(monkeypatch):
     honest = highs.load
     monkeypatch.setattr(highs, "load", lambda cost, *rest: honest(cost * [1, 1.5], *rest))
 
-    solution = highs.LinearSolver(two_units(150), 1e12).solve_lp(Clock(60), presolve=True)
+    solution = linear_solver.LinearSolver(two_units(150), 1e12).solve_lp(Clock(60), presolve=True)
 
     assert solution.bound == pytest.approx(150 * 30 - 2000 - 1000)
 
@@ -110,7 +110,7 @@ def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypat
     """With presolve, HiGHS is made to overlook every schedule in which both units run."""
     monkeypatch.setattr("dispatchgap.sides.solvers._FEW_NODES", 0)
     monkeypatch.setattr("dispatchgap.sides.solvers._MANY_NODES", nodes)
-    honest = highs.LinearSolver.solve_milp
+    honest = linear_solver.LinearSolver.solve_milp
 
     def blind(self, clock, gap, *, presolve, box=None, **options):
         if presolve:
@@ -118,7 +118,7 @@ def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypat
             box[np.flatnonzero(self.lp.integer)[1]] = 0
         return honest(self, clock, gap, presolve=presolve, box=box, **options)
 
-    monkeypatch.setattr(highs.LinearSolver, "solve_milp", blind)
+    monkeypatch.setattr(linear_solver.LinearSolver, "solve_milp", blind)
     curve = {"constant": 200, "quadratic": 0.05}
     system = case([100], unit("A", cost=curve), unit("B", 9, cost=curve, p_max=99), commitment=True)
 
@@ -130,13 +130,13 @@ def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypat
 
 
 def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
-    honest, gaps = highs.LinearSolver.solve_milp, []
+    honest, gaps = linear_solver.LinearSolver.solve_milp, []
 
     def listen(self, clock, gap, **options):
         gaps.append(gap)
         return honest(self, clock, gap, **options)
 
-    monkeypatch.setattr(highs.LinearSolver, "solve_milp", listen)
+    monkeypatch.setattr(linear_solver.LinearSolver, "solve_milp", listen)
     monkeypatch.setattr("dispatchgap.sides.solvers.is_small", lambda case: False)
     data = dg.load_case(SMALL / "quadratic_commitment.json").model_dump()
     data["units"] = [{**each, "emissions": {"NOx": {"linear": 1}}} for each in data["units"]]

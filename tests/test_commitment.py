@@ -11,7 +11,7 @@ from random_cases import random_case, random_fleet
 
 import dispatchgap as dg
 from dispatchgap.bounds.capacity import Statuses, capacity_cut
-from dispatchgap.exact import highs
+from dispatchgap.exact import linear_solver
 from dispatchgap.formulation.groups import find_groups
 from dispatchgap.problem import make_problem
 
@@ -129,14 +129,14 @@ def test_capacity_cuts_keep_every_commitment(case_seed):
 
 def test_what_highs_found_survives_if_it_overruns(monkeypatch):
     monkeypatch.setattr("dispatchgap.sides.solvers._LISTEN_AFTER", 0.0)
-    honest, released = highs._on_its_word, threading.Event()
+    honest, released = linear_solver._on_its_word, threading.Event()
 
     def stuck(*outcome):
         _thread.interrupt_main()
         released.wait()
         return honest(*outcome)
 
-    monkeypatch.setattr(highs, "_on_its_word", stuck)
+    monkeypatch.setattr(linear_solver, "_on_its_word", stuck)
     try:
         result = dg.solve(dg.load_case("essiane3"), method="highs", formulation="basic", time_limit=600)
     finally:

@@ -14,10 +14,11 @@ from dispatchgap.bounds.envelope import Envelope
 from dispatchgap.bounds.objective_scale import ObjectiveScale
 from dispatchgap.clock import Clock
 from dispatchgap.exact.function import Function
-from dispatchgap.exact.highs import HighsError, LinearSolver, Watch, write_program
+from dispatchgap.exact.highs import HighsError, write_program
 from dispatchgap.exact.linear import Cut, Gap, LinearModel, LinearSolution
+from dispatchgap.exact.linear_solver import LinearSolver, Watch
 from dispatchgap.exact.program import Program
-from dispatchgap.exact.propagation import implied_box
+from dispatchgap.exact.propagation import usable_box
 from dispatchgap.exact.separable import Curve, Switch, separate
 from dispatchgap.problem import Floats, Ints
 from dispatchgap.problem.sizes import power_of_two, round_off
@@ -56,7 +57,7 @@ class Relaxation:
         self._program, self._switches = program, switches
         self._one = len(program.variables)
         self._directions: dict[tuple[tuple[int, float], ...], int] = {}
-        self._box = [*zip(*(end.tolist() for end in _usable_box(program)), strict=True), (1.0, 1.0)]
+        self._box = [*zip(*(end.tolist() for end in usable_box(program)), strict=True), (1.0, 1.0)]
         objective = self._underestimate(program.objective)
         assert objective is not None, "the formulation's own curves are all separable"
         self._objective = objective
@@ -345,13 +346,3 @@ def _linear_form(
         for j, c in envelope.add_to(model, scale, largest).items():
             form[j] += c
     return form
-
-
-def _usable_box(program: Program) -> tuple[Floats, Floats]:
-    """The variables' ranges, narrowed where the rows allow only a sliver of them, or where they have none."""
-    lower, upper = implied_box(program, passes=3)
-    size = 2 * np.maximum(np.abs(lower), np.abs(upper))
-    size = np.where(program.integer, size, np.maximum(size, program.unit))
-    far = 50 * size < np.maximum(np.abs(program.lower), np.abs(program.upper))
-    size = np.where(far, np.where(program.integer, np.floor(size), size), np.inf)
-    return np.maximum(program.lower, -size), np.minimum(program.upper, size)

@@ -38,3 +38,13 @@ def implied_box(program: Program, passes: int) -> tuple[Floats, Floats]:
             break
         lower, upper = raised, lowered
     return lower, upper
+
+
+def usable_box(program: Program) -> tuple[Floats, Floats]:
+    """The variables' ranges, narrowed where the rows allow only a sliver of them, or where they have none."""
+    lower, upper = implied_box(program, passes=3)
+    size = 2 * np.maximum(np.abs(lower), np.abs(upper))
+    size = np.where(program.integer, size, np.maximum(size, program.unit))
+    far = 50 * size < np.maximum(np.abs(program.lower), np.abs(program.upper))
+    size = np.where(far, np.where(program.integer, np.floor(size), size), np.inf)
+    return np.maximum(program.lower, -size), np.minimum(program.upper, size)

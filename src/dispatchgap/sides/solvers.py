@@ -13,8 +13,9 @@ from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.exact import ipopt
-from dispatchgap.exact.highs import HighsError, Watch
+from dispatchgap.exact.highs import HighsError
 from dispatchgap.exact.linear import Gap, LinearSolution
+from dispatchgap.exact.linear_solver import Watch
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.result import Evidence
 from dispatchgap.sides.model import CompiledModel
