@@ -238,6 +238,8 @@ class _Draw:
         ):
             choices.append({"objective": "penalty", "penalty": str(rng.choice(["max-max", "by-demand"]))})
         options = dict(choices[rng.integers(len(choices))])
+        if "penalty" in options and any(unit["p_max"] == 0 == unit["cost"]["constant"] for unit in units):
+            options = {}  # A unit that costs nothing has no penalty factor.
         if self.chance(0.25):
             gas = "NOx" if self.chance(0.5) else None
             emitted = checked.emissions[gas] if gas else total

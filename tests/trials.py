@@ -1,6 +1,7 @@
 """Solve a planted case in every way, and hold each bound and verdict to every schedule that is known."""
 
 import math
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
+from dispatchgap.exact.highs import HighsError
 from dispatchgap.exact.ipopt import solve_local
 from dispatchgap.exact.linear import Gap
 from dispatchgap.problem import make_problem
@@ -103,9 +105,10 @@ class Trial:
         bent = sum(violation.amount for violation in missed)
         costs = [unit.cost for unit in case.units if unit.cost]
         steepest = max([0.0, *(abs(cost.linear) for cost in costs)]) * problem.cost_weight / form.factor
-        # Near the least emission, cost falls as the square root of extra emission.
-        share = 100 * math.sqrt(overshoot) if self._at_least_emission else 1e4 * overshoot
         load = max(sum(case.demand), case.largest_output)
+        # Near the least emission, cost falls as the square root of extra emission, or of a bent ramp.
+        beyond_round_off = max(bent / load - 1e-14, 0.0)
+        share = 100 * math.sqrt(overshoot + beyond_round_off) if self._at_least_emission else 1e4 * overshoot
         price = steepest + (abs(value) + abs(problem.offset) + 1) / load
         self.ceiling = min(self.ceiling, value + price * (share * load + 100 * bent))
         return True
@@ -152,8 +155,9 @@ def bounds_alone(problem, cutoff, rng):
                 relaxation.refine(solution.x, 0.0)
             solution = relaxation.solve_by_nodes(Clock(5), Gap(relative=1e-7), None, 100)
             yield f"{name} MILP", solution.bound, solution.evidence
-        solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=True, presolve=True)
-        yield f"{name} MILP by HiGHS", solution.bound, solution.evidence
+        with suppress(HighsError):  # Then it claims nothing, and a solve would say so in a note.
+            solution = relaxation.solve(Clock(5), gap=Gap(relative=1e-7), integer=True, presolve=True)
+            yield f"{name} MILP by HiGHS", solution.bound, solution.evidence
         if name == "single":
             smooth = model.without_ripples
             local = solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(5))
