@@ -12,6 +12,7 @@ from random_cases import cost_curve, emission_curve
 
 import dispatchgap as dg
 from dispatchgap.check import reserve_offered
+from dispatchgap.problem import make_problem
 
 
 class Planted(NamedTuple):
@@ -57,6 +58,10 @@ def planted_case(seed):
         offered = np.minimum(reserve_offered(dg.load_case(data), output, on), 300)
         data["reserve"] = (offered * np.minimum(rng.uniform(0.3, 1.2, draw.hours), 1)).tolist()
     options = draw.options(dg.check(dg.load_case(data), output, on), units)
+    try:
+        make_problem(dg.load_case(data), **options)
+    except dg.InputError:  # A cost or an emission that is not positive at a limit has no penalty factor.
+        del options["objective"], options["penalty"]
     return Planted(data, options, output, on, draw.reversible)
 
 
@@ -238,8 +243,6 @@ class _Draw:
         ):
             choices.append({"objective": "penalty", "penalty": str(rng.choice(["max-max", "by-demand"]))})
         options = dict(choices[rng.integers(len(choices))])
-        if "penalty" in options and any(unit["p_max"] == 0 == unit["cost"]["constant"] for unit in units):
-            options = {}  # A unit that costs nothing has no penalty factor.
         if self.chance(0.25):
             gas = "NOx" if self.chance(0.5) else None
             emitted = checked.emissions[gas] if gas else total

@@ -63,7 +63,12 @@ class Trial:
         planted = self.planted
         (gas,) = planted.options["emission_cap"]
         least = dg.solve(planted.case, method="exact", objective="emission", gas=gas, gap=1e-9, time_limit=5)
-        if least.objective is not None:
+        # A planted schedule must keep the rules exactly, and a solver's may use the tolerance.
+        exactly = 1e-12 * planted.case.largest_output
+        if (
+            least.output is not None
+            and dg.check(planted.case, least.output, least.on, tolerance=exactly).feasible
+        ):
             options = planted.options | {"emission_cap": {gas: least.objective}}
             self.planted = planted._replace(options=options, output=least.output, on=least.on)
 
