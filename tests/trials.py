@@ -64,7 +64,7 @@ class Trial:
         (gas,) = planted.options["emission_cap"]
         least = dg.solve(planted.case, method="exact", objective="emission", gas=gas, gap=1e-9, time_limit=5)
         # A planted schedule must keep the rules exactly, and a solver's may use the tolerance.
-        exactly = 1e-12 * planted.case.largest_output
+        exactly = 1e-13 * planted.case.largest_output
         if (
             least.output is not None
             and dg.check(planted.case, least.output, least.on, tolerance=exactly).feasible
@@ -76,6 +76,7 @@ class Trial:
         planted, case = form.planted, form.planted.case
         size = abs(form.shift / form.factor)
         assert self._admit(form, planted.output, planted.on), "the planted schedule is not feasible"
+        assert self.ceiling < math.inf, "the planted schedule bends a rule, so it would refute nothing"
         for method in METHODS:
             result = dg.solve(case, method=method, time_limit=self._time_limit, **planted.options)
             source, evidence = f"{name} {method}", result.bound_evidence
