@@ -83,11 +83,10 @@ class Printed:
         return True
 
     def _changes(self, curve: Callable[[float], float], t: int, i: int) -> tuple[float, float]:
-        """The curve's greatest fall and rise within the rounding. An output on a limit stays inside it."""
+        """The curve's greatest fall and rise within the rounding. No output of 0 was negative."""
         p = float(self._schedule.output[t, i])
-        least, most = self._case.units[i].limits(t)
         near = p + self._rounding[t, i] * np.array([-1, -0.5, 0, 0.5, 1])
-        values = [curve(each) for each in near.clip(min(least, p), max(most, p)).tolist()]
+        values = [curve(each) for each in near.clip(min(p, 0.0)).tolist()]
         return curve(p) - min(values), max(values) - curve(p)
 
     def _explained(self, violation: Violation) -> float:
