@@ -5,13 +5,13 @@ import json
 import socket
 import subprocess
 import sys
-import time
 from pathlib import Path
 from statistics import median, stdev
 
 import pytest
 from builders import two_quadratics
 from distributed import Client
+from waiting import wait_for
 
 import dispatchgap as dg
 from dispatchgap.study.study_file import read_study
@@ -69,13 +69,6 @@ def background():
     for process in started:
         process.kill()
         process.wait()
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 600
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def listens(port):

@@ -4,7 +4,6 @@ import os
 import signal
 import subprocess
 import sys
-import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from threading import Event
@@ -15,6 +14,7 @@ import pyomo.environ as pyo
 import pytest
 from builders import case, two_quadratics, unit
 from pyomo.contrib.solver.common.factory import SolverFactory
+from waiting import wait_for
 
 import dispatchgap as dg
 from dispatchgap.exact import solver_process
@@ -42,13 +42,6 @@ def started(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     solver_process._stop_all()
     return tmp_path / "started"
-
-
-def wait_for(condition):
-    deadline = time.monotonic() + 300
-    while not condition():
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
 
 
 def has_ended(number):

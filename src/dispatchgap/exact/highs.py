@@ -61,7 +61,7 @@ def write_program(lp: LinearProgram, path: Path, columns: list[str], rows: list[
 
 
 def load_program(lp: LinearProgram, offset: float, clock: Clock, *, integer: bool) -> highspy.Highs:
-    highs = load(lp.cost, np.where(lp.implied[:, None], [-np.inf, np.inf], lp.box), lp.matrix, lp.rows, clock)
+    highs = load(lp.cost, lp.solver_box, lp.matrix, lp.rows, clock)
     accepted(highs.changeObjectiveOffset(offset), "take the objective's constant")
     if integer and len(whole := np.flatnonzero(lp.integer)):
         kinds = np.ones(len(whole), dtype=np.uint8)

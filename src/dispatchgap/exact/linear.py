@@ -31,6 +31,11 @@ class LinearProgram(NamedTuple):
         """The largest magnitude of each column."""
         return np.asarray(np.abs(self.box).max(axis=1))
 
+    @property
+    def solver_box(self) -> Floats:
+        """The box with the implied columns free."""
+        return np.where(self.implied[:, None], [-np.inf, np.inf], self.box)
+
 
 class LinearSolution(NamedTuple):
     x: Floats | None

@@ -118,8 +118,7 @@ class LinearSolver:
         if box is not None:  # Within a neighbourhood, HiGHS's own searches of neighbourhoods do not pay.
             set_options(highs, **{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
         if start is not None:
-            free = np.where(lp.implied[:, None], [-np.inf, np.inf], lp.box)
-            values = np.clip(start / scaled.column, *free.T)
+            values = np.clip(start / scaled.column, *lp.solver_box.T)
             accepted(highs.setSolution(len(values), np.arange(len(values)), values), "take the start")
         hidden, hear = scaled.hidden, watch and watch.bound
         highs.cbMipInterrupt.subscribe(

@@ -61,14 +61,13 @@ def _pricer(
     cost = np.concatenate([slopes[0], -slopes[1]]) / typical
     room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
     values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
-    blocked = np.array(
-        [program.row_upper - values, values - program.row_lower]
-    ) <= TOUCHING * program.row_units(x)
+    row_units = program.row_units(x)
+    blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING * row_units
     blocked[:, held] = True
     needed = _eliminate(jacobian, room, blocked, held)
     place, cost = np.cumsum(needed) - 1, cost[room.ravel()]
     # HiGHS ignores tiny entries, and a cap's row has only such in a huge system.
-    units = (program.row_units(x) / program.unit)[needed]
+    units = (row_units / program.unit)[needed]
     jacobian = sparse.csr_array(jacobian[needed] / units[:, None])
     matrix = sparse.hstack([jacobian, -jacobian], format="csr")[:, room.ravel()]
     if not len(cost):

@@ -154,11 +154,12 @@ class ExactSide:
             probe.tolerance = SOLVER_TOLERANCE
         best, bound = probe.best, probe.lower_bound
         if best and referee.admits(best.checked):
-            if best.value > cap.limit and not self._models.is_edited:
+            if self._models.is_edited:  # The probe knows nothing of a user's constraints.
+                return
+            if best.value > cap.limit:
                 referee.raise_cap(cap, best.value)
                 self._models = Models(referee.problem)
-            if not self._models.is_edited:  # The probe knows nothing of a user's constraints.
-                referee.offer(entry, best.schedule, None)
+            referee.offer(entry, best.schedule, None)
         elif probe.infeasible:
             self._adopt_infeasibility(probe, "")
         elif bound is not None and bound > edge:
