@@ -30,10 +30,16 @@ def pytest_generate_tests(metafunc):
         metafunc.parametrize("case_seed", seeds)
 
 
+@pytest.fixture(autouse=True)
+def compiled_kernels(monkeypatch):
+    """Otherwise it would depend on the order of the tests whether a small case runs in plain Python."""
+    monkeypatch.setattr("dispatchgap.engine.preparation._SMALL", 0)
+
+
 @pytest.fixture
 def unhurried_bound(monkeypatch):
     """The bound beside a named method normally gets one second. Here it may finish its fixed work."""
-    monkeypatch.setattr("dispatchgap.sides.method._QUICK_BOUND", 60.0)
+    monkeypatch.setattr("dispatchgap.engine.methods._QUICK_BOUND", 60.0)
 
 
 @pytest.fixture

@@ -14,19 +14,20 @@ from random_cases import random_case
 from scip_model import solve_with_scip
 
 import dispatchgap as dg
+from dispatchgap.backends.ipopt import solve_local
+from dispatchgap.backends.linear import Gap
+from dispatchgap.backends.model import CompiledModel
+from dispatchgap.bounds.decomposition.grid import make_grid, spans
+from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.hulls.tree import HullBound
 from dispatchgap.bounds.loss_split import diagonal_floor
-from dispatchgap.bounds.ramps.grid import make_grid, spans
-from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.check import fuel_cost
 from dispatchgap.clock import Clock
-from dispatchgap.exact.ipopt import solve_local
-from dispatchgap.exact.linear import Gap
 from dispatchgap.problem import make_problem
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.sides.model import CompiledModel
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate
 
 
 @cache
@@ -46,28 +47,28 @@ def sample(seed):
 
 def test_hulls(case_seed):
     system, objective, reached, is_optimum = sample(case_seed)
-    tables = tabulate(make_problem(system, **objective))
-    hulls = HullBound(tables, 1e-7)
+    problem = make_problem(system, **objective)
+    hulls = HullBound(tabulate(problem), 1e-7)
 
     bounds = []
     while hulls.work(Clock(20), 1) and len(bounds) < 200:
-        bounds.append(hulls.bound)
+        bounds.append(hulls.bound.value)
 
-    assert max([*bounds, hulls.bound]) <= reached
-    if is_optimum and not tables.coupled and not system.reserve:
-        assert hulls.bound == pytest.approx(reached, rel=2e-5)
+    assert max([*bounds, hulls.bound.value]) <= reached
+    if is_optimum and not structure_of(problem).coupled and not system.reserve:
+        assert hulls.bound.value == pytest.approx(reached, rel=2e-5)
 
 
 @pytest.mark.parametrize("cutoff", [math.inf, 1.002])
 def test_decomposition(case_seed, cutoff):
     system, objective, reached, _ = sample(case_seed)
     tables, rng = tabulate(make_problem(system, **objective)), np.random.default_rng(case_seed)
-    decomposition, bounds = RampBound(tables), []
+    decomposition, bounds = DecompositionBound(tables), []
 
     for _ in range(14):  # Losses are expanded around random points: that may weaken it, but never break it.
         x = rng.uniform(tables.units.p_min, tables.units.p_max, (system.hours, len(system.units)))
         more = decomposition.work(x, cutoff * reached, Clock(20), 1.0)
-        bounds.append(decomposition.bound)
+        bounds.append(decomposition.bound.value)
         if not more:
             break
 
@@ -76,14 +77,14 @@ def test_decomposition(case_seed, cutoff):
 
 def test_the_decomposition_is_tight_without_a_cutoff():
     system = dg.load_case("basu5")
-    decomposition = RampBound(tabulate(make_problem(system)))
+    decomposition = DecompositionBound(tabulate(make_problem(system)))
     x = dg.solve(system, method="ipopt").output
 
     for _ in range(25):
         decomposition.work(x, math.inf, Clock(60), 60.0)
 
     # Within 0.2% of the best schedule known beforehand, which nothing here has seen.
-    assert 0.998 * 42984.49 <= decomposition.bound <= 42984.49
+    assert 0.998 * 42984.49 <= decomposition.bound.value <= 42984.49
 
 
 def test_piecewise_linear_relaxation(case_seed):
@@ -107,7 +108,10 @@ def test_duality(case_seed):
     )
     shaken = rng.uniform(smooth.lower, smooth.upper), local.multipliers + rng.normal(size=len(smooth.rows))
 
-    assert max(duality_bound(smooth, local.x, local.multipliers), duality_bound(smooth, *shaken)) <= reached
+    assert (
+        max(duality_bound(smooth, local.x, local.multipliers).value, duality_bound(smooth, *shaken).value)
+        <= reached
+    )
 
 
 def test_the_loss_split_is_semidefinite(case_seed):
@@ -140,7 +144,7 @@ def test_identical_units_are_not_enumerated():
 
     assert not hulls.work(Clock(20), 3000)
     # Nineteen units at the valve point 50 and one on the crest at 75.
-    assert hulls.bound == pytest.approx(10250 + 0.001 * (19 * 2500 + 5625) + 100, rel=1e-6)
+    assert hulls.bound.value == pytest.approx(10250 + 0.001 * (19 * 2500 + 5625) + 100, rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -149,7 +153,7 @@ def test_identical_units_are_not_enumerated():
 )
 def test_three_units_over_four_hours_close(monkeypatch, first, losses, first_turn):
     """A short first turn is what a slow machine would get done in the usual one."""
-    monkeypatch.setattr("dispatchgap.sides.exact._FIRST_TURN", first_turn)
+    monkeypatch.setattr("dispatchgap.engine.exact_side._FIRST_TURN", first_turn)
     data, members = dg.load_case("basu5").model_dump(), slice(first, first + 3)
     data["units"], data["losses"]["B"] = (
         data["units"][members],

@@ -11,10 +11,10 @@ from random_cases import random_case
 import dispatchgap as dg
 from dispatchgap.check import emission, fuel_cost
 from dispatchgap.problem import make_problem
-from dispatchgap.problem.tables import tabulate
+from dispatchgap.problem.tabulation import tabulate
 from dispatchgap.search import POPULATION_METHODS
-from dispatchgap.search.repair import dimension, repair
-from dispatchgap.search.work import new_work
+from dispatchgap.search.repair.candidate import dimension, repair
+from dispatchgap.search.state import new_state
 
 EVERY_METHOD = ["auto", "exact", "ipopt", "highs", "lambda", "hybrid", *POPULATION_METHODS]
 
@@ -175,7 +175,7 @@ def test_bad_options(cli, arguments, words):
 def sampled(system, count=500):
     """The costs and emissions of feasible schedules, drawn through the repair and priced by the checker."""
     tables, rng, found = tabulate(make_problem(system)), np.random.default_rng(0), []
-    work = new_work(tables, None)
+    work = new_state(tables, None)
     for _ in range(count):
         repair(tables, work, rng.random(dimension(tables)))
         if (checked := dg.check(system, work.P, work.on, tolerance=1e-9)).feasible:

@@ -10,10 +10,10 @@ from builders import SMALL, case, two_quadratics, unit
 from scipy import sparse
 
 import dispatchgap as dg
+from dispatchgap.backends import highs, linear_solver
+from dispatchgap.backends.certificates import DualBound
+from dispatchgap.backends.linear import LinearProgram
 from dispatchgap.clock import Clock
-from dispatchgap.exact import highs, linear_solver
-from dispatchgap.exact.certificates import DualBound
-from dispatchgap.exact.linear import LinearProgram
 
 
 def program(cost, box, matrix, rows):
@@ -108,8 +108,8 @@ def test_the_evidence_of_each_kind_of_bound():
 @pytest.mark.parametrize(("nodes", "evidence"), [(3000, "recomputed"), (0, "solver")])
 def test_a_wrong_proof_of_presolve_is_caught_without_a_better_schedule(monkeypatch, nodes, evidence):
     """With presolve, HiGHS is made to overlook every schedule in which both units run."""
-    monkeypatch.setattr("dispatchgap.sides.solvers._FEW_NODES", 0)
-    monkeypatch.setattr("dispatchgap.sides.solvers._MANY_NODES", nodes)
+    monkeypatch.setattr("dispatchgap.engine.drivers.linear._FEW_NODES", 0)
+    monkeypatch.setattr("dispatchgap.engine.drivers.linear._MANY_NODES", nodes)
     honest = linear_solver.LinearSolver.solve_milp
 
     def blind(self, clock, gap, *, presolve, box=None, **options):
@@ -137,7 +137,7 @@ def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
         return honest(self, clock, gap, **options)
 
     monkeypatch.setattr(linear_solver.LinearSolver, "solve_milp", listen)
-    monkeypatch.setattr("dispatchgap.sides.solvers.is_small", lambda case: False)
+    monkeypatch.setattr("dispatchgap.engine.drivers.linear.is_small", lambda case: False)
     data = dg.load_case(SMALL / "quadratic_commitment.json").model_dump()
     data["units"] = [{**each, "emissions": {"NOx": {"linear": 1}}} for each in data["units"]]
 
@@ -152,7 +152,7 @@ def test_a_compromise_gives_highs_an_absolute_gap(monkeypatch):
 
 def test_data_that_highs_cannot_resolve_lower_the_bound(monkeypatch):
     """The rebate of a hot start cancels a cold start of 1e12, so that cost cannot be lowered for HiGHS."""
-    monkeypatch.setattr("dispatchgap.sides.solvers.is_small", lambda case: False)
+    monkeypatch.setattr("dispatchgap.engine.drivers.linear.is_small", lambda case: False)
     starts = {"hot_start_cost": 7, "cold_start_cost": 1e12, "initial_status": 5, "cold_start_hours": 3}
     peaker = unit("B", 20, p_min=30, cost={"quadratic": 0.01}, **starts)
     system = case([50, 150, 20, 150], unit("A", p_min=10), peaker, commitment=True)

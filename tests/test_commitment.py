@@ -10,8 +10,9 @@ from builders import SMALL, case, unit
 from random_cases import random_case, random_fleet
 
 import dispatchgap as dg
-from dispatchgap.bounds.capacity import Statuses, capacity_cut
-from dispatchgap.exact import linear_solver
+from dispatchgap.backends import linear_solver
+from dispatchgap.backends.statuses import Statuses
+from dispatchgap.bounds.capacity import capacity_cut
 from dispatchgap.formulation.groups import find_groups
 from dispatchgap.problem import make_problem
 
@@ -128,15 +129,16 @@ def test_capacity_cuts_keep_every_commitment(case_seed):
 
 
 def test_what_highs_found_survives_if_it_overruns(monkeypatch):
-    monkeypatch.setattr("dispatchgap.sides.solvers._LISTEN_AFTER", 0.0)
-    honest, released = linear_solver._on_its_word, threading.Event()
+    monkeypatch.setattr("dispatchgap.engine.drivers.linear._LISTEN_AFTER", 0.0)
+    honest, released = linear_solver._with_allowance, threading.Event()
 
-    def stuck(*outcome):
-        _thread.interrupt_main()
-        released.wait()
-        return honest(*outcome)
+    def stuck(hidden, x, bound, finished):
+        if x is not None:  # HiGHS has returned.
+            _thread.interrupt_main()
+            released.wait()
+        return honest(hidden, x, bound, finished)
 
-    monkeypatch.setattr(linear_solver, "_on_its_word", stuck)
+    monkeypatch.setattr(linear_solver, "_with_allowance", stuck)
     try:
         result = dg.solve(dg.load_case("essiane3"), method="highs", formulation="basic", time_limit=600)
     finally:

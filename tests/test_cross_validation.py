@@ -7,13 +7,14 @@ import pytest
 from builders import SMALL, two_quadratics
 
 import dispatchgap as dg
+from dispatchgap.backends import ipopt
 from dispatchgap.bounds import relaxation
-from dispatchgap.exact import ipopt
+from dispatchgap.bounds.bound import Bound
+from dispatchgap.engine.drivers import linear, local
+from dispatchgap.engine.referee import Referee
 from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.search.outcome import Effort, Found
-from dispatchgap.search.population import PopulationSearch
-from dispatchgap.sides import solvers
-from dispatchgap.sides.referee import Referee
+from dispatchgap.search.population.driver import PopulationSearch
 
 COMMITMENT = SMALL / "quadratic_commitment.json"  # Least cost 1700.
 
@@ -35,9 +36,8 @@ def highs_lies(monkeypatch, bound, *, only_with_presolve):
         return solution._replace(bound=bound) if lies else solution
 
     monkeypatch.setattr(relaxation.Relaxation, "solve", solve)
-    monkeypatch.setattr(
-        solvers, "is_small", lambda case: False
-    )  # A small case would not depend on HiGHS's MILP.
+    # A small case would not depend on HiGHS's MILP.
+    monkeypatch.setattr(linear, "is_small", lambda case: False)
 
 
 def test_an_infeasible_schedule_is_never_shown(monkeypatch):
@@ -56,7 +56,7 @@ def test_a_mispriced_schedule_fails_loudly(monkeypatch):
 
 
 def test_a_bound_above_a_schedule_fails_loudly(monkeypatch, cli):
-    monkeypatch.setattr(solvers, "duality_bound", lambda *_: 680.8694 * (1 + 2e-7))
+    monkeypatch.setattr(local, "duality_bound", lambda *_: Bound(680.8694 * (1 + 2e-7), "duality"))
 
     outcome = cli("solve", "balaji6", "--json")
 
@@ -98,7 +98,7 @@ def test_a_side_that_overruns_cannot_change_the_verdict():
     referee = Referee(make_problem(two_quadratics()), 1e-6)
     entry, on = referee.enter("exact", "exact"), np.ones((1, 2), dtype=bool)
     referee.offer(entry, Schedule(np.array([[50.0, 50.0]]), on), 1350)
-    entry.raise_bound(1340, "a test")
+    entry.raise_bound(Bound(1340, "a test"))
 
     final = referee.closed()
     referee.offer(entry, Schedule(np.array([[60.0, 40.0]]), on), 1340)

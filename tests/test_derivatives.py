@@ -7,10 +7,10 @@ from random_cases import random_case
 from scipy import sparse
 
 import dispatchgap as dg
+from dispatchgap.backends.function import SMOOTH
+from dispatchgap.backends.ipopt import solve_local
+from dispatchgap.backends.program import compile_model
 from dispatchgap.clock import Clock
-from dispatchgap.exact.function import SMOOTH
-from dispatchgap.exact.ipopt import solve_local
-from dispatchgap.exact.program import compile_model
 
 
 def assert_derivatives(model, rng):

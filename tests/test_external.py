@@ -17,8 +17,8 @@ from pyomo.contrib.solver.common.factory import SolverFactory
 from waiting import wait_for
 
 import dispatchgap as dg
-from dispatchgap.exact import solver_process
-from dispatchgap.exact.external import ExternalSolver
+from dispatchgap.backends.pyomo_solvers import solver_process
+from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs the C library and signals of POSIX")
 

@@ -2,6 +2,7 @@
 
 import ast
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,12 +12,12 @@ from pathlib import Path
 import pytest
 
 import dispatchgap as dg
-from dispatchgap.problem.sources import source_modules
+from dispatchgap.kernels.sources import source_modules
 
 PACKAGE = Path(dg.__file__).parent
 KERNEL = """
-from dispatchgap.problem.compiled import kernel
-from dispatchgap.sides.other import Outcome
+from dispatchgap.kernels.marks import kernel
+from dispatchgap.engine.other import Outcome
 from .callee import scaled
 
 @kernel
@@ -24,16 +25,20 @@ def answer(x):
     return scaled(x) + 1
 """
 CALLEE = """
-from dispatchgap.problem import (
-    compiled,  # (a comment)
+from dispatchgap.kernels import (
+    marks,  # (a comment)
     constants,
 )
 
-@compiled.part
+@marks.part
 def scaled(x):
     return constants.FACTOR * x
 """
-RUN = "from dispatchgap.problem.top import answer; print(answer(10), sum(answer.stats.cache_hits.values()))"
+RUN = (
+    "from numba.core import event; from dispatchgap.kernels.top import answer; "
+    "event.register('numba:compile', compiled := event.RecordingListener()); "
+    "print(answer(10), int(not compiled.buffer))"
+)
 
 
 class Install:
@@ -48,14 +53,14 @@ class Install:
             "HOME": str(root / "home"),
             "XDG_CACHE_HOME": str(root / "home"),
         }
-        for name in ("__init__", "problem/__init__", "sides/__init__"):
+        for name in ("__init__", "kernels/__init__", "engine/__init__"):
             self.write(name, "")
-        for name in ("compiled", "kernel_cache", "sources"):
-            shutil.copy(PACKAGE / "problem" / f"{name}.py", self.package / "problem")
-        self.write("problem/top", KERNEL)
-        self.write("problem/callee", CALLEE)
-        self.write("problem/constants", "FACTOR = 2")
-        self.write("sides/other", "Outcome = 1")
+        for name in ("cache", "compiler", "marks", "pending", "references", "sources"):
+            shutil.copy(PACKAGE / "kernels" / f"{name}.py", self.package / "kernels")
+        self.write("kernels/top", KERNEL)
+        self.write("kernels/callee", CALLEE)
+        self.write("kernels/constants", "FACTOR = 2")
+        self.write("engine/other", "Outcome = 1")
 
     def write(self, name, text, date=1_700_000_000):
         path = self.package / f"{name}.py"
@@ -64,7 +69,7 @@ class Install:
         os.utime(path, (date, date))
 
     def run(self, code=RUN):
-        """The kernel's value, and how often it came from the cache."""
+        """The kernel's value, and 1 if it came from the cache."""
         command = [sys.executable, "-B", "-c", code]
         done = subprocess.run(
             command, env=self.env, cwd=self.root, capture_output=True, text=True, timeout=300
@@ -89,10 +94,10 @@ def test_a_changed_constant_reaches_the_kernel_and_replaces_the_old_files(instal
     if place == "home":
         if sys.platform == "win32":
             pytest.skip("Windows does not take its cache folder from the environment")
-        (install.package / "problem" / "__pycache__").touch()  # Read-only, even for root.
+        (install.package / "kernels" / "__pycache__").touch()  # Read-only, even for root.
 
     assert install.run() == (21, 0)
-    install.write("problem/constants", "FACTOR = 3")  # The same size and date.
+    install.write("kernels/constants", "FACTOR = 3")  # The same size and date.
     assert install.run() == (31, 0)
     assert install.run() == (31, 1)
     assert [path.relative_to(install.root).parts[0] for path in install.cached()] == [place, place]
@@ -100,17 +105,17 @@ def test_a_changed_constant_reaches_the_kernel_and_replaces_the_old_files(instal
 
 def test_a_callee_counts_but_dates_and_other_modules_do_not(install):
     install.run()
-    install.write("problem/top", KERNEL, date=1_800_000_000)
-    install.write("sides/other", "Outcome = 2")
+    install.write("kernels/top", KERNEL, date=1_800_000_000)
+    install.write("engine/other", "Outcome = 2")
     assert install.run() == (21, 1)
 
-    install.write("problem/callee", CALLEE.replace("* x", "+ x"))
+    install.write("kernels/callee", CALLEE.replace("* x", "+ x"))
     assert install.run() == (13, 0)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows does not take its cache folder from HOME")
 def test_without_a_writable_folder_it_runs_and_says_what_to_do(install):
-    (install.package / "problem" / "__pycache__").touch()
+    (install.package / "kernels" / "__pycache__").touch()
     (install.root / "home").touch()
 
     assert install.run() == (21, 0)
@@ -127,7 +132,7 @@ def test_a_users_own_function_keeps_numbas_cache(install):
 
 def compiled_modules():
     for path in sorted(PACKAGE.rglob("*.py")):
-        if "from dispatchgap.problem.compiled import" in path.read_text(encoding="utf-8"):
+        if re.search(r"^@(kernel|part|inlined|vectorised)$", path.read_text(encoding="utf-8"), re.M):
             yield ".".join(path.relative_to(PACKAGE.parent).with_suffix("").parts)
 
 
@@ -145,10 +150,10 @@ def imports_of(module):
 
 def test_the_real_kernels_use_only_what_their_key_covers():
     modules = list(compiled_modules())
-    assert "dispatchgap.search.de" in modules
+    assert "dispatchgap.search.population.de" in modules
     for module in modules:
         sources = source_modules(module)
-        assert not [name for name in sources if name.split(".")[1] in ("sides", "cli")], module
+        assert not [name for name in sources if name.split(".")[1] in ("engine", "solving", "cli")], module
         for source in sources:
             tree, origins = imports_of(source)
             left_out = {name for name, origin in origins.items() if origin not in sources}

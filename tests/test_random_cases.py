@@ -10,11 +10,11 @@ from random_cases import random_case, random_fleet
 
 import dispatchgap as dg
 from dispatchgap.formulation.values import set_schedule
+from dispatchgap.kernels.evaluate import schedule_value
 from dispatchgap.problem import Schedule, make_problem
-from dispatchgap.problem.evaluate import schedule_value
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.search.repair import dimension, repair
-from dispatchgap.search.work import new_work
+from dispatchgap.problem.tabulation import tabulate
+from dispatchgap.search.repair.candidate import dimension, repair
+from dispatchgap.search.state import new_state
 
 
 @cache
@@ -36,7 +36,7 @@ def test_model_evaluator_and_checker_agree(case_seed, draw):
         dg.build_model(case, formulation=formulation, **objective),
     )
     tables, rng = tabulate(problem), np.random.default_rng(case_seed)
-    work = new_work(tables, None)
+    work = new_state(tables, None)
     for _ in range(10):
         missed = repair(tables, work, rng.random(dimension(tables)))
         checked = dg.check(case, work.P, work.on)

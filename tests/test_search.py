@@ -11,7 +11,7 @@ from random_cases import random_case
 from reference import LEAST_COST
 
 import dispatchgap as dg
-from dispatchgap.problem.evaluate import arch
+from dispatchgap.kernels.evaluate import arch
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.search.hybrid.worker import Worker
 

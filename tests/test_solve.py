@@ -4,7 +4,7 @@ import pytest
 from builders import case, two_quadratics, unit
 
 import dispatchgap as dg
-from dispatchgap.exact import ipopt
+from dispatchgap.backends import ipopt
 
 
 @pytest.mark.parametrize(

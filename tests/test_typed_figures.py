@@ -12,9 +12,9 @@ import pytest
 from builders import case, two_quadratics, unit
 
 import dispatchgap as dg
+from dispatchgap.audit import verdicts
 from dispatchgap.formats.published import read_claims
 from dispatchgap.formats.schedules import load_printed_schedule
-from dispatchgap.study import verdicts
 
 SCHEDULES = Path(__file__).parent / "schedules"
 

@@ -7,13 +7,13 @@ import pytest
 from builders import case, unit
 
 from dispatchgap.problem import make_problem
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.search import appfpa, de, firefly, fpa, ga, hs, pso
+from dispatchgap.problem.tabulation import tabulate
 from dispatchgap.search.hybrid.group import move_group
 from dispatchgap.search.hybrid.pair import move_pair
 from dispatchgap.search.hybrid.pool import Pool
 from dispatchgap.search.hybrid.scratch import new_scratch
-from dispatchgap.search.work import new_work
+from dispatchgap.search.population import appfpa, de, firefly, fpa, ga, hs, pso
+from dispatchgap.search.state import new_state
 
 
 class Script:
@@ -105,7 +105,7 @@ def test_appfpa_ramp_repair():
 
 def prepared(system, output):
     tables = tabulate(make_problem(system))
-    work = new_work(tables, None)
+    work = new_state(tables, None)
     work.P[:] = output
     return tables, work, new_scratch(tables)
 

@@ -10,18 +10,19 @@ from planted_cases import planted_case
 from scip_model import scip_schedule
 
 import dispatchgap as dg
+from dispatchgap.backends.highs import HighsError
+from dispatchgap.backends.ipopt import solve_local
+from dispatchgap.backends.linear import Gap
+from dispatchgap.backends.models import Models
+from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.hulls.tree import HullBound
-from dispatchgap.bounds.ramps.tree import RampBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
-from dispatchgap.exact.highs import HighsError
-from dispatchgap.exact.ipopt import solve_local
-from dispatchgap.exact.linear import Gap
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.rescaling import rescale
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.sides.model import Models
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate
 
 METHODS = ("auto", "exact", "highs")
 ALLOWED = {"recomputed": 1e-9, "solver": 1e-7}
@@ -167,24 +168,23 @@ def bounds_alone(problem, cutoff, rng):
         if name == "single":
             smooth = model.without_ripples
             local = solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, Clock(5))
-            yield "duality", duality_bound(smooth, local.x, local.multipliers), "recomputed"
+            yield "duality", duality_bound(smooth, local.x, local.multipliers).value, "recomputed"
             shaken = local.multipliers * rng.normal(1, 0.3, len(local.multipliers))
             x = rng.uniform(smooth.lower, smooth.upper)
-            yield "duality at a random point", duality_bound(smooth, x, shaken), "recomputed"
+            yield "duality at a random point", duality_bound(smooth, x, shaken).value, "recomputed"
     if problem.case.commitment:
         return
     priced = problem.priced(rng.uniform(0, 0.1 * problem.cost_weight, len(problem.caps)))
     tables = tabulate(priced)
     hulls = HullBound(tables, 1e-7)
     hulls.work(Clock(5), 300)
-    yield "hulls", hulls.bound + priced.offset, "recomputed"
-    if tables.coupled:
-        decomposition = RampBound(tables)
-        for _ in range(
-            6
-        ):  # Losses are expanded around random points: that may weaken it, but never break it.
+    yield "hulls", hulls.bound.value + priced.offset, "recomputed"
+    if structure_of(priced).coupled:
+        decomposition = DecompositionBound(tables)
+        # Losses are expanded around random points: that may weaken it, but never break it.
+        for _ in range(6):
             x = rng.uniform(tables.units.p_min, tables.units.p_max, (problem.case.hours, len(tables.units)))
             more = decomposition.work(x, cutoff - priced.offset, Clock(5), 0.3)
-            yield "decomposition", decomposition.bound + priced.offset, "recomputed"
+            yield "decomposition", decomposition.bound.value + priced.offset, "recomputed"
             if not more:
                 break

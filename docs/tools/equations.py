@@ -3,27 +3,16 @@
 import re
 from pathlib import Path
 
-from dispatchgap.formulation.equations import BASIC, SYMBOLS, TIGHT, VARIABLES, spell
+from dispatchgap.formulation.equations import BASIC, READING_ORDER, SYMBOLS, VARIABLES
+from dispatchgap.formulation.notation import spell
 
 PAGE = Path(__file__).parents[1] / "formulation.md"
 MARK = "<!-- From here on, written by docs/tools/equations.py. -->\n"
-HEADINGS = {
-    "objective": "Objective, cost and emission",
-    "loss": "Balance and limits",
-    "must_run": "Commitment",
-    "ramp_up": "Ramps",
-    "headroom": "Reserve",
-    "one_range": "Zones and fuels",
-    "piece_split": "Piecewise costs",
-    "restart_is_start": "Start costs",
-}
-"""By the first part under each."""
 
 
-def equations(parts, headings):
+def equations(title, parts):
+    yield f"## {title}\n"
     for name, part in parts.items():
-        if name in headings:
-            yield f"## {headings[name]}\n"
         every_trait = frozenset(re.findall(r"<<(\w+):", part.tex))
         yield f"`{name}`: {part.words}.\n\n```math\n{spell(part.tex, every_trait)}\n```\n"
 
@@ -33,7 +22,10 @@ def reference():
     lines += [f"| $`{part.tex}`$ | `{name}` | {part.words} |" for name, part in VARIABLES.items()]
     lines += ["", "| Data | Meaning |", "| --- | --- |"]
     lines += [f"| $`{symbol}`$ | {words} |" for symbol, words in SYMBOLS.items()]
-    lines += ["", *equations(TIGHT, HEADINGS), *equations(BASIC, {"start_cost": "The basic formulation"})]
+    lines.append("")
+    for block in READING_ORDER:
+        lines += equations(block.title, block.equations)
+    lines += equations("The basic formulation", BASIC)
     return "\n".join(lines)
 
 

@@ -5,11 +5,16 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
+from dispatchgap.display import Displayed
+
 if TYPE_CHECKING:
+    from dispatchgap.analysis.explain import explain
+    from dispatchgap.audit.claims import Audit, audit
+    from dispatchgap.audit.verdicts import Finding
+    from dispatchgap.backends.local import solve_local
     from dispatchgap.case import Case, Unit
     from dispatchgap.check import CheckResult, Violation, check
     from dispatchgap.errors import CrossValidationError, InputError
-    from dispatchgap.exact.local import solve_local
     from dispatchgap.formats.cases import case_names, load_case
     from dispatchgap.formats.export import save_case
     from dispatchgap.formats.schedules import load_schedule
@@ -21,13 +26,10 @@ if TYPE_CHECKING:
     from dispatchgap.report.views import save_plot
     from dispatchgap.result import Result, Status
     from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
-    from dispatchgap.solve import solve
-    from dispatchgap.solve_model import solve_model
-    from dispatchgap.study.audit import Audit, audit
+    from dispatchgap.solving.solve import solve
+    from dispatchgap.solving.solve_model import solve_model
     from dispatchgap.study.compare import compare
     from dispatchgap.study.comparison import Comparison
-    from dispatchgap.study.explain import explain
-    from dispatchgap.study.verdicts import Finding
 
 __version__: str
 
@@ -70,7 +72,7 @@ _HOMES = {
     "case": "Case Unit",
     "check": "CheckResult Violation check",
     "errors": "CrossValidationError InputError",
-    "exact.local": "solve_local",
+    "backends.local": "solve_local",
     "formats.cases": "case_names load_case",
     "formats.export": "save_case",
     "formats.schedules": "load_schedule",
@@ -81,11 +83,11 @@ _HOMES = {
     "report.views": "save_plot",
     "result": "Result Status",
     "search.search_problem": "BudgetExhausted SearchProblem",
-    "solve": "solve",
-    "solve_model": "solve_model",
-    "study.audit": "Audit Finding audit",
+    "solving.solve": "solve",
+    "solving.solve_model": "solve_model",
+    "audit.claims": "Audit Finding audit",
     "study.compare": "Comparison compare",
-    "study.explain": "explain",
+    "analysis.explain": "explain",
 }
 
 
@@ -100,7 +102,7 @@ class _Package(ModuleType):
         raise AttributeError(f"module '{__name__}' has no attribute '{name}'")
 
     def __setattr__(self, name: str, value: object) -> None:
-        # Importing the module `solve` must not hide the function `solve`; likewise `check`.
+        # Importing the package `check` must not hide the function `check`; likewise `audit` and `pareto`.
         if not (name in __all__ and isinstance(value, ModuleType)):
             super().__setattr__(name, value)
 
@@ -108,4 +110,11 @@ class _Package(ModuleType):
         return sorted({*super().__dir__(), *__all__})
 
 
+def _render(outcome: Any) -> str:
+    from dispatchgap.report.html import fragment
+
+    return fragment(outcome)
+
+
 sys.modules[__name__].__class__ = _Package
+Displayed._render = _render

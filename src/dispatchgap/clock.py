@@ -28,6 +28,10 @@ class Clock:
     def expired(self) -> bool:
         return self.cancelled.is_set() or self.remaining == 0 or self._done()
 
+    def extend(self, seconds: float) -> None:
+        """Move the limit to this many seconds after the start."""
+        self._limit = seconds
+
     def is_done(self) -> bool:
         return self._done()
 

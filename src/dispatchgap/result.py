@@ -1,5 +1,6 @@
 """What every method returns."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, is_dataclass
 from enum import StrEnum
 from os import PathLike
@@ -9,6 +10,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from dispatchgap.case import Case
+from dispatchgap.display import Displayed
 from dispatchgap.formats.schedules import RESULT_FORMAT, write_result
 from dispatchgap.problem import Flags, Floats, Problem
 
@@ -47,7 +49,7 @@ class Progress(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Result:
+class Result(Displayed):
     """A checked schedule, a valid lower bound and the gap. What a run did not find is None."""
 
     status: Status
@@ -91,10 +93,13 @@ class Result:
     iterates: tuple[dict[str, Any], ...] = field(default=(), repr=False)
     """Each step of the lambda iteration: hour, lambda, output and mismatch."""
     notes: tuple[str, ...] = ()
+    interrupted: bool = field(default=False, repr=False)
+    """Whether Ctrl-C ended the solve."""
     diagnosis: str | None = None
     cause: dict[str, Any] | None = field(default=None, repr=False)
     """The hour, the megawatts and the rule of the diagnosis."""
     _problem: Problem = field(repr=False)
+    _devices: Mapping[str, Floats] = field(default_factory=dict, repr=False)
 
     @property
     def case(self) -> Case:
@@ -105,6 +110,7 @@ class Result:
         return {
             "format": RESULT_FORMAT,
             **plain_fields(self),
+            **{name: table.tolist() for name, table in self._devices.items()},
             "case": self.case.name,
             "demand": list(self.case.demand),
         }
@@ -112,15 +118,6 @@ class Result:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the schedule as .csv or .xlsx, or the whole result as .json."""
         write_result(Path(path), self.to_dict(), with_status=self.case.commitment)
-
-    def _repr_html_(self) -> str:
-        return notebook_display(self)
-
-
-def notebook_display(outcome: Any) -> str:
-    from dispatchgap.report.html import fragment
-
-    return fragment(outcome)
 
 
 def plain_fields(record: Any) -> dict[str, Any]:

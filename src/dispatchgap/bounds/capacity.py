@@ -9,28 +9,15 @@ which is Nemhauser and Wolsey's mixed-integer rounding.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.problem import Floats, Ints
+from dispatchgap.backends.statuses import Statuses
+from dispatchgap.problem import Floats
 
 WHOLE = 1e-6
 """Nearer than this to a whole number, a status counts as one."""
 _LEAST_FRACTION, _LEAST_DEPTH = 1e-3, 1e-3
-
-
-class Statuses(NamedTuple):
-    """By hour and unit: the status columns, their bounds and their MW; and the MW that each hour needs.
-
-    The need is a little less than demand plus reserve, so that round-off cannot cut off a schedule.
-    """
-
-    columns: Ints
-    lower: Floats
-    upper: Floats
-    capacity: Floats
-    need: Floats
 
 
 def capacity_cut(statuses: Statuses, t: int, x: Floats) -> tuple[dict[int, float], float] | None:

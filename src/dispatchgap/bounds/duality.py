@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from dispatchgap.exact.function import Function
-from dispatchgap.exact.program import Program
-from dispatchgap.exact.propagation import implied_box
-from dispatchgap.exact.separable import Separable, separate
+from dispatchgap.backends.function import Function
+from dispatchgap.backends.program import Program
+from dispatchgap.backends.propagation import implied_box
+from dispatchgap.backends.separable import Separable, separate
+from dispatchgap.bounds.bound import Bound
 from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import round_off
 
 
-def duality_bound(program: Program, x: Floats, multipliers: Floats) -> float:
+def duality_bound(program: Program, x: Floats, multipliers: Floats) -> Bound:
     """Bound a program with a smooth objective, from any point x and any multipliers μ.
 
     On feasible points f(y) >= L(y) = f(y) + Σ μ_r·(g_r(y) - b_r), where b_r is the side of row r that
@@ -28,7 +29,9 @@ def duality_bound(program: Program, x: Floats, multipliers: Floats) -> float:
     bound = _bound(program, box, x, multipliers.copy())
     # With demand at a limit the multipliers can be huge, while the box alone holds little but x.
     narrow = (box[1] - box[0] < 1e-6 * (program.upper - program.lower)).any()
-    return max(bound, _bound(program, box, x, 0 * multipliers)) if narrow else bound
+    if narrow:
+        bound = max(bound, _bound(program, box, x, 0 * multipliers))
+    return Bound(bound, "Lagrangian duality")
 
 
 def _bound(program: Program, box: Floats, x: Floats, multipliers: Floats) -> float:

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dispatchgap.exact.linear import LinearModel
-from dispatchgap.exact.separable import Curve
+from dispatchgap.backends.linear import LinearModel
+from dispatchgap.backends.separable import Curve
 from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import round_off
 

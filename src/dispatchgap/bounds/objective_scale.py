@@ -6,7 +6,7 @@ columns' ranges. So the objective's value should be well above R, and yet no ter
 
 import numpy as np
 
-from dispatchgap.exact.scaling import DUAL_TOLERANCE, column_factors
+from dispatchgap.backends.scaling import DUAL_TOLERANCE, column_factors
 from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import power_of_two
 

@@ -10,16 +10,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dispatchgap.backends.function import Function
+from dispatchgap.backends.highs import HighsError, write_program
+from dispatchgap.backends.linear import Cut, Gap, LinearModel, LinearSolution
+from dispatchgap.backends.linear_solver import LinearSolver, Watch
+from dispatchgap.backends.program import Program
+from dispatchgap.backends.propagation import usable_box
+from dispatchgap.backends.separable import Curve, Switch, separate
+from dispatchgap.bounds.bound import Bound
 from dispatchgap.bounds.envelope import Envelope
 from dispatchgap.bounds.objective_scale import ObjectiveScale
 from dispatchgap.clock import Clock
-from dispatchgap.exact.function import Function
-from dispatchgap.exact.highs import HighsError, write_program
-from dispatchgap.exact.linear import Cut, Gap, LinearModel, LinearSolution
-from dispatchgap.exact.linear_solver import LinearSolver, Watch
-from dispatchgap.exact.program import Program
-from dispatchgap.exact.propagation import usable_box
-from dispatchgap.exact.separable import Curve, Switch, separate
 from dispatchgap.problem import Floats, Ints
 from dispatchgap.problem.sizes import power_of_two, round_off
 
@@ -86,9 +87,17 @@ class Relaxation:
     def is_exact(self) -> bool:
         return not self._objective.envelopes and not self._sides
 
-    @property
-    def has_cuts(self) -> bool:
-        return bool(self._cuts)
+    def bound(self, solution: LinearSolution, *, integer: bool) -> Bound:
+        """What a solution of the MILP proves, or one of its linear relaxation."""
+        if not integer:
+            source = "the linear relaxation with capacity cuts" if self._cuts else "the linear relaxation"
+        elif self.is_exact:
+            source = "branch and bound"
+        elif any(envelope.curve.ripple for envelope in self._objective.envelopes):
+            source = "piecewise-linear relaxation"
+        else:
+            source = "outer approximation"
+        return Bound(solution.bound, f"{source} (HiGHS)", solution.evidence, lowered_by=solution.lowered_by)
 
     @property
     def has_changed(self) -> bool:
@@ -110,11 +119,11 @@ class Relaxation:
         If HiGHS fails, or calls the model infeasible on its word, it tries again without presolve.
         """
         solver, point = self._solver_from(start if integer else None)
-        factor, inner = self._scale.factor, None
+        inner = None
         if watch:
             hear = watch.bound
             inner = Watch(
-                lambda x: watch.point(x[: self._one]), hear and (lambda bound: hear(bound / factor))
+                lambda x: watch.point(x[: self._one]), hear and (lambda found: hear(self._unscaled(found)))
             )
 
         def run(presolve: bool) -> LinearSolution:

@@ -1,19 +1,20 @@
 """Coefficients of the cost and emission curves. Absent terms are 0."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import model_validator
 
-from dispatchgap.case.fields import Duration, NonNegative, Number, Record
+from dispatchgap.case.features import Basic, Detail, Feature
+from dispatchgap.case.fields import MW, PER_MW, Duration, NonNegative, Number, Power, Record
 
 
 class Polynomial(Record):
     """constant + linear·P + quadratic·P² + cubic·P³"""
 
-    constant: Number = 0.0
-    linear: Number = 0.0
-    quadratic: Number = 0.0
-    cubic: Number = 0.0
+    constant: Annotated[Number, Basic.DATA] = 0.0
+    linear: Annotated[Number, Basic.DATA, PER_MW] = 0.0
+    quadratic: Annotated[Number, Basic.DATA, Power(-2)] = 0.0
+    cubic: Annotated[Number, Feature.CUBIC, Power(-3)] = 0.0
 
     @property
     def coefficients(self) -> tuple[float, float, float, float]:
@@ -23,27 +24,30 @@ class Polynomial(Record):
 class CostCurve(Polynomial):
     """The polynomial + |valve_amplitude·sin(valve_frequency·(p_min - P))|"""
 
-    valve_amplitude: Number = 0.0
-    valve_frequency: Number = 0.0
+    valve_amplitude: Annotated[Number, Feature.VALVE_POINTS] = 0.0
+    valve_frequency: Annotated[Number, Feature.VALVE_POINTS, PER_MW] = 0.0
 
     @property
     def has_valve_points(self) -> bool:
         return self.valve_amplitude != 0 and self.valve_frequency != 0
 
+    def _uses(self, key: str) -> bool:
+        return self.has_valve_points if key in ("valve_amplitude", "valve_frequency") else super()._uses(key)
+
 
 class EmissionCurve(Polynomial):
     """The polynomial + exp_scale·exp(exp_rate·P)"""
 
-    exp_scale: Number = 0.0
-    exp_rate: Number = 0.0
+    exp_scale: Annotated[Number, Detail(Feature.EMISSIONS)] = 0.0
+    exp_rate: Annotated[Number, Detail(Feature.EMISSIONS), PER_MW] = 0.0
 
 
 class Fuel(Record):
     """A cost curve and the outputs at which it applies."""
 
-    p_min: NonNegative
-    p_max: NonNegative
-    cost: CostCurve
+    p_min: Annotated[NonNegative, Detail(Feature.FUELS), MW]
+    p_max: Annotated[NonNegative, Detail(Feature.FUELS), MW]
+    cost: Annotated[CostCurve, Detail(Feature.FUELS)]
 
     @model_validator(mode="after")
     def _ordered(self) -> Self:
@@ -54,15 +58,15 @@ class Fuel(Record):
 class CostPoint(Record):
     """A corner of a piecewise-linear cost curve: the whole cost of an hour at this output."""
 
-    output: NonNegative
-    cost: Number
+    output: Annotated[NonNegative, Detail(Feature.PIECEWISE_COSTS), MW]
+    cost: Annotated[Number, Detail(Feature.PIECEWISE_COSTS)]
 
 
 class StartCost(Record):
     """The cost of a start after at least this many hours off."""
 
-    hours_off: Duration
-    cost: NonNegative
+    hours_off: Annotated[Duration, Detail(Feature.COMMITMENT)]
+    cost: Annotated[NonNegative, Detail(Feature.COMMITMENT)]
 
 
 def require_ordered(p_min: float, p_max: float) -> None:

@@ -1,6 +1,10 @@
 """What every part of a case has in common: strict numbers and no unknown keys."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType
+from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
@@ -22,8 +26,33 @@ PositiveDuration = Annotated[int, Field(strict=True, ge=1, le=10**9), BeforeVali
 Flag = Annotated[bool, Field(strict=True)]
 
 
+@dataclass(frozen=True)
+class Power:
+    """Marks a key that is measured in this power of MW."""
+
+    exponent: int
+
+
+MW, PER_MW = Power(1), Power(-1)
+
+
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", defer_build=True)
+
+    def _uses(self, key: str) -> bool:
+        """Whether a key has a value that makes a difference."""
+        value = getattr(self, key)
+        if isinstance(value, int | float) and not isinstance(value, bool):
+            return value != 0 or _is_optional(type(self), key)
+        return bool(value)
+
+    def _inner_records(self) -> Iterator["Record"]:
+        for value in self.__dict__.values():
+            members = tuple(value.values()) if isinstance(value, dict) else value
+            if isinstance(value, Record):
+                yield value
+            elif isinstance(members, tuple | list) and members and isinstance(members[0], Record):
+                yield from members
 
     @model_validator(mode="before")
     @classmethod
@@ -33,3 +62,25 @@ class Record(BaseModel):
                 if key not in cls.model_fields:
                     raise ValueError(unknown("key", key, cls.model_fields))
         return data
+
+
+@cache
+def _is_optional(kind: type[Record], key: str) -> bool:
+    """For such a key, 0 is a value like any other."""
+    return NoneType in get_args(kind.model_fields[key].annotation)
+
+
+_Mark = TypeVar("_Mark")
+
+
+def marked_keys(kind: type[Record], mark: type[_Mark]) -> dict[str, _Mark]:
+    """The keys that have a mark of this class, with their marks."""
+    return {key: each for key, each in _marks(kind) if isinstance(each, mark)}
+
+
+@cache
+def _marks(kind: type[Record]) -> list[tuple[str, object]]:
+    """Base classes count too, since a user's subclass may declare a key again without its marks."""
+    bases = [base for base in kind.__mro__ if issubclass(base, Record)]
+    fields = [item for base in bases for item in base.model_fields.items()]
+    return [(key, mark) for key, field in fields for mark in field.metadata]

@@ -1,6 +1,7 @@
 """A schedule, and the names of array types."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,8 +11,30 @@ Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-class Schedule(NamedTuple):
-    """Output in MW and running status, each by hour and unit."""
-
+class _UnitTables(NamedTuple):
     output: Floats
     on: Flags
+
+
+class Schedule(_UnitTables):
+    """Output in MW and running status, each by hour and unit. It unpacks as these two."""
+
+    devices: Mapping[str, Floats] = {}
+    """The tables of other kinds of device, by name. Each goes by hour and device, in MW or MWh."""
+
+    def __new__(cls, output: Floats, on: Flags, devices: Mapping[str, Floats] | None = None) -> Self:
+        schedule = super().__new__(cls, output, on)
+        schedule.devices = devices or {}
+        return schedule
+
+    @classmethod
+    def all_on(cls, output: Floats) -> Self:
+        return cls(output, np.ones(output.shape, dtype=bool))
+
+    def with_output(self, output: Floats) -> "Schedule":
+        return Schedule(output, self.on, self.devices)
+
+    def scaled(self, factor: float) -> "Schedule":
+        """With every power and energy multiplied by the factor."""
+        devices = {name: factor * table for name, table in self.devices.items()}
+        return Schedule(factor * self.output, self.on, devices)

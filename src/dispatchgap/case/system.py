@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from dispatchgap.case.fields import Flag, NonNegative, Number, Record
+from dispatchgap.case.features import Basic, Detail, Feature, features_of, labels
+from dispatchgap.case.fields import MW, PER_MW, Flag, NonNegative, Number, Record
 from dispatchgap.case.unit import Unit
 
 FORMAT = 1
@@ -17,27 +18,29 @@ MOST_UNITS, MOST_HOURS, MOST_UNIT_HOURS = 20_000, 100_000, 50_000_000
 class Losses(Record):
     """Kron's formula: loss = P'BP + B0·P + B00, in MW."""
 
-    B: tuple[tuple[Number, ...], ...]
-    B0: tuple[Number, ...] | None = None
-    B00: Number = 0.0
+    B: Annotated[tuple[tuple[Number, ...], ...], Detail(Feature.LOSSES), PER_MW]
+    B0: Annotated[tuple[Number, ...] | None, Detail(Feature.LOSSES)] = None
+    B00: Annotated[Number, Detail(Feature.LOSSES), MW] = 0.0
 
 
 class Case(Record):
     """A dispatch problem's data. The fields are the keys of the case format."""
 
-    format: Literal[1] = 1
-    name: str = ""
-    title: str = ""
-    source: str = ""
-    notes: Annotated[tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v)] = ()
-    currency: str = ""
-    emission_units: dict[str, str] = Field(default_factory=dict)
-    commitment: Flag = False
-    demand: tuple[NonNegative, ...]
-    reserve: tuple[NonNegative, ...] | None = None
-    reserve_rule: Literal["capacity", "ramp", "reachable"] = "capacity"
-    losses: Losses | None = None
-    units: tuple[Unit, ...]
+    format: Annotated[Literal[1], Basic.LABEL] = 1
+    name: Annotated[str, Basic.LABEL] = ""
+    title: Annotated[str, Basic.LABEL] = ""
+    source: Annotated[str, Basic.LABEL] = ""
+    notes: Annotated[
+        tuple[str, ...], BeforeValidator(lambda v: (v,) if isinstance(v, str) else v), Basic.LABEL
+    ] = ()
+    currency: Annotated[str, Basic.LABEL] = ""
+    emission_units: Annotated[dict[str, str], Basic.LABEL] = Field(default_factory=dict)
+    commitment: Annotated[Flag, Feature.COMMITMENT] = False
+    demand: Annotated[tuple[NonNegative, ...], Basic.DATA, MW]
+    reserve: Annotated[tuple[NonNegative, ...] | None, Feature.RESERVE, MW] = None
+    reserve_rule: Annotated[Literal["capacity", "ramp", "reachable"], Detail(Feature.RESERVE)] = "capacity"
+    losses: Annotated[Losses | None, Feature.LOSSES] = None
+    units: Annotated[tuple[Unit, ...], Basic.DATA]
 
     @property
     def hours(self) -> int:
@@ -57,23 +60,7 @@ class Case(Record):
     @property
     def features(self) -> tuple[str, ...]:
         """What the case has beyond quadratic costs, output limits and the balance."""
-        units = self.units
-        costs = [fuel.cost for unit in units if not unit.piecewise_cost for fuel in unit.fuel_ranges]
-        emissions = [curve for unit in units for curve in unit.emissions.values()]
-        present = {
-            "valve points": any(cost.has_valve_points for cost in costs),
-            "cubic": any(curve.cubic for curve in (*costs, *emissions)),
-            "fuels": any(len(unit.fuels or ()) > 1 for unit in units),
-            "piecewise costs": any(unit.piecewise_cost for unit in units),
-            "hourly limits": any(unit.hourly_min or unit.hourly_max for unit in units),
-            "zones": any(unit.prohibited_zones for unit in units),
-            "losses": self.losses is not None,
-            "ramps": any(unit.ramp_up is not None or unit.ramp_down is not None for unit in units),
-            "reserve": self.reserve is not None,
-            "commitment": self.commitment,
-            "emissions": bool(emissions),
-        }
-        return tuple(name for name, has in present.items() if has)
+        return labels(features_of(self))
 
     @property
     def idle_keys(self) -> tuple[str, ...]:

@@ -8,8 +8,10 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, Field, model_validator
 
 from dispatchgap.case.curves import CostCurve, CostPoint, EmissionCurve, Fuel, StartCost, require_ordered
+from dispatchgap.case.features import Basic, Detail, Feature
 from dispatchgap.case.fields import (
     LARGEST,
+    MW,
     Duration,
     Flag,
     Hours,
@@ -27,37 +29,42 @@ def _printable(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_printable)]
+_WITH_COMMITMENT = Detail(Feature.COMMITMENT)
 
 
 class Unit(Record):
     """A generating unit. The fields are the unit keys of the case format."""
 
-    name: Name
-    p_min: NonNegative
-    p_max: NonNegative
-    cost: CostCurve | None = None
-    fuels: Annotated[tuple[Fuel, ...], Field(min_length=1)] | None = None
-    piecewise_cost: Annotated[tuple[CostPoint, ...], Field(min_length=1)] | None = None
-    emissions: dict[Name, EmissionCurve] = Field(default_factory=dict)
-    prohibited_zones: tuple[tuple[Number, Number], ...] = ()
-    hourly_min: tuple[NonNegative, ...] | None = None
-    hourly_max: tuple[NonNegative, ...] | None = None
-    renewable: Flag = False
-    ramp_up: NonNegative | None = None
-    ramp_down: NonNegative | None = None
-    initial_output: NonNegative | None = None
-    must_run: Flag = False
-    min_up: PositiveDuration = 1
-    min_down: PositiveDuration = 1
-    initial_status: Hours | None = None
-    hot_start_cost: NonNegative = 0.0
-    cold_start_cost: NonNegative | None = None
-    cold_start_hours: Duration = 0
-    start_costs: Annotated[tuple[StartCost, ...], Field(min_length=1)] | None = None
-    start_rule: Literal["hours_off", "pglib"] = "hours_off"
-    startup_ramp: NonNegative | None = None
-    shutdown_ramp: NonNegative | None = None
-    ramp_rule: Literal["total", "above_minimum"] = "total"
+    name: Annotated[Name, Basic.LABEL]
+    p_min: Annotated[NonNegative, Basic.DATA, MW]
+    p_max: Annotated[NonNegative, Basic.DATA, MW]
+    cost: Annotated[CostCurve | None, Basic.DATA] = None
+    fuels: Annotated[Annotated[tuple[Fuel, ...], Field(min_length=1)] | None, Feature.FUELS] = None
+    piecewise_cost: Annotated[
+        Annotated[tuple[CostPoint, ...], Field(min_length=1)] | None, Feature.PIECEWISE_COSTS
+    ] = None
+    emissions: Annotated[dict[Name, EmissionCurve], Feature.EMISSIONS] = Field(default_factory=dict)
+    prohibited_zones: Annotated[tuple[tuple[Number, Number], ...], Feature.ZONES, MW] = ()
+    hourly_min: Annotated[tuple[NonNegative, ...] | None, Feature.HOURLY_LIMITS, MW] = None
+    hourly_max: Annotated[tuple[NonNegative, ...] | None, Feature.HOURLY_LIMITS, MW] = None
+    renewable: Annotated[Flag, Detail(Feature.RESERVE), _WITH_COMMITMENT] = False
+    ramp_up: Annotated[NonNegative | None, Feature.RAMPS, MW] = None
+    ramp_down: Annotated[NonNegative | None, Feature.RAMPS, MW] = None
+    initial_output: Annotated[NonNegative | None, Detail(Feature.RAMPS), _WITH_COMMITMENT, MW] = None
+    must_run: Annotated[Flag, _WITH_COMMITMENT] = False
+    min_up: Annotated[PositiveDuration, _WITH_COMMITMENT] = 1
+    min_down: Annotated[PositiveDuration, _WITH_COMMITMENT] = 1
+    initial_status: Annotated[Hours | None, _WITH_COMMITMENT] = None
+    hot_start_cost: Annotated[NonNegative, _WITH_COMMITMENT] = 0.0
+    cold_start_cost: Annotated[NonNegative | None, _WITH_COMMITMENT] = None
+    cold_start_hours: Annotated[Duration, _WITH_COMMITMENT] = 0
+    start_costs: Annotated[Annotated[tuple[StartCost, ...], Field(min_length=1)] | None, _WITH_COMMITMENT] = (
+        None
+    )
+    start_rule: Annotated[Literal["hours_off", "pglib"], _WITH_COMMITMENT] = "hours_off"
+    startup_ramp: Annotated[NonNegative | None, _WITH_COMMITMENT, MW] = None
+    shutdown_ramp: Annotated[NonNegative | None, _WITH_COMMITMENT, MW] = None
+    ramp_rule: Annotated[Literal["total", "above_minimum"], _WITH_COMMITMENT] = "total"
 
     @property
     def fuel_ranges(self) -> tuple[Fuel, ...]:
@@ -91,9 +98,9 @@ class Unit(Record):
 
     def limits(self, t: int) -> tuple[float, float]:
         """The least and the most output while running in hour t, counted from 0."""
-        return self.hourly_min[t] if self.hourly_min else self.p_min, self.hourly_max[
-            t
-        ] if self.hourly_max else self.p_max
+        least = self.hourly_min[t] if self.hourly_min else self.p_min
+        most = self.hourly_max[t] if self.hourly_max else self.p_max
+        return least, most
 
     @property
     def allowed_ranges(self) -> tuple[tuple[float, float], ...]:
@@ -127,6 +134,11 @@ class Unit(Record):
         if self.cold_start_cost in (None, self.hot_start_cost):
             return (hot,)
         return hot, (self.min_down + self.cold_start_hours + 1, self.cold_start_cost or 0.0)
+
+    def _uses(self, key: str) -> bool:
+        if key == "fuels":  # A single fuel is a plain cost curve.
+            return len(self.fuels or ()) > 1
+        return super()._uses(key)
 
     def _switching_limit(self, given: float | None, ramp: float | None) -> float:
         if self.ramp_rule == "above_minimum":

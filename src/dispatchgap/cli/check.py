@@ -32,12 +32,12 @@ def check(
     as_json: AsJson = False,
 ) -> None:
     """Price a schedule and list the constraints that it breaks."""
+    from dispatchgap.audit.rounding import Printed
     from dispatchgap.check import default_tolerance
     from dispatchgap.formats.schedules import load_printed_schedule
     from dispatchgap.report.check_page import within_rounding
     from dispatchgap.report.result_page import check_page
     from dispatchgap.report.terminal import print_page
-    from dispatchgap.study.rounding import Printed
 
     with reporting_errors(as_json):
         case = reading.load(source)
@@ -49,9 +49,9 @@ def check(
         facts = []
         passed = checked.feasible
         if claimed_cost is not None:
+            from dispatchgap.audit.claims import judge_cost
+            from dispatchgap.audit.verdicts import FAULTS
             from dispatchgap.report.study_pages import claim_facts
-            from dispatchgap.study.audit import judge_cost
-            from dispatchgap.study.verdicts import FAULTS
 
             finding = judge_cost(case, printed, claimed_cost, time_limit)
             keys = ("lower_bound", "best", "verdicts", "amounts", "reasons")

@@ -60,11 +60,11 @@ def solve(
     as_json: AsJson = False,
 ) -> None:
     """Find a checked schedule, a valid lower bound and the gap."""
+    from dispatchgap.analysis.explain import require_small
     from dispatchgap.formats.files import DATA_SUFFIXES
     from dispatchgap.report.progress import progress_display
     from dispatchgap.report.result_page import explained, result_page
     from dispatchgap.report.terminal import print_page
-    from dispatchgap.study.explain import require_small
 
     with reporting_errors(as_json):
         case = reading.load(source)

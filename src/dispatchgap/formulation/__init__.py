@@ -3,15 +3,15 @@
 `build_model` calls every block; each adds nothing where the case does not need it.
 """
 
-from collections.abc import Mapping
 from typing import Unpack
 
 import pyomo.environ as pyo
 
 from dispatchgap.case import Case
 from dispatchgap.formulation.balance import add_balance
+from dispatchgap.formulation.blocks import formulate
 from dispatchgap.formulation.commitment import add_commitment
-from dispatchgap.formulation.core import declare, new_model
+from dispatchgap.formulation.core import new_model
 from dispatchgap.formulation.costs import add_fuel_costs
 from dispatchgap.formulation.emissions import add_emissions
 from dispatchgap.formulation.objective import add_objective
@@ -19,7 +19,7 @@ from dispatchgap.formulation.ramps import add_ramps
 from dispatchgap.formulation.reserve import add_reserve
 from dispatchgap.formulation.starts import add_start_costs
 from dispatchgap.formulation.zones import add_zones
-from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
+from dispatchgap.problem import ObjectiveOptions, make_problem
 
 __all__ = [
     "add_balance",
@@ -41,17 +41,3 @@ def build_model(
 ) -> pyo.ConcreteModel:
     """The case as a plain Pyomo model, to read or extend. The keywords are those of `solve`."""
     return formulate(make_problem(case, formulation=formulation, **objective))
-
-
-def formulate(problem: Problem, copies: Mapping[str, int] | None = None) -> pyo.ConcreteModel:
-    model = declare(problem, copies)
-    add_commitment(model)
-    add_balance(model)
-    add_ramps(model)
-    add_reserve(model)
-    add_zones(model)
-    add_fuel_costs(model)
-    add_start_costs(model)
-    add_emissions(model)
-    add_objective(model)
-    return model

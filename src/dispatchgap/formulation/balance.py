@@ -1,5 +1,7 @@
 """The power balance, with Kron's loss formula."""
 
+from dispatchgap.case.features import Feature
+from dispatchgap.formulation.block import Block, Part
 from dispatchgap.formulation.core import Expression, Model, case_of
 
 
@@ -8,6 +10,8 @@ def add_balance(model: Model) -> None:
 
     loss:     L[t] = Σ_i Σ_j P[i, t]·B[i, j]·P[j, t] + Σ_i B0[i]·P[i, t] + B00    (MW)
     balance:  Σ_g P[g, t] = D[t] + L[t]
+
+    Any other device adds its injection to the left side.
     """
     case = case_of(model)
 
@@ -23,4 +27,22 @@ def add_balance(model: Model) -> None:
 
     @model.Constraint(model.HOURS)
     def balance(m: Model, t: int) -> Expression:
-        return sum(m.power[g, t] for g in m.UNITS) - m.loss[t] == case.demand[t - 1]
+        return sum(m.injection_terms[t]) - m.loss[t] == case.demand[t - 1]
+
+
+BALANCE = Block(
+    "Balance",
+    add_balance,
+    features={Feature.LOSSES},
+    symbols={
+        "D_t": "demand",
+        "B_{gh}": "Kron's loss coefficients",
+    },
+    equations={
+        "loss": Part(
+            "Kron's loss formula",
+            r"L_t = \sum_{g,h} P_{gt} B_{gh} P_{ht}<<linear_loss: + \sum_g B^0_g P_{gt} + B^{00}>>",
+        ),
+        "balance": Part("output meets demand exactly", r"\sum_g P_{gt} = D_t<<loss: + L_t>>"),
+    },
+)

@@ -6,7 +6,15 @@ It has the same schedules and costs as the tight one, and a weaker linear relaxa
 import pyomo.environ as pyo
 
 from dispatchgap.case import Unit
-from dispatchgap.formulation.core import Expression, Model, last_reach, reach, reaches, units_of, was_running
+from dispatchgap.formulation.core import (
+    Expression,
+    Model,
+    output_plus_reserve,
+    reserve_uses_ramps,
+    shutdown_with_reserve,
+    units_of,
+    was_running,
+)
 from dispatchgap.problem.starts import first_price, is_regular, restart_prices
 
 
@@ -66,18 +74,26 @@ def add_switching_limits(model: Model) -> None:
 
     @model.Constraint([g for g in model.SWITCHED if units[g].startup_limit < units[g].p_max], model.HOURS)
     def startup_ramp(m: Model, g: str, t: int) -> Expression:
-        return reach(m, g, t) <= cap(g, units[g].startup_limit, m.on[g, t], was_running(m, units[g], t))
+        return output_plus_reserve(m, g, t) <= cap(
+            g, units[g].startup_limit, m.on[g, t], was_running(m, units[g], t)
+        )
 
     @model.Constraint([g for g in model.SWITCHED if units[g].shutdown_limit < units[g].p_max], before_last)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
         return m.power[g, t] <= cap(g, units[g].shutdown_limit, m.on[g, t], m.on[g, t + 1])
 
     @model.Constraint(
-        [g for g in model.SWITCHED if reaches(model, g) and last_reach(units[g]) < units[g].p_max],
+        [
+            g
+            for g in model.SWITCHED
+            if reserve_uses_ramps(model, g) and shutdown_with_reserve(units[g]) < units[g].p_max
+        ],
         before_last,
     )
     def shutdown_reserve(m: Model, g: str, t: int) -> Expression:
-        return reach(m, g, t) <= cap(g, last_reach(units[g]), m.on[g, t], m.on[g, t + 1])
+        return output_plus_reserve(m, g, t) <= cap(
+            g, shutdown_with_reserve(units[g]), m.on[g, t], m.on[g, t + 1]
+        )
 
 
 def add_start_prices(model: Model) -> list[str]:

@@ -1,10 +1,25 @@
 """Units that switch on and off, in three binaries with Rajan and Takriti's minimum times."""
 
+from collections.abc import Sequence
+
 import pyomo.environ as pyo
 
 from dispatchgap.case import Unit
+from dispatchgap.case.features import Feature
+from dispatchgap.case.schedule import Schedule
 from dispatchgap.formulation import basic
-from dispatchgap.formulation.core import Expression, Model, case_of, counting, is_basic, units_of, was_running
+from dispatchgap.formulation.block import Block, Part, UnitSchedule, Values
+from dispatchgap.formulation.core import (
+    Expression,
+    Model,
+    case_of,
+    counting,
+    is_basic,
+    switches_of,
+    units_of,
+    was_running,
+)
+from dispatchgap.formulation.notation import LEAST, MOST, STATUS_BEFORE
 
 
 def add_commitment(model: Model) -> None:
@@ -65,3 +80,62 @@ def _add_switches(model: Model) -> None:
     def min_down(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
         return recent(m.stop, unit, t, unit.min_down, -(unit.initial_status or 0)) <= n[g] - m.on[g, t]
+
+
+def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:
+    for unit, _, on in units:
+        if model.switches[unit.name] and (unit.name, 1) in model.start:
+            for t, starts, stops in switches_of(unit, on):
+                yield model.start[unit.name, t], starts
+                yield model.stop[unit.name, t], stops
+
+
+_HELD = r"\sum_{k=t}^{t+n-1}"
+
+
+COMMITMENT = Block(
+    "Commitment",
+    add_commitment,
+    features={Feature.COMMITMENT},
+    values=_values,
+    sets={
+        "SWITCHED": "units that can be off",
+    },
+    variables={
+        "start": Part("1 in the first hour of a run", "v_{gt}"),
+        "stop": Part("1 in the first hour of a rest", "w_{gt}"),
+    },
+    symbols={
+        r"\mathit{UT}": "minimum up time",
+        r"\mathit{DT}": "minimum down time",
+    },
+    equations={
+        "minimum_output": Part("a running unit's least output", rf"P_{{gt}} \ge {LEAST} u_{{gt}}"),
+        "maximum_output": Part(
+            "a unit's most output, which is 0 when it is off", rf"P_{{gt}} \le {MOST} u_{{gt}}"
+        ),
+        "must_run": Part("on in every hour", "u_{gt} = 1"),
+        "transition": Part(
+            "starts and stops change the status", f"u_{{gt}} - {STATUS_BEFORE} = v_{{gt}} - w_{{gt}}"
+        ),
+        "min_up": Part(
+            "the shortest run, history included", r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}"
+        ),
+        "min_down": Part(
+            "the shortest rest, history included", r"\sum_{k=t-\mathit{DT}_g+1}^{t} w_{gk} \le 1 - u_{gt}"
+        ),
+    },
+    basic_equations={
+        "min_up": Part(
+            "the shortest run",
+            rf"{_HELD} u_{{gk}} \ge n (u_{{gt}} - {STATUS_BEFORE}),"
+            rf" \quad n = \min(\mathit{{UT}}_g, T - t + 1)",
+        ),
+        "min_down": Part(
+            "the shortest rest",
+            rf"{_HELD} (1 - u_{{gk}}) \ge n ({STATUS_BEFORE} - u_{{gt}}),"
+            rf" \quad n = \min(\mathit{{DT}}_g, T - t + 1)",
+        ),
+        "history": Part("while a minimum time from before the horizon lasts", "u_{gt} = u_{g0}"),
+    },
+)

@@ -1,6 +1,6 @@
 """The sets and variables that every block builds on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, Unpack
 
 import pyomo.environ as pyo
@@ -46,6 +46,10 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
 
     model.power = pyo.Var(model.UNITS, model.HOURS, bounds=output_range)
     model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=lambda m, g, t: (0, n[g] * units[g].p_max))
+    model.injection_terms = {t: [] for t in model.HOURS}
+    model.device_costs = []
+    for g, t in model.power:
+        inject(model, t, model.power[g, t])
     if case.commitment:
         model.on = pyo.Var(
             model.UNITS,
@@ -54,6 +58,25 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
             bounds=lambda m, g, t: (0 if m.switches[g] else n[g], n[g]),
         )
     return model
+
+
+def inject(model: Model, t: int, megawatts: Expression) -> None:
+    """Add a device's net output to the balance of hour t."""
+    assert model.component("balance") is None, "a device's block must come before the balance"
+    model.injection_terms[t].append(megawatts)
+
+
+def add_cost(model: Model, cost: Expression) -> None:
+    """Add a cost other than the units' fuel and starts."""
+    model.device_costs.append(cost)
+
+
+def switches_of(unit: Unit, on: Sequence[bool]) -> Iterator[tuple[int, bool, bool]]:
+    """Each hour, from 1, and whether the unit starts and whether it stops in it."""
+    was_on = on[0] if unit.initial_status is None else unit.initial_status > 0
+    for t, is_on in enumerate(on, start=1):
+        yield t, is_on and not was_on, was_on and not is_on
+        was_on = is_on
 
 
 def counting(model: Model) -> Any:
@@ -75,11 +98,11 @@ def _is_slow(case: Case, unit: Unit, switched: bool) -> bool:
     )
     slow = unit.ramp_up is not None and lowest + unit.ramp_up < unit.p_max
     if case.reserve_rule == "reachable" and switched:
-        return slow or min(unit.startup_limit, last_reach(unit)) < unit.p_max
+        return slow or min(unit.startup_limit, shutdown_with_reserve(unit)) < unit.p_max
     return slow
 
 
-def last_reach(unit: Unit) -> float:
+def shutdown_with_reserve(unit: Unit) -> float:
     """The most output plus reachable reserve in the last running hour."""
     return unit.p_max if unit.shutdown_ramp is None else min(unit.shutdown_ramp, unit.p_max)
 
@@ -112,14 +135,14 @@ def output_before(model: Model, unit: Unit, t: int) -> Expression | None:
     return None if unit.initial_output is None else model.copies[unit.name] * unit.initial_output
 
 
-def reaches(model: Model, g: str) -> bool:
+def reserve_uses_ramps(model: Model, g: str) -> bool:
     """Whether a unit's reserve counts against its ramps."""
     return case_of(model).reserve_rule == "reachable" and g in model.SLOW
 
 
-def reach(model: Model, g: str, t: int) -> Expression:
+def output_plus_reserve(model: Model, g: str, t: int) -> Expression:
     """A[g, t]: the output, plus the reserve where that counts against the ramps."""
-    return model.power[g, t] + model.spare[g, t] if reaches(model, g) else model.power[g, t]
+    return model.power[g, t] + model.spare[g, t] if reserve_uses_ramps(model, g) else model.power[g, t]
 
 
 def is_basic(model: Model) -> bool:

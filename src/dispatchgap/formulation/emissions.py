@@ -2,7 +2,10 @@
 
 import pyomo.environ as pyo
 
+from dispatchgap.case.features import Feature
+from dispatchgap.formulation.block import Block, Part
 from dispatchgap.formulation.core import Expression, Model, polynomial, running, units_of
+from dispatchgap.formulation.notation import STATUS
 
 PER_CAP = 1000
 
@@ -39,3 +42,32 @@ def add_emissions(model: Model) -> None:
             cap = caps[k - 1]
             total = sum(m.total_emission[gas] for gas in m.GASES if cap.gas in (None, gas))
             return PER_CAP / cap.size * total <= PER_CAP / cap.size * cap.limit
+
+
+EMISSIONS = Block(
+    "Emission",
+    add_emissions,
+    features={Feature.EMISSIONS},
+    sets={
+        "GASES": "gases, j",
+        "CAPS": "emission caps",
+    },
+    symbols={
+        "a^1_{jg}": "linear coefficient of emission; likewise the other powers",
+        r"\eta_{jg}": "scale of exponential emission",
+        r"\lambda_{jg}": "rate of exponential emission",
+        r"\overline{E}_J": "cap on the gases J",
+    },
+    equations={
+        "emission": Part(
+            "a unit's emission of gas j",
+            rf"E_{{jgt}} = a^0_{{jg}} {STATUS} + a^1_{{jg}} P_{{gt}} + a^2_{{jg}} P_{{gt}}^2<<cubic:"
+            r" + a^3_{jg} P_{gt}^3>>"
+            r"<<exp: + \eta_{jg} <<on:(>>e^{\lambda_{jg} P_{gt}}<<on: - 1 + u_{gt})>>>>",
+        ),
+        "total_emission": Part("emission over the horizon", r"E_j = \sum_{g,t} E_{jgt}"),
+        "emission_cap": Part(
+            "a cap on one gas, or on the sum of all", r"\sum_{j \in J} E_j \le \overline{E}_J"
+        ),
+    },
+)

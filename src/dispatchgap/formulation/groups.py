@@ -8,19 +8,22 @@ import math
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import linear_sum_assignment
 
 from dispatchgap.case import Unit
-from dispatchgap.formulation import formulate
+from dispatchgap.formulation.blocks import formulate
 from dispatchgap.formulation.core import Model, case_of
 from dispatchgap.problem import Flags, Floats, Problem, Schedule
+from dispatchgap.problem.capabilities import GROUPS
 from dispatchgap.problem.starts import first_price, is_regular, restart_prices
+from dispatchgap.problem.structure import structure_of
 
 
 def find_groups(problem: Problem) -> list[list[int]]:
     """The case's units by number, with those together whose counts can always be expanded again."""
     case, groups = problem.case, dict[object, list[int]]()
-    possible = case.commitment and case.losses is None and problem.formulation == "tight"
+    possible = (
+        case.commitment and problem.formulation == "tight" and GROUPS.fits(structure_of(problem).features)
+    )
     for i, unit in enumerate(case.units):
         alike = possible and _interchangeable(
             problem, unit, bool(problem.caps or problem.gas_weight[:, i].any())
@@ -77,7 +80,9 @@ def _interchangeable(problem: Problem, unit: Unit, emits: bool) -> bool:
 
 
 def _statuses(model: Model, unit: Unit) -> Flags | None:
-    """Match each start to a stop at the least cost, and then play the switches through."""
+    """Match each start to a stop at the least cost, and then apply the starts and stops in order."""
+    from scipy.optimize import linear_sum_assignment  # It is slow to import.
+
     g, hours, n = unit.name, list(model.HOURS), model.copies[unit.name]
     starts, stops = (
         [t for t in hours for _ in range(round(v[g, t].value))] for v in (model.start, model.stop)

@@ -3,6 +3,7 @@
 import numpy as np
 import pyomo.environ as pyo
 
+from dispatchgap.formulation.block import Block, Part
 from dispatchgap.formulation.core import Model
 from dispatchgap.problem import Problem
 
@@ -16,10 +17,29 @@ def add_objective(model: Model) -> None:
     problem: Problem = model.problem
     case, gases = problem.case, problem.case.gases
     starts = sum(model.start_cost.values()) if case.commitment else 0
-    model.total_cost = pyo.Expression(expr=sum(model.fuel_cost.values()) + starts)
+    model.total_cost = pyo.Expression(expr=sum(model.fuel_cost.values()) + starts + sum(model.device_costs))
     emitted = sum(
         float(problem.gas_weight[t, i, k]) * model.emission[gases[k], case.units[i].name, t + 1]
         for t, i, k in np.argwhere(problem.gas_weight).tolist()
     )
     spent = problem.cost_weight * model.total_cost if problem.cost_weight else 0
     model.objective = pyo.Objective(expr=spent + emitted + problem.offset, sense=pyo.minimize)
+
+
+OBJECTIVE = Block(
+    "Objective",
+    add_objective,
+    symbols={
+        r"\kappa": "constant of a compromise",
+        "h_{jgt}": "weight of gas j",
+        r"\omega": "weight of cost",
+    },
+    equations={
+        "objective": Part(
+            "what is minimised",
+            r"\min\; <<offset:\kappa + >><<cost:\omega F>><<cost:<<gas: + >>>>"
+            r"<<gas:\sum_{j,g,t} h_{jgt} E_{jgt}>>",
+        ),
+        "total_cost": Part("fuel and start costs", r"F = \sum_{g,t} <<on:(>>F_{gt}<<on: + K_{gt})>>"),
+    },
+)

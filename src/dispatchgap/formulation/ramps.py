@@ -7,17 +7,20 @@ A is the output P, plus the reserve under the reserve rule "reachable".
 import pyomo.environ as pyo
 
 from dispatchgap.case import Unit
+from dispatchgap.case.features import Feature
 from dispatchgap.formulation import basic
+from dispatchgap.formulation.block import Block, Part
 from dispatchgap.formulation.core import (
     Expression,
     Model,
     is_basic,
-    last_reach,
     output_before,
-    reach,
-    reaches,
+    output_plus_reserve,
+    reserve_uses_ramps,
+    shutdown_with_reserve,
     units_of,
 )
+from dispatchgap.formulation.notation import OUTPUT_PLUS_RESERVE, P_MAX, STATUS_BEFORE
 
 
 def add_ramps(model: Model) -> None:
@@ -53,7 +56,11 @@ def add_ramps(model: Model) -> None:
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_up(m: Model, g: str, t: int) -> Expression:
         most = allowance(m, units[g], t, rising=True)
-        return pyo.Constraint.Skip if most is None else reach(m, g, t) - output_before(m, units[g], t) <= most
+        return (
+            pyo.Constraint.Skip
+            if most is None
+            else output_plus_reserve(m, g, t) - output_before(m, units[g], t) <= most
+        )
 
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_down(m: Model, g: str, t: int) -> Expression:
@@ -88,7 +95,11 @@ def _add_switching_limits(model: Model) -> None:
         return [short for i in steps if (short := unit.p_max - limit - i * (ramp or 0)) > 0]
 
     def ends(m: Model, unit: Unit, t: int) -> tuple[float, float]:
-        last = last_reach(unit) if reaches(m, unit.name) else min(unit.shutdown_limit, unit.p_max)
+        last = (
+            shutdown_with_reserve(unit)
+            if reserve_uses_ramps(m, unit.name)
+            else min(unit.shutdown_limit, unit.p_max)
+        )
         return min(unit.startup_limit, unit.p_max), last if t < hours else unit.p_max
 
     limited = [
@@ -103,7 +114,11 @@ def _add_switching_limits(model: Model) -> None:
         terms = [short * m.start[g, t - i] for i, short in enumerate(rising)]
         if (short := (unit.p_max if unit.min_up > 1 else first) - last) > 0:
             terms.append(short * m.stop[g, t + 1])
-        return reach(m, g, t) <= unit.p_max * m.on[g, t] - sum(terms) if terms else pyo.Constraint.Skip
+        return (
+            output_plus_reserve(m, g, t) <= unit.p_max * m.on[g, t] - sum(terms)
+            if terms
+            else pyo.Constraint.Skip
+        )
 
     @model.Constraint(limited, model.HOURS)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
@@ -121,6 +136,81 @@ def _add_switching_limits(model: Model) -> None:
         if last == p_max:
             return pyo.Constraint.Skip
         return (
-            reach(m, g, t)
+            output_plus_reserve(m, g, t)
             <= p_max * m.on[g, t] - (p_max - last) * m.stop[g, t + 1] - max(last - first, 0) * m.start[g, t]
         )
+
+
+RAMPS = Block(
+    "Ramps",
+    add_ramps,
+    features={Feature.RAMPS},
+    symbols={
+        r"\mathit{RU}": "ramp limit upwards",
+        r"\mathit{RD}": "ramp limit downwards",
+        r"\mathit{SU}": "most output in the first hour of a run",
+        r"\mathit{SD}": "most output in the last hour of a run",
+        "M_g": "the larger of the most and the initial output",
+    },
+    equations={
+        "ramp_up": Part(
+            "how fast output may rise",
+            rf"{OUTPUT_PLUS_RESERVE} - P_{{g,t-1}} \le \mathit{{RU}}_g<<on: (u_{{gt}} - v_{{gt}})"
+            rf" + \mathit{{SU}}_g v_{{gt}} -"
+            r" \underline{P}_g w_{gt}>>",
+        ),
+        "ramp_down": Part(
+            "how fast output may fall",
+            r"P_{g,t-1} - P_{gt} \le \mathit{RD}_g<<on: (u_{gt} - v_{gt}) + \mathit{SD}_g w_{gt} -"
+            r" \underline{P}_g v_{gt}>>",
+        ),
+        "first_stop": Part(
+            "no stop from too high an initial output", r"u_{g1} = 1 \quad \text{if } P_{g0} > \mathit{SD}_g"
+        ),
+        "startup_ramp": Part(
+            "the hours after a start; for a minimum up time of 1, only i = 0, and SU in place of the last "
+            "term's most output",
+            rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} u_{{gt}}"
+            rf" - \sum_{{i=0}}^{{\mathit{{UT}}_g-2}} ({P_MAX} - \mathit{{SU}}_g"
+            rf" - i\,\mathit{{RU}}_g)^+ v_{{g,t-i}} - ({P_MAX} - \mathit{{SD}}_g)^+ w_{{g,t+1}}",
+        ),
+        "shutdown_ramp": Part(
+            "the hours before a stop",
+            rf"P_{{gt}} \le {P_MAX} u_{{gt}} - \sum_{{i=0}}^{{\mathit{{UT}}_g-1}} ({P_MAX} - \mathit{{SD}}_g"
+            r" - i\,\mathit{RD}_g)^+ w_{g,t+1+i}",
+        ),
+        "one_hour_run": Part(
+            "a run that may start and stop together",
+            rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} u_{{gt}} - ({P_MAX}"
+            rf" - \mathit{{SD}}_g) w_{{g,t+1}} - (\mathit{{SD}}_g -"
+            r" \mathit{SU}_g)^+ v_{gt}",
+        ),
+    },
+    basic_equations={
+        "ramp_up": Part(
+            "how fast output may rise",
+            rf"{OUTPUT_PLUS_RESERVE} - P_{{g,t-1}} \le \mathit{{RU}}_g {STATUS_BEFORE}"
+            rf" + \mathit{{SU}}_g (u_{{gt}} - {STATUS_BEFORE})"
+            r" + M_g (1 - u_{gt})",
+        ),
+        "ramp_down": Part(
+            "how fast output may fall",
+            rf"P_{{g,t-1}} - P_{{gt}} \le \mathit{{RD}}_g u_{{gt}}"
+            rf" + \mathit{{SD}}_g ({STATUS_BEFORE} - u_{{gt}})"
+            rf" + M_g (1 - {STATUS_BEFORE})",
+        ),
+        "startup_ramp": Part(
+            "the first hour of a run",
+            rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} {STATUS_BEFORE} + \mathit{{SU}}_g (u_{{gt}}"
+            rf" - {STATUS_BEFORE})",
+        ),
+        "shutdown_ramp": Part(
+            "the last hour of a run",
+            rf"P_{{gt}} \le {P_MAX} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
+        ),
+        "shutdown_reserve": Part(
+            "the reserve in the last hour of a run",
+            rf"P_{{gt}} + S_{{gt}} \le {P_MAX} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
+        ),
+    },
+)

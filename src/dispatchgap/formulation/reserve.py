@@ -1,6 +1,16 @@
 """Spinning reserve."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
+from dispatchgap.case.features import Feature
+from dispatchgap.case.schedule import Schedule
+from dispatchgap.formulation.block import Block, Part, UnitSchedule, Values
 from dispatchgap.formulation.core import Expression, Model, case_of, running, units_of
+from dispatchgap.formulation.notation import MOST, STATUS
+from dispatchgap.kernels.rules.reserve import reserve_ceiling, reserve_offer
+from dispatchgap.problem.tabulation import unit_records
 
 
 def add_reserve(model: Model) -> None:
@@ -34,3 +44,46 @@ def add_reserve(model: Model) -> None:
         # The term in 0 keeps this a row even if no unit can offer anything.
         offers = (m.spare[g, t] if g in m.SLOW else m.headroom[g, t] for g in offering)
         return sum(offers, 0 if offering else 0 * m.power[m.UNITS.first(), t]) >= required[t - 1]
+
+
+def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:
+    """Each slow unit offers all that it can."""
+    if not len(model.SLOW):
+        return
+    records = dict(zip(model.UNITS, unit_records(case_of(model)), strict=True))
+    for unit, output, on in units:
+        if unit.name in model.SLOW:
+            record, P, status = records[unit.name], np.array(output), np.array(on)
+            for t in range(len(on)):
+                ceiling = reserve_ceiling(record, unit.limits(t)[1], t, P, status)
+                offer = max(reserve_offer(record, output[t], ceiling), 0.0)
+                yield model.spare[unit.name, t + 1], offer if on[t] else 0.0
+
+
+RESERVE = Block(
+    "Reserve",
+    add_reserve,
+    features={Feature.RESERVE},
+    values=_values,
+    sets={
+        "SLOW": "units whose ramps can limit their reserve",
+    },
+    variables={
+        "spare": Part("reserve of a unit whose ramps can limit it", "S_{gt}"),
+    },
+    symbols={
+        "R_t": "required reserve",
+    },
+    equations={
+        "headroom": Part("unused capacity", rf"H_{{gt}} = {MOST} {STATUS} - P_{{gt}}"),
+        "spare_headroom": Part("reserve needs headroom", r"0 \le S_{gt} \le H_{gt}"),
+        "spare_ramp": Part(
+            "under the rule 'ramp', reserve is at most an hour's ramp",
+            rf"S_{{gt}} \le \mathit{{RU}}_g {STATUS}",
+        ),
+        "reserve": Part(
+            "spinning reserve, to which renewables add nothing",
+            r"<<slow:\sum_{g \text{ slow}} S_{gt} + >>\sum_{g<<slow: \text{ other}>>} H_{gt} \ge R_t",
+        ),
+    },
+)

@@ -1,9 +1,15 @@
 """Start costs, with each start matched to the stop before it (Knueven, Ostrowski and Watson)."""
 
+from collections.abc import Sequence
+
 import pyomo.environ as pyo
 
+from dispatchgap.case import Unit
+from dispatchgap.case.schedule import Schedule
 from dispatchgap.formulation import basic
-from dispatchgap.formulation.core import Expression, Model, case_of, is_basic, units_of
+from dispatchgap.formulation.block import Block, Part, UnitSchedule, Values
+from dispatchgap.formulation.core import Expression, Model, case_of, is_basic, switches_of, units_of
+from dispatchgap.formulation.notation import STATUS_BEFORE
 from dispatchgap.problem.starts import first_price, is_regular, restart_prices
 
 
@@ -73,3 +79,72 @@ def _add_irregular(model: Model, restarts: list[tuple[str, int, int]]) -> None:
     @model.Constraint([(g, k, j, t) for g, k, t in last_only for j in range(k + 2, t)])
     def restart_is_last(m: Model, g: str, k: int, j: int, t: int) -> Expression:
         return m.restart[g, k, t] <= 1 - m.stop[g, j]
+
+
+def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:
+    for unit, _, on in units:
+        if model.switches[unit.name]:
+            yield from _start_values(model, unit, on)
+
+
+def _start_values(model: Model, unit: Unit, on: Sequence[bool]) -> Values:
+    """Match each start to the cheapest stop that may serve it."""
+    g = unit.name
+    stops: list[int] = []
+    for t, starts, is_stop in switches_of(unit, on):
+        prices = restart_prices(unit, t)
+        may_serve = stops if unit.start_rule == "pglib" else stops[-1:]
+        serving = [k for k in reversed(may_serve) if starts and k in prices]
+        stop = min(serving, key=prices.__getitem__, default=None)
+        if (g, t) in model.start:
+            yield from ((model.restart[g, k, t], k == stop) for k in prices)
+        else:
+            price = first_price(unit, t) if stop is None else prices[stop]
+            yield model.start_price[g, t], price if starts else 0.0
+        if is_stop:
+            stops.append(t)
+
+
+STARTS = Block(
+    "Start costs",
+    add_start_costs,
+    values=_values,
+    variables={
+        "restart": Part("1 if a start in hour t follows a stop in hour k", "x_{gkt}"),
+        "start_price": Part("cost of a start, in the basic formulation", "K_{gt}"),
+    },
+    symbols={
+        "C_{gt}": "price of a start with no stop before it in the horizon",
+        "C_{gkt}": "price of a start after a stop in hour k",
+    },
+    equations={
+        "start_cost": Part(
+            "the cost of a start", r"K_{gt} = C_{gt} v_{gt} + \sum_k (C_{gkt} - C_{gt}) x_{gkt}"
+        ),
+        "restart_is_start": Part("a start follows one stop", r"\sum_k x_{gkt} \le v_{gt}"),
+        "restart_is_stop": Part("a stop serves one start", r"\sum_t x_{gkt} \le w_{gk}"),
+        "restart_needs_stop": Part(
+            "where a longer rest can be cheaper: the stop took place", r"x_{gkt} \le w_{gk}"
+        ),
+        "restart_after_stop": Part(
+            "the last stop counts", r"x_{gkt} \ge v_{gt} + w_{gk} - 1 - \sum_{k<j<t} w_{gj}"
+        ),
+        "restart_is_last": Part("no earlier stop counts", r"x_{gkt} \le 1 - w_{gj}, \quad k < j < t"),
+    },
+    basic_equations={
+        "start_cost": Part(
+            "the cost of a start; as in the tight formulation where a longer rest can be cheaper",
+            r"K_{gt} \ge 0",
+        ),
+        "start_price_floor": Part(
+            "the price of every rest that the statuses show",
+            r"K_{gt} \ge C_{gkt} \Big(u_{gt} - \sum_{j=k}^{t-1} u_{gj}\Big)",
+        ),
+        "start_needs_on": Part(
+            "where a longer rest can be cheaper, the status settles v", r"v_{gt} \le u_{gt}"
+        ),
+        "start_needs_rest": Part(
+            "likewise, a start needs a rest before it", rf"v_{{gt}} \le 1 - {STATUS_BEFORE}"
+        ),
+    },
+)

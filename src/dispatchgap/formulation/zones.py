@@ -1,7 +1,13 @@
 """Prohibited operating zones."""
 
+from collections.abc import Sequence
+
+import numpy as np
 import pyomo.environ as pyo
 
+from dispatchgap.case.features import Feature
+from dispatchgap.case.schedule import Schedule
+from dispatchgap.formulation.block import Block, Part, UnitSchedule, Values
 from dispatchgap.formulation.core import Expression, Model, running, units_of
 
 
@@ -30,3 +36,40 @@ def add_zones(model: Model) -> None:
     @model.Constraint(model.ZONED, model.HOURS)
     def range_ceiling(m: Model, g: str, t: int) -> Expression:
         return m.power[g, t] <= sum(high * m.in_range[g, k, t] for k, (_, high) in enumerate(ranges[g], 1))
+
+
+def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:
+    for each in units:
+        if each.unit.prohibited_zones:
+            ranges = each.unit.allowed_ranges
+            for t, p, on in each.hours():
+                nearest = int(np.argmin([max(low - p, p - high) for low, high in ranges]))
+                for k in range(len(ranges)):
+                    yield model.in_range[each.unit.name, k + 1, t], on and k == nearest
+
+
+ZONES = Block(
+    "Prohibited zones",
+    add_zones,
+    features={Feature.ZONES},
+    values=_values,
+    sets={
+        "ZONED": "units with prohibited zones",
+        "RANGES": "the ranges that their zones leave",
+    },
+    variables={
+        "in_range": Part("1 in the k-th range that the zones leave", "z_{gkt}"),
+    },
+    symbols={
+        r"\underline{Z}_{gk}": "lower end of a range between zones; likewise the upper",
+    },
+    equations={
+        "one_range": Part("one range between the zones", r"\sum_k z_{gkt} = <<on:u_{gt}>><<!on:1>>"),
+        "range_floor": Part(
+            "the lower end of the chosen range", r"P_{gt} \ge \sum_k \underline{Z}_{gk} z_{gkt}"
+        ),
+        "range_ceiling": Part(
+            "the upper end of the chosen range", r"P_{gt} \le \sum_k \overline{Z}_{gk} z_{gkt}"
+        ),
+    },
+)

@@ -4,16 +4,19 @@ import numpy as np
 
 from dispatchgap.check import check
 from dispatchgap.errors import CrossValidationError
+from dispatchgap.kernels.evaluate import hourly_emissions, schedule_value
+from dispatchgap.kernels.marks import kernel
+from dispatchgap.kernels.tables import EmissionTables, Tables
 from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.capabilities import SEARCH
 from dispatchgap.problem.caps import emitted
-from dispatchgap.problem.compiled import kernel
-from dispatchgap.problem.evaluate import hourly_emissions, schedule_value
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.sizes import TermSizes
-from dispatchgap.problem.tables import Tables, tabulate, tabulate_emissions
-from dispatchgap.search.repair import dimension, repair
-from dispatchgap.search.work import Work, new_work
-from dispatchgap.sides.trade_off import Outcome
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate, tabulate_emissions
+from dispatchgap.search.repair.candidate import dimension, repair
+from dispatchgap.search.state import SearchState, new_state
+from dispatchgap.solving.trade_off import Outcome
 
 COST, EMISSION, MISSED = range(3)
 """The columns of a population's values. MISSED is the MW by which a repair failed."""
@@ -24,9 +27,10 @@ class Candidates:
         self._case, self._gas, self._budget = problem.case, gas, budget
         self._rescaled = rescale(problem)
         searched = self._rescaled.problem
+        SEARCH.require(structure_of(searched).features, "use --method epsilon")
         self._tables, self._emissions = tabulate(searched), tabulate_emissions(searched, [gas])
         self._largest = np.array([TermSizes(each).largest for each in (searched, searched.emission(gas))])
-        self._work = new_work(self._tables, None)
+        self._state = new_state(self._tables, None)
         self.dimension, self.evaluations = dimension(self._tables), 0
 
     @property
@@ -42,7 +46,7 @@ class Candidates:
     def outcome(self, x: Floats) -> Outcome | None:
         """An evaluated candidate's schedule, with the checker's figures."""
         (values,) = self._price(x[None].copy())
-        schedule = self._rescaled.to_original(Schedule(self._work.P, self._work.on.copy()))
+        schedule = self._rescaled.to_original(Schedule(self._state.P, self._state.on.copy()))
         checked = check(self._case, *schedule)
         if not checked.feasible:
             return None
@@ -56,16 +60,16 @@ class Candidates:
 
     def _price(self, X: Floats) -> Floats:
         values = np.empty((len(X), 3))
-        _price_all(self._tables, self._emissions, self._work, X, np.empty((self._case.hours, 1)), values)
+        _price_all(self._tables, self._emissions, self._state, X, np.empty((self._case.hours, 1)), values)
         return values
 
 
 @kernel
 def _price_all(
-    tables: Tables, emissions: Tables, work: Work, X: Floats, hourly: Floats, values: Floats
+    tables: Tables, emissions: EmissionTables, state: SearchState, X: Floats, hourly: Floats, values: Floats
 ) -> None:
     for k in range(len(X)):
-        values[k, MISSED] = repair(tables, work, X[k])
-        values[k, COST] = schedule_value(tables, work.P, work.on, work.hourly)
-        hourly_emissions(emissions, work.P, work.on, hourly)
+        values[k, MISSED] = repair(tables, state, X[k])
+        values[k, COST] = schedule_value(tables, state.P, state.on, state.hourly)
+        hourly_emissions(emissions, state.P, state.on, hourly)
         values[k, EMISSION] = hourly.sum()

@@ -24,7 +24,7 @@ from pydantic import Field
 
 from dispatchgap.pareto.candidates import COST, EMISSION, MISSED, Candidates
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.search.parameters import Probability, Size
+from dispatchgap.search.population.parameters import Probability, Size
 
 EVALUATIONS = math.inf
 _EXPLORING, _EXPLOITING, _STOPPING = -8, -12, -18

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatchgap.pareto.measures import front_of
 from dispatchgap.pareto.weights import solve_priced
-from dispatchgap.sides.trade_off import Outcome, TradeOff, ends_of
+from dispatchgap.solving.trade_off import Outcome, TradeOff, ends_of
 
 _SURVEY_SHARE, _SURVEY_SOLVES = 0.12, 5
 """The survey's part of the time, and the solves that fit into it if each takes all that it may."""

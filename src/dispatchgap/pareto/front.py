@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from dispatchgap.case import Case
+from dispatchgap.display import Displayed
 from dispatchgap.formats.fronts import FRONT_FORMAT, write_front
 from dispatchgap.problem import Flags, Floats
-from dispatchgap.result import Status, notebook_display, plain_fields
+from dispatchgap.result import Status, plain_fields
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,7 +32,7 @@ class FrontPoint:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Front:
+class Front(Displayed):
     """Points by rising cost and falling emission, none of which dominates another."""
 
     status: Status
@@ -52,6 +53,8 @@ class Front:
     seconds: float
     versions: dict[str, str] = field(repr=False)
     notes: tuple[str, ...] = ()
+    interrupted: bool = field(default=False, repr=False)
+    """Whether Ctrl-C ended the tracing."""
     diagnosis: str | None = None
     case: Case = field(repr=False)
 
@@ -67,6 +70,3 @@ class Front:
     def save(self, path: str | PathLike[str]) -> None:
         """Write the points and their schedules as .csv, .xlsx or .json."""
         write_front(Path(path), self.to_dict(), with_status=self.case.commitment)
-
-    def _repr_html_(self) -> str:
-        return notebook_display(self)

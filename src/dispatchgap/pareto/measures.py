@@ -6,7 +6,7 @@ import numpy as np
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.ends import same
-from dispatchgap.sides.trade_off import Outcome
+from dispatchgap.solving.trade_off import Outcome
 
 REFERENCE = 1.1
 """Both coordinates of the hypervolume's reference point, with the objectives scaled to the ends."""

@@ -8,20 +8,22 @@ from importlib import import_module
 
 import numpy as np
 
+from dispatchgap.backends.highs import HighsError
+from dispatchgap.backends.model import CompiledModel
 from dispatchgap.case import Case
 from dispatchgap.clock import Clock
+from dispatchgap.engine.methods import run_job
+from dispatchgap.engine.options import Options, gap_tolerance
+from dispatchgap.engine.routing import make_job
+from dispatchgap.engine.size import builds_quickly
 from dispatchgap.errors import InputError
-from dispatchgap.exact.highs import HighsError
-from dispatchgap.formulation import formulate
+from dispatchgap.formulation.blocks import formulate
 from dispatchgap.pareto.measures import front_of, nondominated, thinned
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.result import Result
-from dispatchgap.sides.exact import builds_quickly
-from dispatchgap.sides.method import Method
-from dispatchgap.sides.model import CompiledModel
-from dispatchgap.sides.run import gap_tolerance
-from dispatchgap.sides.trade_off import Outcome, TradeOff, ends_of
+from dispatchgap.solving.conclusion import conclude
+from dispatchgap.solving.trade_off import Outcome, TradeOff, ends_of
 
 _ENDS_WORTH = 3
 """The ends get the time of this many points, and a little more."""
@@ -42,7 +44,7 @@ class Traced:
 
 
 def front_parameters(method: str, params: Mapping[str, object]) -> object:
-    from dispatchgap.search.parameters import validate
+    from dispatchgap.search.population.parameters import validate
 
     kind = getattr(import_module(f"dispatchgap.pareto.{method}"), "Parameters", None)
     if kind is None and params:
@@ -50,10 +52,9 @@ def front_parameters(method: str, params: Mapping[str, object]) -> object:
     return kind and validate(method, (kind,), params)[0]
 
 
-def by_solves(
-    trade_off: TradeOff, case: Case, method: str, count: int, time_limit: float, gap: float | None
-) -> Traced:
-    trade_off.start(time_limit, capped=method == "epsilon")
+def by_solves(case: Case, gas: str | None, method: str, count: int, options: Options) -> Traced:
+    trade_off = TradeOff(case, gas, options, capped=method == "epsilon")
+    time_limit, gap = options.time_limit, options.gap
     extremes = trade_off.find_ends(time_limit * min(0.05 + _ENDS_WORTH / (count + 1), 1))
     if extremes is None:
         return Traced([], trade_off.clock, trade_off.evaluations, trade_off.interrupted, trade_off.failure)
@@ -94,23 +95,22 @@ def _slopes(trade_off: TradeOff, case: Case, points: list[Outcome], clock: Clock
         return []
 
 
-def by_population(
-    case: Case, gas: str | None, method: str, count: int, time_limit: float, settings: Method
-) -> Traced:
+def by_population(case: Case, gas: str | None, method: str, count: int, options: Options) -> Traced:
     from dispatchgap.pareto.candidates import MISSED, Candidates
 
     module, problem = import_module(f"dispatchgap.pareto.{method}"), make_problem(case)
-    parameters = front_parameters(method, settings.params)
+    parameters = front_parameters(method, options.params)
+    time_limit = options.time_limit
     next(
         module.search(Candidates(problem, gas, 1), module.Parameters(population=4), np.random.default_rng(0))
     )  # Compiles.
     clock, candidates = (
         Clock(time_limit),
-        Candidates(problem, gas, settings.evaluations or module.EVALUATIONS),
+        Candidates(problem, gas, options.evaluations or module.EVALUATIONS),
     )
     X, values, interrupted = np.empty((0, 0)), np.empty((0, 3)), True
     with suppress(KeyboardInterrupt):
-        for X, values in module.search(candidates, parameters, np.random.default_rng(settings.seed)):  # noqa: B007
+        for X, values in module.search(candidates, parameters, np.random.default_rng(options.seed)):  # noqa: B007
             if clock.remaining < 0.2 * time_limit and values[:, MISSED].min() > 0:
                 break  # The exact side gets the rest, to say whether there is any schedule.
             if clock.expired or candidates.exhausted:
@@ -121,5 +121,6 @@ def by_population(
     outcomes = [outcome for x in X[best[thinned(values[best], count)]] if (outcome := candidates.outcome(x))]
     if outcomes or interrupted:
         return Traced(front_of(outcomes) if outcomes else [], clock, candidates.evaluations, interrupted)
-    verdict = Method("highs").run(problem, max(clock.remaining, 1e-3), 0.5).result(method)
+    job = make_job(problem, Options("highs", time_limit=max(clock.remaining, 1e-3), gap=0.5))
+    verdict = conclude(run_job(job), method)
     return Traced([], clock, candidates.evaluations, False, verdict if verdict.diagnosis else None)

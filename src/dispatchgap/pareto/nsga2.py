@@ -11,12 +11,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from dispatchgap.kernels.marks import kernel
 from dispatchgap.pareto.candidates import MISSED, Candidates
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.problem.compiled import kernel
-from dispatchgap.search import ga
-from dispatchgap.search.parameters import Factor, Probability, Size
-from dispatchgap.search.population import DEFAULT_EVALUATIONS
+from dispatchgap.search.population import ga
+from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS
+from dispatchgap.search.population.parameters import Factor, Probability, Size
 
 EVALUATIONS = DEFAULT_EVALUATIONS
 

@@ -7,6 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from dispatchgap.case import Case
+from dispatchgap.engine.gaps import LEAST_GAP, relative_gap
+from dispatchgap.engine.options import gap_tolerance, make_options
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.front import Front, FrontPoint
@@ -17,10 +19,8 @@ from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
 from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.result import Progress, Status
-from dispatchgap.sides.method import choose_method
-from dispatchgap.sides.referee import LEAST_GAP, relative_gap
-from dispatchgap.sides.run import gap_tolerance, require_limits, versions
-from dispatchgap.sides.trade_off import TradeOff, ends_of
+from dispatchgap.solving.trade_off import ends_of
+from dispatchgap.versions import versions
 
 _MOST_POINTS = 10_000
 
@@ -52,7 +52,6 @@ def pareto(
         raise InputError(f"--method: {unknown('front method', method, FRONT_METHODS)}")
     if (count := require_count("--points", points, 1)) > _MOST_POINTS:
         raise InputError(f"--points is {points}; give at most {_MOST_POINTS}")
-    require_limits(time_limit, gap)
     scale, proves = None if ends is None else read_ends(ends), method in ("epsilon", "weights")
     for option, given, applies in (
         ("--gap", gap, proves),
@@ -62,16 +61,21 @@ def pareto(
             users = "nsga2 or corridor" if proves else "epsilon or weights"
             raise InputError(f"{option} does not apply to --method {method}; use --method {users}")
     front_parameters(method, params or {})
-    settings, notes = choose_method("auto", seed, evaluations, threads, None), []
+    options = make_options(
+        "auto",
+        time_limit=time_limit,
+        gap=gap,
+        seed=seed,
+        evaluations=evaluations,
+        threads=threads,
+        progress=progress,
+    )
+    notes = []
 
     if proves:
-        traced = by_solves(
-            TradeOff(case, gas, settings, progress), case, method, max(count, 2), time_limit, gap
-        )
+        traced = by_solves(case, gas, method, max(count, 2), options)
     else:
-        traced = by_population(
-            case, gas, method, max(count, 2), time_limit, replace(settings, params=params or {})
-        )
+        traced = by_population(case, gas, method, max(count, 2), replace(options, params=params or {}))
         if threads is not None and threads > 1:
             notes.append(f"{method} ran on one thread; only epsilon and weights use more.")
     if traced.interrupted:
@@ -83,11 +87,12 @@ def pareto(
         gas=gas,
         units=tuple(unit.name for unit in case.units),
         method=method,
-        seed=settings.seed,
+        seed=options.seed,
         evaluations=traced.evaluations,
         seconds=traced.clock.elapsed,
         versions=versions(),
         notes=tuple(notes),
+        interrupted=traced.interrupted,
         case=case,
     )
     if traced.points:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from dispatchgap.sides.trade_off import Outcome, TradeOff, ends_of
+from dispatchgap.solving.trade_off import Outcome, TradeOff, ends_of
 
 
 def trace(trade_off: TradeOff, cheap: Outcome, clean: Outcome, count: int, gap: float) -> list[Outcome]:

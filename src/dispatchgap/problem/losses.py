@@ -4,6 +4,7 @@ import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.case.schedule import Floats
+from dispatchgap.kernels.rules.balance import delivered_share
 
 
 def kron(case: Case) -> tuple[Floats, Floats, float]:
@@ -16,5 +17,10 @@ def kron(case: Case) -> tuple[Floats, Floats, float]:
 
 
 def delivered(B: Floats, B0: Floats, P: Floats) -> Floats:
-    """By unit, the share of one more MW that reaches the load: 1 - ∂loss/∂P."""
-    return 1 - B0 - (2 * B @ P if len(B) else 0)
+    """By unit, the share of one more MW that reaches the load."""
+    shares: Floats = delivered_share(B @ P if len(B) else 0.0, B0)
+    return shares
+
+
+def loss(B: Floats, B0: Floats, B00: float, P: Floats) -> float:
+    return float((P @ B @ P if len(B) else 0.0) + B0 @ P + B00)

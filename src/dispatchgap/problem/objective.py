@@ -47,6 +47,8 @@ class Problem:
     gas: str | None = None
     formulation: str = "tight"
     """How the Pyomo model states commitment."""
+    has_added_constraints: bool = False
+    """Whether it stands for a model that a user has extended."""
 
     def value(self, checked: CheckResult) -> float:
         """The objective of a schedule, from the checker's figures alone."""
@@ -136,6 +138,18 @@ def make_problem(
     return Problem(
         case, description, float(cost_weight), gas_weight, caps, offset, scale, gas, formulation or "tight"
     )
+
+
+def lacks_ends(options: ObjectiveOptions) -> bool:
+    """Whether the objective is a compromise whose ends are still to be found."""
+    return options.get("objective") == "compromise" and options.get("ends") is None
+
+
+def provisional_problem(case: Case, options: ObjectiveOptions, formulation: str | None = None) -> Problem:
+    """As `make_problem`. A compromise that lacks its ends gets any, which is enough to test the options."""
+    if lacks_ends(options):
+        options = {**options, "ends": (0, 1, 0, 1)}
+    return make_problem(case, formulation=formulation, **options)
 
 
 def require_emissions(case: Case, user: str) -> None:

@@ -8,11 +8,13 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from dispatchgap.case import Case, CostCurve, EmissionCurve, Fuel, Losses, Unit
+from dispatchgap.case import Case, Unit
 from dispatchgap.case.curves import CostPoint
-from dispatchgap.case.fields import Record
+from dispatchgap.case.features import features_of
+from dispatchgap.case.fields import Power, Record, marked_keys
 from dispatchgap.case.schedule import Schedule
-from dispatchgap.check import CheckResult, check
+from dispatchgap.check import CheckResult, check_schedule
+from dispatchgap.problem.capabilities import CAPACITY_LIMIT
 from dispatchgap.problem.losses import kron
 from dispatchgap.problem.objective import Problem
 from dispatchgap.problem.sizes import power_of_two
@@ -24,23 +26,6 @@ _SMALL, _LARGE = 16.0, 4096.0
 _UNUSABLE = 1000
 """A p_max of this many times the most that any hour needs stands for "no limit"."""
 
-POWER_EXPONENTS: dict[type[Record], dict[str, int]] = {
-    Case: {"demand": 1, "reserve": 1},
-    Unit: dict.fromkeys(
-        (
-            *("p_min", "p_max", "hourly_min", "hourly_max", "prohibited_zones", "initial_output"),
-            *("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"),
-        ),
-        1,
-    ),
-    Fuel: {"p_min": 1, "p_max": 1},
-    CostPoint: {"output": 1},
-    CostCurve: {"linear": -1, "quadratic": -2, "cubic": -3, "valve_frequency": -1},
-    EmissionCurve: {"linear": -1, "quadratic": -2, "cubic": -3, "exp_rate": -1},
-    Losses: {"B": -1, "B00": 1},
-}
-"""For each key that is measured in a power of MW, that power."""
-
 
 class Rescaled(NamedTuple):
     problem: Problem
@@ -49,14 +34,14 @@ class Rescaled(NamedTuple):
     """The problem's unit of power."""
 
     def to_original(self, schedule: Schedule) -> Schedule:
-        return schedule._replace(output=schedule.output * self.megawatts)
+        return schedule.scaled(self.megawatts)
 
     def from_original(self, schedule: Schedule) -> Schedule:
-        return schedule._replace(output=schedule.output / self.megawatts)
+        return schedule.scaled(1 / self.megawatts)
 
     def check(self, schedule: Schedule, tolerance: float | None = None) -> CheckResult:
         """The checker sees the user's own case, so it would catch an error in the rescaling too."""
-        return check(self.original, *self.to_original(schedule), tolerance=tolerance)
+        return check_schedule(self.original, self.to_original(schedule), tolerance)
 
 
 def rescale(problem: Problem) -> Rescaled:
@@ -71,7 +56,7 @@ def rescale(problem: Problem) -> Rescaled:
 
 
 def _in_units_of(record: _R, megawatts: float) -> _R:
-    exponents = POWER_EXPONENTS.get(type(record), {})
+    exponents = {key: power.exponent for key, power in marked_keys(type(record), Power).items()}
 
     def convert(value: object, exponent: int) -> object:
         if isinstance(value, Record):
@@ -93,7 +78,7 @@ def _without_unusable_capacity(case: Case) -> Case:
     demand = max(case.demand) + max(case.reserve or [0.0])
     p_max = np.array([unit.p_max for unit in case.units])
     huge = p_max > _UNUSABLE * demand
-    if not demand or not huge.any():
+    if not demand or not huge.any() or not CAPACITY_LIMIT.fits(features_of(case)):
         return case
     B, B0, B00 = kron(case)
     # A unit with losses of its own could burn a huge output in them, so it keeps its limit.

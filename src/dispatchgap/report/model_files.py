@@ -10,6 +10,7 @@ from pathlib import Path
 import pyomo.environ as pyo
 from pyomo.repn.plugins.nl_writer import NLWriter
 
+from dispatchgap.backends.model import CompiledModel
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import require_writable, write_atomically
@@ -17,7 +18,6 @@ from dispatchgap.formats.tables.markup import latex_text
 from dispatchgap.formulation.core import Model, case_of
 from dispatchgap.formulation.equations import SYMBOLS, VARIABLES, equations_of, size_of
 from dispatchgap.problem import Problem
-from dispatchgap.sides.model import CompiledModel
 
 MODEL_SUFFIXES = (".tex", ".nl", ".lp", ".mps")
 

@@ -6,22 +6,8 @@ import pyomo.environ as pyo
 
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.formulation.core import Model, case_of
-from dispatchgap.formulation.equations import VARIABLES, equations_of, size_of
+from dispatchgap.formulation.equations import SETS, VARIABLES, equations_of, size_of
 from dispatchgap.report.page import Page
-
-_SETS = {
-    "UNITS": "units, g",
-    "HOURS": "hours, t",
-    "GASES": "gases, j",
-    "SWITCHED": "units that can be off",
-    "SLOW": "units whose ramps can limit their reserve",
-    "ZONED": "units with prohibited zones",
-    "RANGES": "the ranges that their zones leave",
-    "MULTI_FUEL": "units that choose a fuel",
-    "FUELS": "their fuels",
-    "PIECES": "pieces of convex piecewise costs",
-    "CAPS": "emission caps",
-}
 
 
 def describe_model(model: Model) -> dict[str, Any]:
@@ -39,7 +25,7 @@ def describe_model(model: Model) -> dict[str, Any]:
         "objective": equations["objective"].tex,
         "sets": [
             {"name": name, "size": size, "meaning": words}
-            for name, words in _SETS.items()
+            for name, words in SETS.items()
             if (size := size_of(model, name))
         ],
         "variables": [

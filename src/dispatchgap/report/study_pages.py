@@ -2,12 +2,12 @@
 
 from collections import Counter
 
+from dispatchgap.audit.claims import Audit
+from dispatchgap.audit.verdicts import Finding
 from dispatchgap.formats.figures import NOTHING, bound_figure, figure
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.report.page import Facts, Page, version_table
-from dispatchgap.study.audit import Audit
 from dispatchgap.study.comparison import Comparison
-from dispatchgap.study.verdicts import Finding
 
 CAVEAT = "Every verdict holds on this case's data only. A paper may have used a variant of it."
 

@@ -8,6 +8,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from dispatchgap.audit.claims import Audit
 from dispatchgap.case import Case
 from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats.files import PLOT_SUFFIXES, require_writable, write_atomically
@@ -20,7 +21,6 @@ from dispatchgap.report.plots.style import render
 from dispatchgap.report.result_page import result_page
 from dispatchgap.report.study_pages import audit_page, comparison_page
 from dispatchgap.result import Result
-from dispatchgap.study.audit import Audit
 from dispatchgap.study.comparison import Comparison
 
 Outcome = Result | Front | Comparison | Audit

@@ -2,7 +2,7 @@
 
 from numpy.random import Generator
 
-from dispatchgap.problem.compiled import inlined
+from dispatchgap.kernels.marks import inlined
 
 
 @inlined
@@ -12,7 +12,13 @@ def index(rng: Generator, n: int) -> int:
 
 
 @inlined
-def other(rng: Generator, n: int, a: int, b: int = -1, c: int = -1) -> int:
+def other(rng: Generator, n: int, a: int) -> int:
+    """Uniform on 0..n-1 without a."""
+    return other_than(rng, n, a, a, a)
+
+
+@inlined
+def other_than(rng: Generator, n: int, a: int, b: int, c: int) -> int:
     """Uniform on 0..n-1 without a, b and c."""
     while True:
         k = index(rng, n)

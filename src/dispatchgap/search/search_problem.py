@@ -11,11 +11,13 @@ from dispatchgap.check import check
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError, require_count
 from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
+from dispatchgap.problem.capabilities import SEARCH
 from dispatchgap.problem.rescaling import rescale
-from dispatchgap.problem.tables import tabulate
-from dispatchgap.search.arena import INFEASIBLE, evaluate_all, new_arena, with_caps
-from dispatchgap.search.population import DEFAULT_EVALUATIONS, history_of
-from dispatchgap.search.repair import repair_all
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate
+from dispatchgap.search.population.arena import INFEASIBLE, evaluate_all, new_arena
+from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, history_of
+from dispatchgap.search.repair.candidate import repair_all
 
 
 class BudgetExhausted(RuntimeError):
@@ -42,7 +44,8 @@ class SearchProblem:
         self.budget = require_count("budget", budget, 1)
         self._rescaled = rescale(self._problem)
         searched = self._rescaled.problem
-        self._arena = with_caps(new_arena(tabulate(searched), self.budget), searched)
+        SEARCH.require(structure_of(searched).features, "use solve with method='exact'")
+        self._arena = new_arena(searched, tabulate(searched), self.budget)
         self.dimension = len(self._arena.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
@@ -55,7 +58,7 @@ class SearchProblem:
 
     @property
     def evaluations(self) -> int:
-        return int(self._arena.work.meter[0].used) // self._arena.work.P.size
+        return int(self._arena.state.budget[0].used) // self._arena.state.P.size
 
     @property
     def remaining(self) -> int:
@@ -70,7 +73,7 @@ class SearchProblem:
     def repair(self, candidates: ArrayLike) -> Floats:
         """Feasible versions of one candidate or of a row of each. It prices nothing, so it is free."""
         X = self._copy(candidates)
-        repair_all(self._arena.tables, self._arena.work, X.reshape(-1, self.dimension))
+        repair_all(self._arena.tables, self._arena.state, X.reshape(-1, self.dimension))
         return X
 
     def evaluate(self, candidates: ArrayLike) -> Floats:

@@ -1,1 +1,1 @@
-"""Comparisons of methods, and audits of what others report."""
+"""Comparisons of methods over cases and seeds."""

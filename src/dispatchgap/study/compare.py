@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from dispatchgap.case import Case
+from dispatchgap.engine.gaps import SOLVER_TOLERANCE, relative_gap
+from dispatchgap.engine.options import cores
 from dispatchgap.errors import CrossValidationError, InputError, require_count, unknown
 from dispatchgap.formats.cases import load_case
 from dispatchgap.formats.files import write_atomically, write_json
@@ -15,12 +17,10 @@ from dispatchgap.formats.tables.markup import latex_table, markdown_table
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import ObjectiveOptions, make_problem
-from dispatchgap.sides.method import cores
-from dispatchgap.sides.referee import SOLVER_TOLERANCE, relative_gap
+from dispatchgap.solving.reference import reference
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.executors import Key, connect, on_cluster, on_cores
 from dispatchgap.study.plan import Contender, Instance, Plan
-from dispatchgap.study.reference import reference
 from dispatchgap.study.runs import Record, Task
 from dispatchgap.study.store import Store
 from dispatchgap.study.study_file import read_study
@@ -154,7 +154,7 @@ def _reference(plan: Plan, instance: Instance, store: Store | None, name: str) -
             ends=options.get("ends"),
             time_limit=plan.bound_time,
         )
-        if any(note.startswith("Interrupted") for note in front.notes):
+        if front.interrupted:
             raise KeyboardInterrupt
         found: Any = front
         record: Record = {"best_known": front.hypervolume, "lower_bound": None}

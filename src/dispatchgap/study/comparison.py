@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+from dispatchgap.display import Displayed
 from dispatchgap.formats.figures import NOTHING, bound_figure, figure, gap_figure
 from dispatchgap.formats.tables.markup import TextTable
-from dispatchgap.result import notebook_display
 from dispatchgap.study.runs import Record
 from dispatchgap.study.statistics import friedman, rank_sum_tests
 
@@ -18,7 +18,7 @@ SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Comparison:
+class Comparison(Displayed):
     """`runs`, `summary`, `tests` and `cases` are lists of plain dictionaries, ready for a data frame."""
 
     title: str
@@ -140,9 +140,6 @@ class Comparison:
             ),
             "cases": TextTable("Cases", cases, 2),
         }
-
-    def _repr_html_(self) -> str:
-        return notebook_display(self)
 
     @cached_property
     def _cells(self) -> dict[tuple[str, str], list[Record]]:

@@ -7,16 +7,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from dispatchgap.backends.pyomo_solvers.external import PREFIX
 from dispatchgap.case import Case
+from dispatchgap.engine.options import METHODS, make_options, require_limits
+from dispatchgap.engine.routing import make_job
 from dispatchgap.errors import InputError, require_count, unknown
-from dispatchgap.exact.external import PREFIX
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.methods import front_parameters
-from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
-from dispatchgap.problem.objective import require_emissions
-from dispatchgap.search.population import DEFAULT_EVALUATIONS
-from dispatchgap.sides.method import METHODS, Method, choose_method
-from dispatchgap.sides.run import require_limits
+from dispatchgap.problem import ObjectiveOptions
+from dispatchgap.problem.objective import provisional_problem, require_emissions
+from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS
 from dispatchgap.study.own_methods import fingerprint, load_function
 
 DEFAULT_SECONDS = 60.0
@@ -34,13 +34,6 @@ class Instance:
         """Of the keys that differ from their defaults, so that new optional keys leave it as it is."""
         data = self.case.model_dump(mode="json", exclude_defaults=True)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
-
-    def problem(self) -> Problem:
-        """To test the options. A compromise whose ends are still to be found gets any."""
-        options = self.options.copy()
-        if options.get("objective") == "compromise" and options.get("ends") is None:
-            options["ends"] = (0, 1, 0, 1)
-        return make_problem(self.case, **options)
 
 
 @dataclass(frozen=True)
@@ -143,7 +136,11 @@ class Plan:
                 )
         if self.runs * len(self.instances) * len(self.contenders) > _MOST_RUNS:
             raise InputError(f"the study has more than the limit of {_MOST_RUNS:,} runs; split it")
-        problems = [] if self.of_fronts else [instance.problem() for instance in self.instances]
+        problems = (
+            []
+            if self.of_fronts
+            else [provisional_problem(instance.case, instance.options) for instance in self.instances]
+        )
         for contender in self.contenders:
             if (contender.method in FRONT_METHODS) != self.of_fronts:
                 raise InputError(
@@ -157,9 +154,9 @@ class Plan:
                     raise InputError(
                         f"--methods: {unknown('method', name, [*METHODS, *FRONT_METHODS, 'module:function'])}"
                     )
-                method: Method = choose_method(name, None, None, 1, contender.params)
+                options = make_options(name, params=contender.params)
                 for problem in problems:
-                    method.require_fit(problem)
+                    make_job(problem, options)
 
     def _validate_front(self, contender: Contender) -> None:
         front_parameters(str(contender.method), contender.params)

@@ -9,14 +9,17 @@ from typing import Any
 
 import numpy as np
 
+from dispatchgap.engine.methods import run_job
+from dispatchgap.engine.options import Options
+from dispatchgap.engine.preparation import prepare
+from dispatchgap.engine.routing import make_job
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
-from dispatchgap.sides.method import Method
-from dispatchgap.sides.run import versions
 from dispatchgap.study.own_methods import call
 from dispatchgap.study.plan import Contender, Instance
+from dispatchgap.versions import versions
 
 Record = dict[str, Any]
 
@@ -42,23 +45,23 @@ def perform(task: Task, starting: Callable[[], None]) -> Record:
 
 def _ours(task: Task, starting: Callable[[], None]) -> Record:
     problem = make_problem(task.instance.case, **task.instance.options)
-    method = Method(
-        str(task.contender.method), task.seed, task.evaluations, 1, task.contender.params, alone=True
+    options = Options(
+        str(task.contender.method),
+        time_limit=task.seconds,
+        seed=task.seed,
+        evaluations=task.evaluations,
+        params=task.contender.params,
+        in_study=True,
     )
-    method.prepare(problem)
+    job = make_job(problem, options)
+    prepare(job)
     starting()
-    run = method.run(problem, task.seconds, None)
+    run = run_job(job)
     seconds = run.clock.elapsed
     run.cross_validate()
-    best, history = run.referee.best, run.details.get("history", ())
-    penalised = run.details.get("raw_violation") is not None  # Then its history is not of schedules.
-    return _record(
-        best and best.value,
-        run.schedule,
-        run.details.get("evaluations", 0),
-        seconds,
-        () if penalised else history,
-    )
+    best, effort = run.referee.best, run.effort
+    history = effort.history if effort.raw_violation is None else ()  # Penalised values are not of schedules.
+    return _record(best and best.value, run.schedule, effort.evaluations, seconds, history)
 
 
 def _own(task: Task, starting: Callable[[], None]) -> Record:

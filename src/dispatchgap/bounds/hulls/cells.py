@@ -11,11 +11,12 @@ import math
 
 import numpy as np
 
+from dispatchgap.kernels.evaluate import arch, fuel_value
+from dispatchgap.kernels.marks import kernel, part
+from dispatchgap.kernels.records import Records, records
+from dispatchgap.kernels.rules.limits import EXACT
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.problem.compiled import kernel, part
-from dispatchgap.problem.evaluate import arch, fuel_value
-from dispatchgap.problem.rules import EXACT
-from dispatchgap.problem.tables import Records, Tables, records
 
 
 def new_cells(size: int) -> Records:

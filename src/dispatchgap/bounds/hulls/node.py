@@ -15,11 +15,13 @@ import numpy as np
 
 from dispatchgap.bounds.hulls.cells import describe, new_cells
 from dispatchgap.bounds.loss_split import diagonal_floor
+from dispatchgap.kernels.evaluate import unit_value
+from dispatchgap.kernels.marks import by_reference, inlined, kernel, part
+from dispatchgap.kernels.records import Records, records
+from dispatchgap.kernels.rules.balance import delivery, dot, shortage, step_for
+from dispatchgap.kernels.rules.limits import EXACT, in_zone
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.problem.compiled import inlined, kernel, part
-from dispatchgap.problem.evaluate import unit_value
-from dispatchgap.problem.rules import EXACT, dot, in_zone, shortage, step_for
-from dispatchgap.problem.tables import Records, Tables, records
 
 LOW, HIGH, X = range(3)
 """The rows of a node's array: its box, and the point around which the losses are expanded."""
@@ -28,6 +30,7 @@ _ROUND_OFF = 1e-14
 _EXPANSIONS = 60
 
 
+@by_reference
 class Room(NamedTuple):
     cells: Records
     """The cells cut to the node's box; each unit's are first..end-1."""
@@ -72,7 +75,7 @@ def relax(
     for expansion in range(_EXPANSIONS):
         short = shortage(tables, 0, x, room.flow)
         for i in range(n):
-            units[i].delivered = 1 - 2 * room.flow[i] - tables.B0[i]
+            units[i].delivered = delivery(tables, i, room.flow[i])[0]
         last, lam = _maximise(room, x, short, lam, cutoff, error)
         bound = max(bound, last)
         if bound >= cutoff:
@@ -238,8 +241,8 @@ def _balance(tables: Tables, room: Room, cells: Records, first: Ints) -> float:
     for i in range(len(P)):
         if in_zone(tables, i, P[i]) >= 0:
             return math.inf
-        now, own_loss = unit_value(tables, 0, i, P[i]), tables.B[i, i] if len(tables.B) else 0.0
-        delivered = 1 - 2 * room.flow[i] - tables.B0[i]
+        now = unit_value(tables, 0, i, P[i])
+        delivered, own_loss = delivery(tables, i, room.flow[i])
         step = step_for(short, delivered, own_loss)
         p, total = P[i] + step, total + now
         fits = cells[first[i]].a <= p <= cells[first[i + 1] - 1].b and in_zone(tables, i, p) < 0

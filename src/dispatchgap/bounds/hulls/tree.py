@@ -6,13 +6,15 @@ from itertools import count
 
 import numpy as np
 
+from dispatchgap.bounds.bound import Bound
 from dispatchgap.bounds.hulls.cells import cut
 from dispatchgap.bounds.hulls.node import HIGH, LOW, new_room, relax
 from dispatchgap.clock import Clock
+from dispatchgap.kernels.rules.limits import EXACT, output_range
+from dispatchgap.kernels.tables import Tables, magnitude, typical_slope
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.problem.rules import EXACT
+from dispatchgap.problem.capabilities import HULLS
 from dispatchgap.problem.sizes import round_off
-from dispatchgap.problem.tables import Tables, magnitude, typical_slope
 
 _MEMORY = 400e6
 _BATCH = 50
@@ -103,14 +105,14 @@ class HullBound:
     def __init__(self, tables: Tables, tolerance: float) -> None:
         self._tolerance = tolerance = max(tolerance, 1e-11)
         self._trees = [
-            HourTree(tables.hour(t), *tables.reach(t), tolerance) for t in range(len(tables.demand))
+            HourTree(tables.hour(t), *output_range(tables, t), tolerance) for t in range(len(tables.demand))
         ]
         self.nodes = 0
 
     @property
-    def bound(self) -> float:
+    def bound(self) -> Bound:
         bounds = [tree.bound for tree in self._trees]
-        return math.inf if math.inf in bounds else sum(bounds)
+        return Bound(math.inf if math.inf in bounds else sum(bounds), HULLS.name)
 
     @property
     def value(self) -> float:
@@ -127,7 +129,11 @@ class HullBound:
         while self.nodes < end and not clock.expired:
             gaps = [tree.open_gap for tree in self._trees]
             enough = 0.5 * self._tolerance * abs(self.value) if self.value < math.inf else 0.0
-            if sum(gaps) <= enough or self.bound == math.inf or sum(t.bytes for t in self._trees) > _MEMORY:
+            if (
+                sum(gaps) <= enough
+                or self.bound.value == math.inf
+                or sum(t.bytes for t in self._trees) > _MEMORY
+            ):
                 return False
             widest = max(gaps)
             for tree in (tree for tree, gap in zip(self._trees, gaps, strict=True) if gap >= widest / 2):

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from dispatchgap.audit.claims import Audit
 from dispatchgap.report.plots.style import COLOURS, hide_round_off, label, legend, log_ticks, panels
-from dispatchgap.study.audit import Audit
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.runs import Record
 

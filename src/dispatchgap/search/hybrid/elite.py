@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from dispatchgap.exact.multipliers import Multipliers
+from dispatchgap.backends.multipliers import Multipliers
+from dispatchgap.kernels.evaluate import hourly_emissions, schedule_value
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Problem, Schedule
-from dispatchgap.problem.evaluate import hourly_emissions, schedule_value
-from dispatchgap.problem.tables import Tables, tabulate, tabulate_emissions
-from dispatchgap.search.hour import keeps_reach
+from dispatchgap.problem.tabulation import tabulate, tabulate_emissions
 from dispatchgap.search.hybrid.pool import Pool
 from dispatchgap.search.hybrid.worker import Priced
-from dispatchgap.search.work import new_work
+from dispatchgap.search.repair.hour import keeps_reachable_reserve
+from dispatchgap.search.state import new_state
 
 _POOL = 600
 _CONTENDERS = 30
@@ -18,7 +19,7 @@ _CONTENDERS = 30
 class Elite:
     def __init__(self, problem: Problem) -> None:
         self.tables = tabulate(problem)
-        self._work = new_work(self.tables, None)
+        self._state = new_state(self.tables, None)
         self.best: Priced | None = None
         self._pool: Pool | None = None
         self._weights, self._limits = np.ones(1), np.zeros(0)
@@ -57,7 +58,9 @@ class Elite:
         self._pool.add(best.schedule.output, best.hourly)
         for output, hourly in self._pool.cheapest_paths(self._weights, self._limits):
             value = best.value + (hourly - best.hourly)[:, 0].sum()
-            if keeps_reach(self.tables, self._work._replace(P=output, on=best.schedule.on), 0, len(output)):
+            if keeps_reachable_reserve(
+                self.tables, self._state._replace(P=output, on=best.schedule.on), 0, len(output)
+            ):
                 self.admit(Priced(Schedule(output, best.schedule.on), value, hourly))
 
 

@@ -4,75 +4,77 @@ import math
 
 from numpy.random import Generator
 
-from dispatchgap.problem.compiled import inlined, part
-from dispatchgap.problem.rules import EXACT, in_zone, shortage, step_for
-from dispatchgap.problem.tables import Tables
+from dispatchgap.kernels.marks import inlined, part
+from dispatchgap.kernels.rules.balance import delivery, shortage, step_for
+from dispatchgap.kernels.rules.limits import EXACT, in_zone
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.search.budget import overdrawn
 from dispatchgap.search.draws import index
-from dispatchgap.search.hour import balance, keeps_reach, ramp_window, spare_reserve
 from dispatchgap.search.hybrid.scratch import BUCKETS, GROUP, Scratch, pick
-from dispatchgap.search.work import Work, price_unit
+from dispatchgap.search.repair.hour import balance, keeps_reachable_reserve, ramp_window, spare_reserve
+from dispatchgap.search.state import SearchState, price_unit
 
 _CORNERS = 8
 
 
 @part
 def move_group(
-    tables: Tables, work: Work, scratch: Scratch, t: int, size: int, heat: float, rng: Generator
+    tables: Tables, state: SearchState, scratch: Scratch, t: int, size: int, heat: float, rng: Generator
 ) -> None:
     """A knapsack over the change in supply, which keeps the best choice in each narrow bucket of it.
 
     Losses between the moved units are left out of the knapsack, so its choice is rebalanced and priced
     again, and taken only if it is better. The noise is a random price on each unit's output.
     """
-    P, group, states = work.P[t], scratch.group, scratch.states
-    size = _draw_group(work, scratch, t, min(size, GROUP), rng)
+    P, group, states = state.P[t], scratch.group, scratch.states
+    size = _draw_group(state, scratch, t, min(size, GROUP), rng)
     if size < 2:
         return
     if len(tables.B):
-        shortage(tables, t, P, work.flow)
-    slack, reach = group[size - 1], 0.0
+        shortage(tables, t, P, state.hour.flow)
+    slack, radius = group[size - 1], 0.0
     for k in range(size):
         i = group[k]
-        work.low[i], work.high[i] = ramp_window(tables, work, t, i, True, True)
-        reach = max(reach, work.high[i] - work.low[i])
-    reach *= 1.5 * rng.random() ** 2
-    low, high = max(work.low[slack], P[slack] - reach), min(work.high[slack], P[slack] + reach)
+        state.hour.low[i], state.hour.high[i] = ramp_window(tables, state, t, i, True, True)
+        radius = max(radius, state.hour.high[i] - state.hour.low[i])
+    radius *= 1.5 * rng.random() ** 2
+    low, high = max(state.hour.low[slack], P[slack] - radius), min(state.hour.high[slack], P[slack] + radius)
     if high - low < EXACT:
         return
     # Within a bucket, choices compete on their cost less the worth of what they supply.
-    worth = (price_unit(tables, work, t, slack, high) - price_unit(tables, work, t, slack, low)) / (
+    worth = (price_unit(tables, state, t, slack, high) - price_unit(tables, state, t, slack, low)) / (
         high - low
     )
     states[0, 0].supplied = states[0, 0].reduced = 0.0
     count, before = 1, 0.0
     for k in range(size - 1):
-        now = price_unit(tables, work, t, group[k], P[group[k]])
-        count = _extend(tables, work, scratch, t, k, count, reach, worth, now, heat, rng)
+        now = price_unit(tables, state, t, group[k], P[group[k]])
+        count = _extend(tables, state, scratch, t, k, count, radius, worth, now, heat, rng)
         before += now
-    now = price_unit(tables, work, t, slack, P[slack])
+    now = price_unit(tables, state, t, slack, P[slack])
     before += now
 
     best, least = -1, 0.0
-    delivered, own_loss = _delivery(tables, work, slack)
+    delivered, own_loss = delivery(tables, slack, state.hour.flow[slack])
     for s in range(count):
-        state = states[size - 1, s]
-        p = P[slack] + step_for(-state.supplied, delivered, own_loss)
-        if work.low[slack] <= p <= work.high[slack] and in_zone(tables, slack, p) < 0:
-            change = state.reduced + worth * state.supplied + price_unit(tables, work, t, slack, p) - now
+        choice = states[size - 1, s]
+        p = P[slack] + step_for(-choice.supplied, delivered, own_loss)
+        if state.hour.low[slack] <= p <= state.hour.high[slack] and in_zone(tables, slack, p) < 0:
+            change = choice.reduced + worth * choice.supplied + price_unit(tables, state, t, slack, p) - now
             if change < least:
                 best, least = s, change
-    if best >= 0 and work.meter[0].pause:
-        _take(tables, work, scratch, t, size, best, math.inf if heat else before)
+    if best >= 0 and not overdrawn(state.budget):
+        _take(tables, state, scratch, t, size, best, math.inf if heat else before)
 
 
 @inlined
-def _draw_group(work: Work, scratch: Scratch, t: int, most: int, rng: Generator) -> int:
+def _draw_group(state: SearchState, scratch: Scratch, t: int, most: int, rng: Generator) -> int:
     """Shuffle up to `most` running units to the front of scratch.group, and say how many."""
     group, size = scratch.group, 0
     for k in range(len(group)):
         drawn = k + index(rng, len(group) - k)
         group[k], group[drawn] = group[drawn], group[k]
-        if work.ceiling[t, group[k]] > work.floor[t, group[k]]:
+        if state.ceiling[t, group[k]] > state.floor[t, group[k]]:
             group[k], group[size] = group[size], group[k]
             size += 1
             if size == most:
@@ -80,20 +82,15 @@ def _draw_group(work: Work, scratch: Scratch, t: int, most: int, rng: Generator)
     return size
 
 
-@inlined
-def _delivery(tables: Tables, work: Work, i: int) -> tuple[float, float]:
-    return (1 - 2 * work.flow[i] - tables.B0[i], tables.B[i, i]) if len(tables.B) else (1.0, 0.0)
-
-
 @part
 def _extend(
     tables: Tables,
-    work: Work,
+    state: SearchState,
     scratch: Scratch,
     t: int,
     k: int,
     count: int,
-    reach: float,
+    radius: float,
     worth: float,
     now: float,
     heat: float,
@@ -101,24 +98,23 @@ def _extend(
 ) -> int:
     """Combine the `count` states of stage k with each output of the group's unit k; returns the new count."""
     i, tries, slots = scratch.group[k], scratch.tries[0], scratch.slots
-    present, old, new = work.P[t, i], scratch.states[k], scratch.states[k + 1]
-    low, high = max(work.low[i], present - reach), min(work.high[i], present + reach)
-    tries[0], tries[1], tries[2] = present, work.low[i], work.high[i]
+    present, old, new = state.P[t, i], scratch.states[k], scratch.states[k + 1]
+    low, high = max(state.hour.low[i], present - radius), min(state.hour.high[i], present + radius)
+    tries[0], tries[1], tries[2] = present, state.hour.low[i], state.hour.high[i]
     listed = pick(scratch, 2 * i, low + EXACT, high - EXACT, present, _CORNERS, 3, rng)
-    delivered, own_loss = _delivery(tables, work, i)
+    delivered, own_loss = delivery(tables, i, state.hour.flow[i])
     tilt = heat * rng.standard_normal() if heat else 0.0
-    for bucket in range(BUCKETS):
-        slots[bucket] = -1
-    made, scale = 0, 0.5 * BUCKETS / reach
+    slots[:] = -1
+    made, scale = 0, 0.5 * BUCKETS / radius
     for p in tries[:listed]:
         d = p - present
         if not low <= p <= high or (made and abs(d) < EXACT) or in_zone(tables, i, p) >= 0:
             continue
         supplied = (delivered - own_loss * d) * d
-        reduced = price_unit(tables, work, t, i, p) - now + tilt * d - worth * supplied
+        reduced = price_unit(tables, state, t, i, p) - now + tilt * d - worth * supplied
         for s in range(count):
             total, value = old[s].supplied + supplied, old[s].reduced + reduced
-            place = (total + reach) * scale
+            place = (total + radius) * scale
             if 0 <= place < BUCKETS:
                 slot = slots[int(place)]
                 if slot < 0:
@@ -132,23 +128,24 @@ def _extend(
 
 @inlined
 def _take(
-    tables: Tables, work: Work, scratch: Scratch, t: int, size: int, state: int, to_beat: float
+    tables: Tables, state: SearchState, scratch: Scratch, t: int, size: int, chosen: int, to_beat: float
 ) -> None:
     """Apply the choices that lead to a final state, and undo them unless they are feasible and better."""
-    P, group, kept = work.P[t], scratch.group, scratch.tries[1]
+    P, group, kept = state.P[t], scratch.group, scratch.tries[1]
     for k in range(size):
         kept[k] = P[group[k]]
     for k in range(size - 2, -1, -1):
-        P[group[k]], state = scratch.states[k + 1, state].output, scratch.states[k + 1, state].parent
+        P[group[k]] = scratch.states[k + 1, chosen].output
+        chosen = scratch.states[k + 1, chosen].parent
     slack = group[size - 1]
     for i in range(len(P)):
         if i != slack:
-            work.low[i] = work.high[i] = P[i]
+            state.hour.low[i] = state.hour.high[i] = P[i]
     after = math.inf
-    if balance(tables, work, t, slack) == 0 and spare_reserve(tables, work, t) >= -EXACT:
+    if balance(tables, state, t, slack) == 0 and spare_reserve(tables, state, t) >= -EXACT:
         after = 0.0
         for k in range(size):
-            after += price_unit(tables, work, t, group[k], P[group[k]])
-    if not (after < to_beat and keeps_reach(tables, work, t + 1, t + 1)):
+            after += price_unit(tables, state, t, group[k], P[group[k]])
+    if not (after < to_beat and keeps_reachable_reserve(tables, state, t + 1, t + 1)):
         for k in range(size):
             P[group[k]] = kept[k]

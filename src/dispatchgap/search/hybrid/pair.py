@@ -4,13 +4,17 @@ import math
 
 from numpy.random import Generator
 
+from dispatchgap.kernels.marks import inlined, part, vectorised
+from dispatchgap.kernels.rules.balance import delivery, dot, step_for
+from dispatchgap.kernels.rules.limits import EXACT, in_zone
+from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs, ramp_limits
+from dispatchgap.kernels.rules.reserve import reserve_offer
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats
-from dispatchgap.problem.compiled import inlined, part, vectorised
-from dispatchgap.problem.rules import EXACT, dot, in_zone, step_for
-from dispatchgap.problem.tables import Tables
-from dispatchgap.search.hour import keeps_reach, offer, ramp_window, spare_reserve, top
+from dispatchgap.search.budget import overdrawn
 from dispatchgap.search.hybrid.scratch import Scratch, pick
-from dispatchgap.search.work import Work, price_unit
+from dispatchgap.search.repair.hour import ceiling_of, keeps_reachable_reserve, ramp_window, spare_reserve
+from dispatchgap.search.state import SearchState, price_unit
 
 _FAR = 1e200
 _CORNERS, _STEPS, _GRID = 12, 16, 4
@@ -19,7 +23,7 @@ _CORNERS, _STEPS, _GRID = 12, 16, 4
 @part
 def move_pair(
     tables: Tables,
-    work: Work,
+    state: SearchState,
     scratch: Scratch,
     i: int,
     j: int,
@@ -35,52 +39,53 @@ def move_pair(
     """
     paths = scratch.paths
     for t in range(first, end):
-        count = _candidates(tables, work, scratch, i, j, t, t == first, t == end - 1, rng)
+        count = _candidates(tables, state, scratch, i, j, t, t == first, t == end - 1, rng)
         tilt, kept = heat * rng.standard_normal() if heat else 0.0, 0
-        reach = _reach(tables, work, t, i) + _reach(tables, work, t, j)
+        steps = _step_limits(tables, state, t, i) + _step_limits(tables, state, t, j)
         for k in range(count):
             p, q = scratch.tries[1, k], scratch.tries[2, k]
-            total = _cheapest(paths[t - 1], 0, scratch.counts[t - 1], p, q, reach) if t > first else 0.0
+            total = _cheapest(paths[t - 1], 0, scratch.counts[t - 1], p, q, steps) if t > first else 0.0
             if total < _FAR and count > 1:
-                total += price_unit(tables, work, t, i, p) + price_unit(tables, work, t, j, q) + tilt * p
+                total += price_unit(tables, state, t, i, p) + price_unit(tables, state, t, j, q) + tilt * p
             if total < _FAR:
                 paths[t, 0, kept], paths[t, 1, kept], paths[t, 2, kept] = p, q, total
                 kept += 1
-        if kept == 0 or work.meter[0].pause == 0:
+        if kept == 0 or overdrawn(state.budget):
             return
         scratch.counts[t] = kept
     for t in range(first, end):
-        scratch.undo[t, 0], scratch.undo[t, 1] = work.P[t, i], work.P[t, j]
+        scratch.undo[t, 0], scratch.undo[t, 1] = state.P[t, i], state.P[t, j]
     p = q = 0.0
-    reach = (-_FAR, _FAR, -_FAR, _FAR)
+    steps = (-_FAR, _FAR, -_FAR, _FAR)
     for t in range(end - 1, first - 1, -1):
         best, least = 0, _FAR
         for k in range(scratch.counts[t]):
-            total = _cheapest(paths[t], k, k + 1, p, q, reach)
+            total = _cheapest(paths[t], k, k + 1, p, q, steps)
             if total < least:
                 best, least = k, total
-        work.P[t, i], work.P[t, j] = p, q = paths[t, 0, best], paths[t, 1, best]
-        reach = _reach(tables, work, t, i) + _reach(tables, work, t, j)
-    if not keeps_reach(tables, work, first, end):
+        state.P[t, i], state.P[t, j] = p, q = paths[t, 0, best], paths[t, 1, best]
+        steps = _step_limits(tables, state, t, i) + _step_limits(tables, state, t, j)
+    if not keeps_reachable_reserve(tables, state, first, end):
         for t in range(first, end):
-            work.P[t, i], work.P[t, j] = scratch.undo[t, 0], scratch.undo[t, 1]
+            state.P[t, i], state.P[t, j] = scratch.undo[t, 0], scratch.undo[t, 1]
 
 
 @inlined
-def _reach(tables: Tables, work: Work, t: int, i: int) -> tuple[float, float]:
+def _step_limits(tables: Tables, state: SearchState, t: int, i: int) -> tuple[float, float]:
     """The least and the most change of unit i's output into hour t."""
-    if t > 0 and work.on[t, i] and work.on[t - 1, i]:
-        return -tables.units[i].ramp_down - EXACT, tables.units[i].ramp_up + EXACT
+    if t > 0 and state.on[t, i] and state.on[t - 1, i]:
+        least, most = ramp_limits(tables.units[i])
+        return least - EXACT, most + EXACT
     return -_FAR, _FAR
 
 
 @vectorised
-def _cheapest(states: Floats, first: int, end: int, p: float, q: float, reach: tuple[float, ...]) -> float:
+def _cheapest(states: Floats, first: int, end: int, p: float, q: float, steps: tuple[float, ...]) -> float:
     """The least total among the states from which (p, q) can be reached."""
     least = _FAR
     for k in range(first, end):
         dp, dq = p - states[0, k], q - states[1, k]
-        reachable = (dp >= reach[0]) & (dp <= reach[1]) & (dq >= reach[2]) & (dq <= reach[3])
+        reachable = (dp >= steps[0]) & (dp <= steps[1]) & (dq >= steps[2]) & (dq <= steps[3])
         least = min(least, states[2, k] if reachable else _FAR)
     return least
 
@@ -94,7 +99,7 @@ def _partner(change: float, own: tuple[float, float], others: tuple[float, float
 @part
 def _candidates(
     tables: Tables,
-    work: Work,
+    state: SearchState,
     scratch: Scratch,
     i: int,
     j: int,
@@ -104,22 +109,22 @@ def _candidates(
     rng: Generator,
 ) -> int:
     """List feasible outputs of i in tries[1] and of j in tries[2], the present ones first."""
-    P, tries = work.P[t], scratch.tries
+    P, tries = state.P[t], scratch.tries
     tries[1, 0], tries[2, 0] = P[i], P[j]
-    if not (work.on[t, i] and work.on[t, j]):
+    if not (state.on[t, i] and state.on[t, j]):
         return 1
-    lossy, spare, count = len(tables.B) > 0, spare_reserve(tables, work, t), 1
+    lossy, spare, count = len(tables.B) > 0, spare_reserve(tables, state, t), 1
     mutual = tables.B[i, j] if lossy else 0.0
-    loss_i = (1 - 2 * dot(tables.B[i], P) - tables.B0[i], tables.B[i, i]) if lossy else (1.0, 0.0)
-    loss_j = (1 - 2 * dot(tables.B[j], P) - tables.B0[j], tables.B[j, j]) if lossy else (1.0, 0.0)
+    loss_i = delivery(tables, i, dot(tables.B[i], P) if lossy else 0.0)
+    loss_j = delivery(tables, j, dot(tables.B[j], P) if lossy else 0.0)
     for side in range(2):
         a, b, loss_a, loss_b = (i, j, loss_i, loss_j) if side == 0 else (j, i, loss_j, loss_i)
-        low, high = ramp_window(tables, work, t, a, is_first, is_last)
-        low_b, high_b = ramp_window(tables, work, t, b, is_first, is_last)
+        low, high = ramp_window(tables, state, t, a, is_first, is_last)
+        low_b, high_b = ramp_window(tables, state, t, b, is_first, is_last)
         tries[0, 0], tries[0, 1] = low, high
         low = max(low, P[a] + _partner(high_b - P[b], loss_b, loss_a, mutual))
         high = min(high, P[a] + _partner(low_b - P[b], loss_b, loss_a, mutual))
-        listed = _worth_trying(tables, work, scratch, t, a, low, high, spare, rng)
+        listed = _worth_trying(tables, state, scratch, t, a, low, high, spare, rng)
         for k in range(listed):
             p = tries[0, k]
             if not low - EXACT <= p <= high + EXACT or abs(p - P[a]) < EXACT:
@@ -132,9 +137,13 @@ def _candidates(
             if abs(imbalance) > 0.01 * EXACT or in_zone(tables, a, p) >= 0 or in_zone(tables, b, q) >= 0:
                 continue
             if spare < math.inf:
-                top_a, top_b = top(tables, work, t, a), top(tables, work, t, b)
-                gained = offer(tables, a, p, top_a) - offer(tables, a, P[a], top_a)
-                gained += offer(tables, b, q, top_b) - offer(tables, b, P[b], top_b)
+                ceiling_a, ceiling_b = ceiling_of(tables, state, t, a), ceiling_of(tables, state, t, b)
+                gained = reserve_offer(tables.units[a], p, ceiling_a) - reserve_offer(
+                    tables.units[a], P[a], ceiling_a
+                )
+                gained += reserve_offer(tables.units[b], q, ceiling_b) - reserve_offer(
+                    tables.units[b], P[b], ceiling_b
+                )
                 if gained < min(-spare, 0.0) - 0.01 * EXACT:
                     continue
             tries[1 + side, count], tries[2 - side, count] = p, q
@@ -145,7 +154,7 @@ def _candidates(
 @inlined
 def _worth_trying(
     tables: Tables,
-    work: Work,
+    state: SearchState,
     scratch: Scratch,
     t: int,
     i: int,
@@ -155,17 +164,17 @@ def _worth_trying(
     rng: Generator,
 ) -> int:
     """Add outputs of unit i to the two in tries[0]: corners, ramp steps, a random grid and a short step."""
-    tries, unit, p = scratch.tries[0], tables.units[i], work.P[t, i]
+    tries, unit, p = scratch.tries[0], tables.units[i], state.P[t, i]
     count = pick(scratch, 2 * i, low, high, p, _CORNERS, 2, rng)
     count = pick(scratch, 2 * i + 1, low, high, p, _STEPS, count, rng)
     if t > 0:
-        tries[count], tries[count + 1] = work.P[t - 1, i] + unit.ramp_up, work.P[t - 1, i] - unit.ramp_down
+        tries[count + 1], tries[count] = next_outputs(unit, state.P[t - 1, i])
         count += 2
-    if t + 1 < len(work.P):
-        tries[count], tries[count + 1] = work.P[t + 1, i] - unit.ramp_up, work.P[t + 1, i] + unit.ramp_down
+    if t + 1 < len(state.P):
+        tries[count], tries[count + 1] = previous_outputs(unit, state.P[t + 1, i])
         count += 2
     if spare < math.inf:  # Where the unit starts to lose reserve, and where it has used all that is spare.
-        knee = top(tables, work, t, i) - unit.most_reserve
+        knee = ceiling_of(tables, state, t, i) - unit.most_reserve
         tries[count], tries[count + 1] = knee, max(p, knee) + spare
         count += 2
     offset = rng.random()

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from dispatchgap.kernels.marks import kernel
+from dispatchgap.kernels.rules.limits import EXACT
+from dispatchgap.kernels.rules.ramps import ramp_limits
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Flags, Floats, Ints
-from dispatchgap.problem.compiled import kernel
-from dispatchgap.problem.rules import EXACT
-from dispatchgap.problem.tables import Tables
 
 _UNREACHED = 1e200
 
@@ -83,13 +84,8 @@ def _link(tables: Tables, ramped: Flags, before: Floats, after: Floats, parent: 
         parent[a] = -1
         for b in range(len(before)):
             for i in range(len(ramped)):
-                rise = after[a, i] - before[b, i]
-                if (
-                    ramped[i]
-                    and not -tables.units[i].ramp_down - 10 * EXACT
-                    <= rise
-                    <= tables.units[i].ramp_up + 10 * EXACT
-                ):
+                least, most = ramp_limits(tables.units[i])
+                if ramped[i] and not least - 10 * EXACT <= after[a, i] - before[b, i] <= most + 10 * EXACT:
                     break
             else:
                 parent[a] = b

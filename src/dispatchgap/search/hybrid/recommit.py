@@ -4,19 +4,20 @@ import math
 
 from numpy.random import Generator
 
+from dispatchgap.kernels.marks import inlined, kernel
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Flags, Floats
-from dispatchgap.problem.compiled import inlined, kernel
-from dispatchgap.problem.tables import Tables
+from dispatchgap.search.budget import overdrawn
 from dispatchgap.search.draws import index
 from dispatchgap.search.hybrid.equalise import equalise
-from dispatchgap.search.repair import encode_outputs, repair
-from dispatchgap.search.work import Work, copy, price_schedule, set_limits
+from dispatchgap.search.repair.candidate import encode_outputs, repair
+from dispatchgap.search.state import SearchState, copy, price_schedule, set_limits
 
 
 @kernel
 def recommit(
     tables: Tables,
-    work: Work,
+    state: SearchState,
     kept: tuple[Floats, Flags],
     x: Floats,
     moves: int,
@@ -24,35 +25,35 @@ def recommit(
     rng: Generator,
 ) -> None:
     """Accept each change by Metropolis's rule. `kept` and `x` are room for a schedule and a candidate."""
-    hours, n = work.P.shape
-    value = price_schedule(tables, work)
-    _assign((work.P, work.on), kept)
+    hours, n = state.P.shape
+    value = price_schedule(tables, state)
+    _assign((state.P, state.on), kept)
     for move in range(moves):
-        if work.meter[0].pause == 0:
+        if overdrawn(state.budget):
             break
-        encode_outputs(tables, work, x)
+        encode_outputs(tables, state, x)
         genes = x[hours * n :]
         for k in range(hours * n):  # The genes' sizes decide which unit steps in where one is needed.
-            genes[k] = 0.5 * work.on[k // n, k % n] + 0.05 + 0.4 * rng.random()
+            genes[k] = 0.5 * state.on[k // n, k % n] + 0.05 + 0.4 * rng.random()
         i = index(rng, n)
-        first, end, on = _block(work.on, i, rng)
+        first, end, on = _block(state.on, i, rng)
         partner = index(rng, n) if rng.random() < 0.5 else i
         for t in range(first, end):
             genes[t * n + partner] = 0.0 if on else 1.0
             genes[t * n + i] = 1.0 if on else 0.0
         trial = math.inf
-        if repair(tables, work, x) == 0:
+        if repair(tables, state, x) == 0:
             for t in range(hours):
-                if _differs(work.on[t], kept[1][t]):
-                    equalise(tables, work, t)
-            trial = price_schedule(tables, work)
+                if _differs(state.on[t], kept[1][t]):
+                    equalise(tables, state, t)
+            trial = price_schedule(tables, state)
         temperature = max(temperatures[0] + (temperatures[1] - temperatures[0]) * move / moves, 0.0)
         if trial < value - temperature * math.log(1 - rng.random()):
             value = trial
-            _assign((work.P, work.on), kept)
+            _assign((state.P, state.on), kept)
         else:
-            _assign(kept, (work.P, work.on))
-    set_limits(tables, work)
+            _assign(kept, (state.P, state.on))
+    set_limits(tables, state)
 
 
 @inlined

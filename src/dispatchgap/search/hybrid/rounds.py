@@ -9,10 +9,10 @@ from itertools import count
 import numpy as np
 
 from dispatchgap.clock import Clock
+from dispatchgap.kernels.evaluate import hourly_emissions
 from dispatchgap.problem import Problem, Schedule
-from dispatchgap.problem.evaluate import hourly_emissions
 from dispatchgap.problem.objective import sample_problem
-from dispatchgap.problem.tables import tabulate
+from dispatchgap.problem.tabulation import tabulate, tabulate_emissions
 from dispatchgap.search.hybrid.elite import CappedElite, Elite
 from dispatchgap.search.hybrid.worker import Priced, Worker
 from dispatchgap.search.outcome import Effort, Found
@@ -31,11 +31,24 @@ _SETTLED, _PATIENCE = 3, 100
 _POLISH_SHARE = 0.05
 
 
-def compile_hybrid(problem: Problem) -> None:
-    sample = sample_problem(problem.case.commitment)
-    HybridSearch(sample, 0, None, 1, None).run(Clock(math.inf), lambda found: None, lambda: True)
-    if problem.caps:
-        hourly_emissions(tabulate(sample), np.zeros((0, 1)), np.zeros((0, 1), dtype=bool), np.zeros((0, 0)))
+def warm_up_annealing(commitment: bool) -> None:
+    """Call the kernel that takes longest to compile."""
+    Worker(tabulate(sample_problem(commitment)), None, np.random.default_rng(0)).anneal(0, 1, 0, (0.0, 0.0))
+
+
+def warm_up_rounds(commitment: bool, capped: bool) -> None:
+    """Call each of the hybrid's other kernels once."""
+    problem = sample_problem(commitment)
+    elite = Elite(problem)
+    worker = Worker(elite.tables, None, np.random.default_rng(0))
+    start = worker.start(Clock(math.inf))
+    assert start is not None
+    elite.admit(start)
+    elite.recombine()
+    if commitment:
+        worker.recommit(0, (0.0, 0.0))
+    if capped:
+        hourly_emissions(tabulate_emissions(problem, []), *start.schedule, np.zeros((problem.case.hours, 0)))
 
 
 class HybridSearch:
@@ -83,6 +96,7 @@ class HybridSearch:
             elite.recombine()
             publish()
         with ThreadPoolExecutor(len(self._workers)) as executor:
+            run_all = executor.map if len(self._workers) > 1 else map
             for number in count():
                 if number == (0 if self._size > _LARGE else self._brief):
                     clock = clock.until(enough)
@@ -95,7 +109,7 @@ class HybridSearch:
                 for worker in self._workers:
                     worker.aim(elite.aim(self._rng))
                 one_round = partial(_round, best=elite.leader, moves=moves, clock=clock)
-                for outcomes in list(executor.map(one_round, self._workers)):
+                for outcomes in list(run_all(one_round, self._workers)):
                     for outcome in outcomes:
                         elite.take(outcome)
                 elite.recombine()

@@ -5,9 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
+from dispatchgap.kernels.marks import by_reference, part
+from dispatchgap.kernels.records import Records, records
+from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
+from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats, Ints
-from dispatchgap.problem.compiled import part
-from dispatchgap.problem.tables import Records, Tables, records
 from dispatchgap.search.draws import index
 
 TRIES = 96
@@ -17,6 +19,7 @@ BUCKETS = 512
 _MOST_VALVE_POINTS = 2000
 
 
+@by_reference
 class Scratch(NamedTuple):
     points: Floats
     ends: Ints
@@ -36,11 +39,9 @@ def new_scratch(tables: Tables) -> Scratch:
     lists = []
     for unit in tables.units:
         points = corners(tables, unit)
-        steps = np.concatenate(
-            [points + unit.ramp_up, points - unit.ramp_down] if len(tables.demand) > 1 else [[]]
-        )
-        if len(tables.demand) > 1 and unit.ramp_up != unit.ramp_down:
-            steps = np.concatenate([steps, points - unit.ramp_up, points + unit.ramp_down])
+        steps = np.zeros(0)
+        if len(tables.demand) > 1:
+            steps = np.concatenate([*next_outputs(unit, points), *previous_outputs(unit, points)])
         lists += [points, np.setdiff1d(steps[(unit.p_min < steps) & (steps < unit.p_max)], points)]
     return Scratch(
         points=np.concatenate(lists),

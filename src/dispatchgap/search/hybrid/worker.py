@@ -7,13 +7,14 @@ import numpy as np
 from numpy.random import Generator
 
 from dispatchgap.clock import Clock
+from dispatchgap.kernels.tables import Tables, typical_slope
 from dispatchgap.problem import Floats, Schedule
-from dispatchgap.problem.tables import Tables, typical_slope
+from dispatchgap.search.budget import overdrawn
 from dispatchgap.search.hybrid.anneal import anneal
 from dispatchgap.search.hybrid.recommit import recommit
 from dispatchgap.search.hybrid.scratch import GROUP, new_scratch
-from dispatchgap.search.repair import dimension, repair, repair_outputs
-from dispatchgap.search.work import new_work, price_schedule, set_limits
+from dispatchgap.search.repair.candidate import dimension, repair, repair_outputs
+from dispatchgap.search.state import new_state, price_schedule, set_limits
 
 _REPAIRS = 20
 _HOURS_PER_CALL = 10_000
@@ -31,7 +32,9 @@ class Priced(NamedTuple):
 class Worker:
     def __init__(self, tables: Tables, evaluations: int | None, rng: Generator) -> None:
         self._rng = rng
-        self._work, self._scratch = new_work(tables, evaluations), new_scratch(tables)
+        self._state, self._scratch = new_state(tables, evaluations), new_scratch(tables)
+        self._kept = (self._state.P.copy(), self._state.on.copy())
+        self._candidate = np.zeros(dimension(tables))
         # Between fixed neighbours large groups gain little. With commitment none gain enough to pay for
         # the seconds that they would add to the first compilation.
         self._largest = (
@@ -51,12 +54,12 @@ class Worker:
     @property
     def used(self) -> int:
         """Curve values priced so far."""
-        return int(self._work.meter[0].used)
+        return int(self._state.budget[0].used)
 
     @property
     def exhausted(self) -> bool:
-        meter = self._work.meter[0]
-        return bool(meter.pause == 0 or meter.limit - meter.used < self._work.P.size)
+        counts = self._state.budget[0]
+        return overdrawn(self._state.budget) or bool(counts.limit - counts.used < self._state.P.size)
 
     def start(self, clock: Clock, *, by_merit: bool = False) -> Priced | None:
         """A random schedule, repaired. With commitment, `by_merit` tries a priority list first."""
@@ -67,7 +70,7 @@ class Worker:
             x = self._rng.random(dimension(self._tables))
             if by_merit and self._tables.commitment and attempt < _REPAIRS // 2:
                 x = _priority_list(self._tables, margin=0.03 * attempt)
-            missed = mend(self._tables, self._work, x)
+            missed = mend(self._tables, self._state, x)
             priced = self._price()  # A failed candidate counts too, as for every method.
             if missed == 0:
                 return priced
@@ -78,7 +81,7 @@ class Worker:
     def explore(self, moves: int, clock: Clock) -> Priced | None:
         """Anneal a random schedule."""
         return self.start(clock) and self._episode(
-            0, len(self._work.P), moves, 2 ** self._rng.uniform(-1, 1), clock
+            0, len(self._state.P), moves, 2 ** self._rng.uniform(-1, 1), clock
         )
 
     def improve(self, start: Schedule, moves: int, clock: Clock) -> Priced | None:
@@ -90,44 +93,46 @@ class Worker:
         return self._episode(first, first + length, moves, 2 ** self._rng.uniform(-3, 1), clock)
 
     def _load(self, schedule: Schedule) -> None:
-        self._work.P[:], self._work.on[:] = schedule
-        set_limits(self._tables, self._work)
+        self._state.P[:], self._state.on[:] = schedule
+        set_limits(self._tables, self._state)
 
     def _price(self) -> Priced | None:
         """The present schedule, for one evaluation; None if the budget is spent."""
-        work = self._work
-        value = price_schedule(self._tables, work)
+        state = self._state
+        value = price_schedule(self._tables, state)
         return (
-            Priced(Schedule(work.P.copy(), work.on.copy()), value, work.hourly[:, None].copy())
+            Priced(Schedule(state.P.copy(), state.on.copy()), value, state.hourly[:, None].copy())
             if value < math.inf
             else None
         )
 
     def _episode(self, first: int, end: int, moves: int, warmth: float, clock: Clock) -> Priced | None:
-        tables, work, rng, meter = self._tables, self._work, self._rng, self._work.meter[0]
-        meter.limit -= work.P.size  # Keep one evaluation to price the outcome.
+        tables, state, rng, counts = self._tables, self._state, self._rng, self._state.budget[0]
+        counts.limit -= state.P.size  # Keep one evaluation to price the outcome.
+        self._candidate[:] = 0.0
         # With commitment each move repairs the whole schedule.
-        effort = work.P.size // 5 + 1 if tables.commitment else end - first
+        effort = state.P.size // 5 + 1 if tables.commitment else end - first
         calls = 1 + moves * effort // _HOURS_PER_CALL
         # The last twentieth of the moves are cold, and so pure descent.
         warmths = np.linspace(warmth, -0.05 * warmth, calls + 1)
         # Now and then the statuses stay, since a commitment may look poor until its outputs are annealed.
         if tables.commitment and rng.random() < 0.75:
-            self._anneal(0, len(work.P), 5 * len(tables.units), (0.0, 0.0))
-            kept, x = (work.P.copy(), work.on.copy()), np.zeros(dimension(tables))
+            self.anneal(0, len(state.P), 5 * len(tables.units), (0.0, 0.0))
             for k in range(calls):
                 if not clock.expired:
-                    temperatures = tuple(self._temperature * warmths[k : k + 2])
-                    recommit(tables, work, kept, x, 1 + 3 * moves // calls, temperatures, rng)
-            first, end, moves = 0, len(work.P), 1 + moves // 4
+                    self.recommit(1 + 3 * moves // calls, tuple(self._temperature * warmths[k : k + 2]))
+            first, end, moves = 0, len(state.P), 1 + moves // 4
         for k in range(calls):
             if not clock.expired:
-                self._anneal(first, end, 1 + moves // calls, tuple(self._heat * warmths[k : k + 2]))
-        meter.limit += work.P.size
+                self.anneal(first, end, 1 + moves // calls, tuple(self._heat * warmths[k : k + 2]))
+        counts.limit += state.P.size
         return self._price()
 
-    def _anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
-        anneal(self._tables, self._work, self._scratch, first, end, moves, heats, self._largest, self._rng)
+    def anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
+        anneal(self._tables, self._state, self._scratch, first, end, moves, heats, self._largest, self._rng)
+
+    def recommit(self, moves: int, temperatures: tuple[float, float]) -> None:
+        recommit(self._tables, self._state, self._kept, self._candidate, moves, temperatures, self._rng)
 
 
 def _priority_list(tables: Tables, margin: float) -> Floats:

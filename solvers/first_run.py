@@ -1,0 +1,56 @@
+"""Seconds from typing `dispatchgap solve CASE` to its answer, beside another install such as a release.
+
+python solvers/first_run.py [THE OTHER INSTALL'S PYTHON]
+"""
+
+import json
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+
+WARM_REPEATS = 7
+
+
+def seconds(python, cache, case, *options):
+    began = time.perf_counter()
+    done = subprocess.run(
+        [python, "-P", "-m", "dispatchgap", "solve", case, "--json", *options],
+        env={**os.environ, "NUMBA_CACHE_DIR": cache},
+        capture_output=True,
+        check=True,
+        timeout=600,
+    )
+    elapsed = time.perf_counter() - began
+    result = json.loads(done.stdout)
+    sides = {each["side"] for each in result["cross_validation"] if each["objective"] is not None}
+    if result["status"] != "optimal" or len(sides) != 2:
+        sys.exit(f"{case} ended {result['status']}, with schedules from {sorted(sides)}")
+    return elapsed
+
+
+def show(label, times):
+    ratio = f" | {times[0] / times[1]:.2f}" if len(times) > 1 else ""
+    print(f"| {label} | {' | '.join(f'{each:.1f}' for each in times)}{ratio} |", flush=True)
+
+
+def show_repeats(label, caches, case):
+    """The installs take turns, so that both see the same load on the machine."""
+    rounds = [[seconds(python, cache, case) for python, cache in caches] for _ in range(WARM_REPEATS)]
+    show(label, [statistics.median(times) for times in zip(*rounds, strict=True)])
+
+
+if __name__ == "__main__":
+    pythons = [sys.executable, *sys.argv[1:2]]
+    columns = ["Run", "Seconds", "The other install", "Ratio"][: 2 * len(pythons)]
+    print(f"| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
+    for case in ("balaji6", "walters3", "basu5"):
+        with tempfile.TemporaryDirectory() as folder:
+            caches = [(python, f"{folder}/{k}") for k, python in enumerate(pythons)]
+            show(f"{case}, empty cache", [seconds(python, cache, case) for python, cache in caches])
+            if case == "balaji6":
+                show_repeats("balaji6, again", caches, case)
+            if case == "basu5":
+                show_repeats("balaji6, with the kernels that basu5 left", caches, "balaji6")

@@ -1,0 +1,1 @@
+"""What follows a run: its prices, why a case is infeasible, and what holds each unit."""

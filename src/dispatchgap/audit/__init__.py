@@ -1,0 +1,1 @@
+"""Judge published results by the checker and the lower bound."""

@@ -1,0 +1,119 @@
+"""What the rounding of its outputs can explain in a printed schedule."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from functools import cached_property, partial
+
+import numpy as np
+
+from dispatchgap.case import Case
+from dispatchgap.case.features import features_of
+from dispatchgap.check import Violation, check, default_tolerance, emission, fuel_cost
+from dispatchgap.problem import Floats, Schedule
+from dispatchgap.problem.capabilities import ROUNDING
+from dispatchgap.problem.losses import delivered, kron
+
+
+class Printed:
+    """A printed schedule, priced by the checker.
+
+    `rounding` holds the MW by which each output may be off. `tolerance` is the checker's.
+    """
+
+    def __init__(
+        self, case: Case, schedule: Schedule, rounding: Floats, tolerance: float | None = None
+    ) -> None:
+        self._case = case
+        self._schedule = schedule
+        self._rounding = np.where(schedule.on, rounding, 0.0)
+        self._tolerance = default_tolerance(case) if tolerance is None else tolerance
+        self.checked = check(case, *schedule, tolerance=self._tolerance)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether it is feasible as typed, without the help of a wider tolerance."""
+        return check(self._case, *self._schedule).feasible
+
+    @cached_property
+    def feasible_within_rounding(self) -> bool | None:
+        """Whether it is feasible, or the rounding of a feasible schedule. None if that is not settled."""
+        if self.checked.feasible:
+            return True
+        if not ROUNDING.fits(features_of(self._case)):
+            return None
+        if self.beyond_rounding:
+            return False
+        from dispatchgap.audit.unrounding import has_feasible_original  # SciPy is slow to import.
+
+        tolerance = max(self._tolerance, default_tolerance(self._case))
+        return has_feasible_original(self._case, self._schedule, self._rounding, tolerance)
+
+    @cached_property
+    def beyond_rounding(self) -> list[Violation]:
+        """The violations that are too large for rounding, even when each is taken alone."""
+        if not ROUNDING.fits(features_of(self._case)):
+            return []
+        return [
+            each for each in self.checked.violations if each.amount > self._explained(each) + self._tolerance
+        ]
+
+    @cached_property
+    def cost_tolerance(self) -> Floats:
+        """How far the rounding can lower the cost, and how far it can raise it."""
+        total = np.zeros(2)
+        for t, i in np.argwhere(self._schedule.on).tolist():
+            total += self._changes(partial(fuel_cost, self._case.units[i]), t, i)
+        return total
+
+    @cached_property
+    def emission_tolerance(self) -> Floats:
+        """The same two for each emission, by hour, unit and gas."""
+        table = np.zeros((2, *self.checked.unit_emissions.shape))
+        for t, i in np.argwhere(self._schedule.on).tolist():
+            for k, curve in enumerate(map(self._case.units[i].emissions.get, self._case.gases)):
+                table[:, t, i, k] = self._changes(partial(emission, curve), t, i)
+        return table
+
+    def rounds(self, output: Floats) -> bool:
+        """Whether it can be that schedule, rounded. Identical units may be swapped."""
+        groups = defaultdict(list)
+        for i, unit in enumerate(self._case.units):
+            groups[unit.model_dump_json(exclude={"name"})].append(i)
+        for members in groups.values():
+            printed = self._schedule.output[:, members]
+            order = np.argsort(printed)
+            distance = np.abs(np.sort(output[:, members]) - np.take_along_axis(printed, order, axis=1))
+            rounding = np.take_along_axis(self._rounding[:, members], order, axis=1)
+            if (distance > rounding + default_tolerance(self._case)).any():
+                return False
+        return True
+
+    def _changes(self, curve: Callable[[float], float], t: int, i: int) -> tuple[float, float]:
+        """The curve's greatest fall and rise within the rounding. No output of 0 was negative."""
+        p = float(self._schedule.output[t, i])
+        near = p + self._rounding[t, i] * np.array([-1, -0.5, 0, 0.5, 1])
+        values = [curve(each) for each in near.clip(min(p, 0.0)).tolist()]
+        return curve(p) - min(values), max(values) - curve(p)
+
+    def _explained(self, violation: Violation) -> float:
+        """The most of this violation that rounding can cause."""
+        t = violation.hour - 1
+        rule = violation.constraint
+        now = self._rounding[t]
+        before = self._rounding[t - 1] if t > 0 else np.zeros(now.shape)
+        if rule == "balance":
+            B, B0, _ = kron(self._case)
+            curvature = now @ np.abs(B) @ now if len(B) else 0.0
+            return float(now @ np.abs(delivered(B, B0, self._schedule.output[t])) + curvature)
+        if rule == "reserve":
+            return float(now.sum() + (before.sum() if self._case.reserve_rule == "reachable" else 0.0))
+        if violation.measure == "h":
+            return 0.0
+        i = self._unit_numbers[violation.unit]
+        if rule in ("ramp_up", "ramp_down", "shutdown_ramp"):
+            return float(now[i] + before[i])
+        return float(now[i])
+
+    @cached_property
+    def _unit_numbers(self) -> dict[str | None, int]:
+        return {unit.name: i for i, unit in enumerate(self._case.units)}

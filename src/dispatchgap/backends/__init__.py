@@ -1,0 +1,1 @@
+"""From a Pyomo model to HiGHS, Ipopt and other solvers, and back."""

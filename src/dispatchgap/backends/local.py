@@ -1,0 +1,52 @@
+"""Ipopt on any smooth Pyomo model, which Pyomo itself cannot do without a compiled library."""
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dispatchgap.backends import ipopt
+from dispatchgap.backends.program import Program, compile_model
+from dispatchgap.clock import Clock
+from dispatchgap.errors import InputError
+from dispatchgap.problem import Floats
+
+
+def solve_local(model: pyo.ConcreteModel, *, time_limit: float = 60.0) -> float:
+    """Descend from the variables' values, leave the point in them, and return its objective.
+
+    That is at best a local optimum: it comes with no bound. A Suffix named `dual` gets, for each constraint,
+    the rise in the objective per unit of its right side.
+    """
+    objectives = list(model.component_data_objects(pyo.Objective, active=True))
+    if [objective.sense for objective in objectives] != [pyo.minimize]:
+        raise InputError("solve_local needs exactly one active objective, to be minimised")
+    if not ipopt.available():
+        raise InputError("solve_local needs the package cyipopt; install it")
+    program = compile_model(model)
+    for j in np.flatnonzero(program.integer & (program.lower < program.upper)):
+        raise InputError(f"{program.variables[j].name} is an integer, which Ipopt cannot decide; fix it")
+    given = program.read()
+    start = np.where(np.isnan(given), program.centre, given)
+    local = ipopt.solve_local(
+        program, start, program.lower, program.upper, Clock(time_limit), stay_near=not np.isnan(given).any()
+    )
+    if not (excess := program.excess(local.x)) <= 1e-6:
+        raise InputError(
+            f"Ipopt found no feasible point: a constraint is missed by {excess:.3g}; check the model, or "
+            "start elsewhere"
+        )
+    program.write(local.x)
+    if isinstance(dual := model.component("dual"), pyo.Suffix):
+        dual.update(zip(program.constraints, _duals(program, local).tolist(), strict=True))
+    return float(pyo.value(objectives[0]))
+
+
+def _duals(program: Program, local: ipopt.LocalSolution) -> Floats:
+    """Ipopt saw rows on a single variable as its bounds, so theirs come from that variable's reduced cost."""
+    duals, jacobian = -local.multipliers, program.derivatives.matrix(local.x)
+    reduced, values = np.append(local.multipliers, 1.0) @ jacobian, program.derivatives.values(local.x)
+    for r in np.flatnonzero(program.affine & (np.diff(jacobian.indptr)[:-1] == 1)):
+        j = jacobian.indices[entry := jacobian.indptr[r]]
+        dual = reduced[j] / jacobian.data[entry]
+        if abs(values[r] - (program.row_lower[r] if dual > 0 else program.row_upper[r])) < 1e-6:
+            duals[r], reduced[j] = dual, 0.0
+    return duals

@@ -1,0 +1,192 @@
+"""A Pyomo model made ready for the solvers, and the passage between its points and schedules."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+import pyomo.environ as pyo
+
+from dispatchgap.backends.ipopt import LocalSolution, solve_local
+from dispatchgap.backends.prices import Prices, cost_of_lowering, marginal_prices
+from dispatchgap.backends.program import Program, compile_model
+from dispatchgap.backends.rebalance import rebalance
+from dispatchgap.backends.separable import Ripple, Switch, is_ripple, separate
+from dispatchgap.backends.statuses import Statuses
+from dispatchgap.check import default_tolerance, tolerance_for
+from dispatchgap.clock import Clock
+from dispatchgap.formulation.core import case_of
+from dispatchgap.formulation.emissions import PER_CAP
+from dispatchgap.formulation.values import get_schedule, set_schedule, switched_outputs
+from dispatchgap.problem import Floats, Schedule
+from dispatchgap.problem.caps import CAP_ROUND_OFF
+
+
+class Candidate(NamedTuple):
+    """A point that meets every constraint of the model, its schedule, and the model's value of it."""
+
+    x: Floats | None
+    schedule: Schedule
+    value: float | None
+    """A grouped model has neither for a schedule of single units."""
+
+
+class CompiledModel:
+    def __init__(self, model: pyo.ConcreteModel, added: list[pyo.Constraint] | None = None) -> None:
+        """`added` lists a user's constraints, which the checker does not know."""
+        self._model, self._added = model, added or []
+        self._lock = Lock()  # Both sides write into the model's variables.
+        size = case_of(model).largest_output
+        self.program = program = replace(compile_model(model), unit=1.0 if 1 <= size <= 1e5 else size / 100)
+        self.switches = {
+            program.column[output]: Switch(program.column[binary], least, most)
+            for output, binary, least, most in switched_outputs(model)
+        }
+
+    @cached_property
+    def ripples(self) -> dict[int, Ripple]:
+        parts = separate(self.program.objective, self.switches)
+        return {j: curve.ripple for j, curve in parts.curves.items() if curve.ripple} if parts else {}
+
+    @cached_property
+    def without_ripples(self) -> Program:
+        """The program with its valve terms left out: smooth, and nowhere above the true one."""
+        objective = self.program.objective
+        calls = [term for term in objective.calls if not is_ripple(*term)]
+        return (
+            replace(self.program, objective=replace(objective, calls=calls)) if self.ripples else self.program
+        )
+
+    @cached_property
+    def statuses(self) -> Statuses:
+        program, model, case = self.program, self._model, case_of(self._model)
+        columns = np.array([[program.column[model.on[g, t]] for g in model.UNITS] for t in model.HOURS])
+        capacity = np.array([[unit.limits(t)[1] for unit in case.units] for t in range(case.hours)])
+        need = np.add(case.demand, case.reserve or 0.0) - default_tolerance(case)
+        return Statuses(columns, program.lower[columns], program.upper[columns], capacity, need)
+
+    def within(self, low: Floats, high: Floats) -> Program:
+        """The program with its outputs held to a box, given by hour and unit."""
+        program, power = self.program, self._model.power
+        columns = [[program.column[power[g, t]] for g in self._model.UNITS] for t in self._model.HOURS]
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
+        return replace(program, lower=lower, upper=upper)
+
+    def point(self, schedule: Schedule, others: Floats | None = None) -> Floats:
+        """The variables' values for a schedule. A user's own variables take theirs from `others`."""
+        with self._lock:
+            if others is not None:
+                self.program.write(others)
+            set_schedule(self._model, schedule)
+            return self.program.read()
+
+    def candidate(self, x: Floats) -> Candidate | None:
+        """A solver's point with its balance restored; None unless it is then feasible."""
+        if not np.isfinite(x).all():
+            return None
+        found = self._rebalanced(x, snap=True)
+        if found is None and (self._added or self._model.problem.caps):  # Snapping can break these rows.
+            found = self._rebalanced(x, snap=False)
+        return found
+
+    def _rebalanced(self, x: Floats, *, snap: bool) -> Candidate | None:
+        program, model = self.program, self._model
+        with self._lock:
+            program.write(x)
+            schedule = rebalance(model.problem, get_schedule(model), snap=snap)
+            set_schedule(model, schedule)
+            if not self._keeps_added():
+                # A schedule implies the most reserve that a unit can offer; a user may have asked for less.
+                for variable in model.spare.values():
+                    variable.set_value(min(variable.value, x[program.column[variable]]), skip_validation=True)
+            if not self._keeps_added():
+                return None
+            x = program.read()
+        outside = np.maximum(program.lower - x, x - program.upper)
+        if (outside <= self._column_tolerances).all() and (program.row_excess(x) <= self._tolerances).all():
+            return Candidate(x, schedule, float(program.derivatives.values(x)[-1]))
+        return None
+
+    @cached_property
+    def _row(self) -> dict[int, int]:
+        """By the id of a constraint, its row in the program."""
+        return {id(constraint): r for r, constraint in enumerate(self.program.constraints)}
+
+    @cached_property
+    def _column_tolerances(self) -> Floats:
+        """A user's own variable may be huge in a small system."""
+        sizes = np.nan_to_num(np.abs([self.program.lower, self.program.upper]), posinf=0.0).max(axis=0)
+        return np.asarray(np.maximum(0.1 * default_tolerance(case_of(self._model)), 1e-13 * sizes))
+
+    @cached_property
+    def _tolerances(self) -> Floats:
+        """By row. They are far tighter than the checker's, so that no schedule gains by bending a rule."""
+        program, model = self.program, self._model
+        tolerances = np.full(len(program.rows), 0.1 * default_tolerance(case_of(model)))
+        if model.problem.caps:
+            tolerances[[self._row[id(row)] for row in model.emission_cap.values()]] = PER_CAP * CAP_ROUND_OFF
+        tolerances[[self._row[id(row)] for row in self._added]] = np.inf  # See _keeps_added.
+        return tolerances
+
+    def _keeps_added(self) -> bool:
+        """A user's row may be in any unit of measure, so its tolerance follows its terms at this point."""
+        if not self._added:
+            return True
+        program, x = self.program, self.program.read()
+        rows = [self._row[id(row)] for row in self._added]
+        slopes, excess = abs(program.derivatives.matrix(x)[rows]), program.row_excess(x)[rows]
+        noise = 0.1 * default_tolerance(case_of(self._model))
+        for k, constraint in enumerate(self._added):
+            entries = slice(slopes.indptr[k], slopes.indptr[k + 1])
+            slope = np.nan_to_num(slopes.data[entries], posinf=0.0)
+            size = float((slope * np.abs(x[slopes.indices[entries]])).max(initial=0.0))
+            # Where all terms are 0, the least sensitive output may still be off by its noise.
+            tolerance = max(0.1 * tolerance_for(size), min(noise * slope[slope > 0].min(initial=1.0), 1e-7))
+            if not (excess[k] <= tolerance and _holds(constraint, 10 * tolerance)):
+                return False
+        return True
+
+    def improved(self, x: Floats, clock: Clock) -> Floats:
+        """The local optimum with x's binaries."""
+        return self.polish(x, clock).x
+
+    def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf, side: int = 1) -> LocalSolution:
+        """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch.
+
+        An output on a valve point takes the arch above it, for `side` -1 the one below, and for 0 stays put,
+        which is much quicker.
+        """
+        program = self.program
+        lower = np.where(program.integer, x.round(), program.lower)
+        upper = np.where(program.integer, x.round(), program.upper)
+        for j, ripple in self.ripples.items():
+            if j not in self.switches or lower[self.switches[j].binary]:
+                least = max(lower[j], self.switches[j].least if j in self.switches else -math.inf)
+                if side == 0 and min(abs(x[j] - end) for end in (least, upper[j], *ripple.arch(x[j]))) < 1e-7:
+                    lower[j] = upper[j] = x[j]
+                    continue
+                left, right = ripple.arch(min(max(x[j] + side * 1e-6, least + 1e-9), upper[j] - 1e-9))
+                lower[j], upper[j] = min(max(lower[j], left), upper[j]), max(min(upper[j], right), lower[j])
+        return solve_local(program, x, lower, upper, clock, stay_near=True, evaluations=evaluations)
+
+    def prices(self, x: Floats, clock: Clock) -> Prices | None:
+        return marginal_prices(
+            self.program, x, [self._row[id(c)] for c in self._model.balance.values()], clock
+        )
+
+    def abatement_cost(self, schedule: Schedule, clock: Clock) -> float | None:
+        """The rise in the objective per unit less of the first cap's emission, from this schedule on."""
+        row = self._row[id(self._model.emission_cap[1])]
+        slope = cost_of_lowering(self.program, self.point(schedule), row, clock)
+        return None if slope is None else float(slope * PER_CAP / self._model.problem.caps[0].size)
+
+
+def _holds(constraint: pyo.Constraint, tolerance: float) -> bool:
+    """By Pyomo's own arithmetic, as a second opinion on the translation."""
+    try:
+        return bool(constraint.slack() >= -tolerance)
+    except (ArithmeticError, TypeError, ValueError):  # The point is outside a function's domain.
+        return False

@@ -1,0 +1,1 @@
+"""Any solver that Pyomo has, run in a process of its own."""

@@ -1,0 +1,59 @@
+"""The generating units: their costs, their emissions and their own rules."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from dispatchgap.case import Case, Unit
+from dispatchgap.case.features import Feature
+from dispatchgap.case.schedule import Schedule
+from dispatchgap.check.commitment import start_costs, status_rules
+from dispatchgap.check.curves import emission, fuel_cost
+from dispatchgap.check.ledger import Excess, Ledger, Part
+from dispatchgap.check.ramps import ramp_rules
+
+
+def _check(case: Case, schedule: Schedule, ledger: Ledger) -> None:
+    gases = case.gases
+    costs = np.zeros(schedule.output.shape)
+    for i, unit in enumerate(case.units):
+        output = schedule.output[:, i].tolist()
+        running = schedule.on[:, i].tolist()
+        for t in np.flatnonzero(running):
+            costs[t, i] = fuel_cost(unit, output[t])
+            ledger.unit_emissions[t, i] = [emission(unit.emissions.get(gas), output[t]) for gas in gases]
+        ledger.note_excess(unit.name, _output_rules(unit, output, running))
+        ledger.note_excess(unit.name, ramp_rules(unit, output, running, case.commitment))
+        if case.commitment:
+            for hour, cost in start_costs(unit, running):
+                costs[hour - 1, i] += cost
+            ledger.note_excess(unit.name, status_rules(unit, running), in_hours=True)
+    ledger.costs.append(costs)
+    ledger.injections.append(schedule.output)
+
+
+def _output_rules(unit: Unit, output: list[float], running: list[bool]) -> Iterator[Excess]:
+    for hour, (p, on) in enumerate(zip(output, running, strict=True), start=1):
+        if not on:
+            yield "off_output", hour, abs(p)
+            continue
+        yield "p_min", hour, (unit.hourly_min[hour - 1] if unit.hourly_min else unit.p_min) - p
+        yield "p_max", hour, p - (unit.hourly_max[hour - 1] if unit.hourly_max else unit.p_max)
+        for low, high in unit.prohibited_zones:
+            yield "prohibited_zone", hour, min(p - low, high - p)
+
+
+UNITS = Part(
+    _check,
+    {
+        Feature.VALVE_POINTS,
+        Feature.CUBIC,
+        Feature.FUELS,
+        Feature.PIECEWISE_COSTS,
+        Feature.EMISSIONS,
+        Feature.HOURLY_LIMITS,
+        Feature.ZONES,
+        Feature.RAMPS,
+        Feature.COMMITMENT,
+    },
+)

@@ -1,0 +1,128 @@
+"""Run the hour-and-unit decomposition."""
+
+import math
+
+import numpy as np
+
+from dispatchgap.backends.multipliers import Multipliers
+from dispatchgap.bounds.box import Box
+from dispatchgap.bounds.decomposition.tree import DecompositionBound
+from dispatchgap.check import check_schedule
+from dispatchgap.clock import Clock
+from dispatchgap.engine.drivers.hulls import bound_for, capped_emissions, price_caps
+from dispatchgap.engine.drivers.local import LocalDriver
+from dispatchgap.engine.entry import Entry
+from dispatchgap.engine.referee import Referee
+from dispatchgap.kernels.tables import Tables, typical_slope
+from dispatchgap.problem import Floats, Schedule
+from dispatchgap.problem.capabilities import DECOMPOSITION
+from dispatchgap.problem.objective import sample_problem
+from dispatchgap.problem.tabulation import tabulate
+
+_MOST_CORRECTIONS = 8
+_ROUGHLY = 1e-3
+"""The tolerance of the hulls where they only choose the multipliers for the decomposition."""
+_QUICK_STEPS = 4
+_PATIENCE = 20.0
+"""Seconds before the decomposition asks whether its time still pays."""
+
+
+def warm_up_decomposition() -> None:
+    """Call each of its kernels once."""
+    bound = DecompositionBound(tabulate(sample_problem()))
+    for _ in range(2):
+        bound.work(np.ones((2, 1)), math.inf, Clock(math.inf), math.inf)
+
+
+class DecompositionDriver:
+    """Its work can be resumed."""
+
+    def __init__(self, referee: Referee, entry: Entry, clock: Clock, quick: bool) -> None:
+        self._referee, self._entry, self._quick = referee, entry, quick
+        problem = referee.problem
+        if problem.caps:
+            multipliers = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _ROUGHLY)[0]
+            if not quick:
+                multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
+            problem = problem.priced(multipliers)
+        tables, best = tabulate(problem), referee.least
+        self._bound = DecompositionBound(
+            _with_mild_penalties(tables, best.schedule.output) if best else tables
+        )
+        self._solved = problem
+
+    def box(self) -> Box | None:
+        box = self._bound.box()
+        return box and box._replace(cutoff=box.cutoff + self._solved.offset)
+
+    def work(self, clock: Clock, local: LocalDriver | None, planned: float = 0.0) -> bool:
+        """Work until the clock expires, and say whether more could help.
+
+        `local` turns the decomposition's guesses into schedules.
+        The grid is chosen for the `planned` seconds, or for those that are left if they are more.
+        """
+        referee, bound, quick = self._referee, self._bound, self._quick
+        steps, next_finish, finishing = 0, 0.0, 0.0
+        reviewed, gap_then = _PATIENCE / 2, None
+        while not clock.expired and not (quick and steps == _QUICK_STEPS):
+            more = _step(
+                referee, bound, self._solved.offset, clock, 1.0 if quick else max(clock.remaining, planned)
+            )
+            self._entry.raise_bound(bound_for(referee.problem, self._solved, bound.bound, DECOMPOSITION))
+            steps += 1
+            due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
+            if local and not quick and bound.schedule is not None and due:
+                started = clock.elapsed
+                local.finish(bound.schedule, clock)
+                finishing += clock.elapsed - started
+                next_finish = 5 * finishing  # Ipopt gets a fifth of the time.
+            if clock.elapsed > reviewed:
+                gap = referee.gap
+                more &= gap is None or gap_then is None or gap < 0.99 * gap_then
+                reviewed, gap_then = 2 * clock.elapsed, gap
+            if not more:
+                return False
+        return True
+
+
+def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
+    """Lower each linear coefficient to 100 times the steepest that this good dispatch uses.
+
+    An unused penalty unit would swamp the decomposition's allowance for round-off.
+    Outputs are not negative, so a lower coefficient keeps the bound valid.
+    """
+    units, curves = tables.units, tables.curves.copy()
+    highest = np.repeat(output.max(axis=0), units.end_fuel - units.first_fuel)
+    in_use = np.abs(curves.c1[:, highest > curves.p_min[0]])
+    curves.c1 = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
+    return tables._replace(curves=curves)
+
+
+def _step(referee: Referee, bound: DecompositionBound, offset: float, clock: Clock, seconds: float) -> bool:
+    if best := referee.least:
+        # The cutoff lies a little above the best schedule, which so stays among those that are not pruned.
+        cutoff = best.value - offset + 3 * referee.allowance(best)
+        return bound.work(best.schedule.output, cutoff, clock, seconds)
+    case = referee.problem.case
+    middle = np.tile([(unit.p_min + unit.p_max) / 2 for unit in case.units], (case.hours, 1))
+    return bound.work(middle, math.inf, clock, seconds)
+
+
+def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock) -> Floats:
+    """Move the multipliers by short runs of the decomposition, whose guesses show the slope of its bound."""
+    problem, multipliers = referee.problem, Multipliers(referee.problem)
+    for _ in range(_MOST_CORRECTIONS):
+        lagrangian = problem.priced(mu)
+        bound = DecompositionBound(tabulate(lagrangian))
+        for _ in range(_QUICK_STEPS):
+            if clock.expired or not _step(referee, bound, lagrangian.offset, clock, 3 * clock.remaining):
+                break
+        entry.raise_bound(bound_for(problem, lagrangian, bound.bound, DECOMPOSITION))
+        if clock.expired or bound.schedule is None:
+            break
+        totals = capped_emissions(problem, check_schedule(problem.case, Schedule.all_on(bound.schedule)))
+        multipliers.add(bound.bound.value - float(mu @ totals) + problem.offset, totals)
+        before, mu = mu, multipliers.best(near=mu)[0]
+        if np.allclose(mu, before, rtol=0.01, atol=0):
+            break
+    return mu

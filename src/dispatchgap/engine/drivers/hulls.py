@@ -1,0 +1,108 @@
+"""Run branch and bound on convex hulls, with or without prices on the caps."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchgap.backends.multipliers import Multipliers
+from dispatchgap.bounds.bound import Bound
+from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.case.features import Feature
+from dispatchgap.check import CheckResult, check_schedule
+from dispatchgap.clock import Clock
+from dispatchgap.engine.entry import Entry
+from dispatchgap.engine.referee import Referee
+from dispatchgap.kernels.tables import magnitude
+from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem.capabilities import HULLS, Capability
+from dispatchgap.problem.caps import CAP_ROUND_OFF, emitted
+from dispatchgap.problem.objective import sample_problem
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate
+
+_MOST_PRICES = 25
+_QUICK_NODES = 2000
+
+
+def warm_up_hulls() -> None:
+    """Call each of its kernels once."""
+    HullBound(tabulate(sample_problem()), 1e-6).work(Clock(math.inf), 1)
+
+
+class HullDriver:
+    """Its work can be resumed."""
+
+    def __init__(self, referee: Referee, entry: Entry, quick: bool) -> None:
+        self._referee = referee
+        self._entry = entry
+        self._quick = quick
+        tables = tabulate(referee.problem)
+        self._hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)))
+        self._best_value = math.inf
+
+    @property
+    def output(self) -> Floats | None:
+        """The best dispatch found. It may break a constraint that the hulls drop."""
+        return self._hulls.output if self._best_value < math.inf else None
+
+    def work(self, clock: Clock) -> bool:
+        """Work until the clock expires, and say whether more could help."""
+        hulls, problem = self._hulls, self._referee.problem
+        dropped = HULLS.dropped(structure_of(problem).features)
+        while True:
+            more = hulls.work(clock, _batch(problem))
+            if hulls.value < self._best_value:
+                self._best_value = hulls.value
+                schedule = Schedule.all_on(hulls.output)
+                if not dropped or check_schedule(problem.case, schedule).feasible:
+                    self._referee.offer(self._entry, schedule, hulls.value + problem.offset)
+            self._entry.raise_bound(bound_for(problem, problem, hulls.bound, HULLS))
+            if not more or self._quick or clock.expired:
+                return more
+
+
+def bound_for(problem: Problem, solved: Problem, bound: Bound, capability: Capability) -> Bound:
+    """Complete a bound on the tables of `solved`, which is the problem or its Lagrangian."""
+    dropped = capability.dropped(structure_of(problem).features) - {Feature.CAPS}
+    source = f"{bound.source}, with the caps priced" if problem.caps else bound.source
+    return replace(bound.plus(solved.offset), source=source, dropped=dropped)
+
+
+def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -> tuple[Floats, list[Floats]]:
+    """Search for the multipliers of the caps that give the highest bound on independent hours.
+
+    Returns them, and the last dispatches found, which lie on both sides of the caps.
+    """
+    problem, multipliers = referee.problem, Multipliers(referee.problem)
+    highest, best, outputs = -math.inf, 0 * multipliers.scale, []
+    # No schedule is worth this much, so a higher bound shows that none keeps the caps.
+    dearest = 2 * magnitude(tabulate(problem)) + 1 + problem.offset
+    for _ in range(_MOST_PRICES * len(problem.caps)):
+        mu, height = multipliers.best()
+        lagrangian = problem.priced(mu)
+        hulls = HullBound(tabulate(lagrangian), tolerance)
+        hulls.work(clock, _batch(problem))
+        bound = bound_for(problem, lagrangian, hulls.bound, HULLS)
+        if bound.value > highest:
+            highest, best = bound.value, mu
+            entry.raise_bound(bound if bound.value < dearest else replace(bound, value=math.inf))
+        if hulls.value == math.inf:
+            break
+        outputs.append(hulls.output)
+        checked = check_schedule(problem.case, Schedule.all_on(hulls.output))
+        multipliers.add(problem.value(checked), capped_emissions(problem, checked))
+        if checked.feasible and all(cap.excess(checked.emissions) <= CAP_ROUND_OFF for cap in problem.caps):
+            referee.offer(entry, Schedule.all_on(hulls.output), None)
+        if clock.expired or height - hulls.value - lagrangian.offset <= tolerance * abs(hulls.value):
+            break
+    return best, outputs[-3:]
+
+
+def capped_emissions(problem: Problem, checked: CheckResult) -> Floats:
+    return np.array([emitted(checked.emissions, cap.gas) for cap in problem.caps])
+
+
+def _batch(problem: Problem) -> int:
+    """Nodes between two reports, and all that a quick bound gets."""
+    return max(min(_QUICK_NODES, 100_000 // len(problem.case.units)), 1)

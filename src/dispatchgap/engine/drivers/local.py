@@ -1,0 +1,68 @@
+"""Points of the Pyomo model: Ipopt improves them, and the referee gets the feasible ones."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchgap.backends import ipopt
+from dispatchgap.backends.model import CompiledModel
+from dispatchgap.bounds.duality import duality_bound
+from dispatchgap.clock import Clock
+from dispatchgap.engine.entry import Accepted, Entry
+from dispatchgap.engine.referee import Referee
+from dispatchgap.problem import Floats, Schedule
+
+
+class LocalDriver:
+    """It works from the Pyomo model alone, so it honours whatever a user has added."""
+
+    def __init__(self, compiled: CompiledModel, referee: Referee, entry: Entry) -> None:
+        self.compiled = compiled
+        self.referee = referee
+        self.entry = entry
+        self.uses_ipopt = entry.method != "highs" and ipopt.available()
+        self.has_binaries = bool(compiled.program.integer.any())
+        self.optima: list[Floats] = []
+        """Local optima at which the relaxation has no tangents yet."""
+        self._best: tuple[Accepted | None, Floats | None] = (None, None)
+
+    def solve_smooth(self, clock: Clock, *, polish: bool) -> None:
+        """Ipopt on the model without its valve terms, if the model has no binaries."""
+        if not self.uses_ipopt or self.has_binaries:
+            return
+        smooth = self.compiled.without_ripples
+        local = ipopt.solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, clock)
+        if not self.offer(local.x):  # Without a feasible point, the multipliers mean little.
+            return
+        bound = duality_bound(smooth, local.x, local.multipliers)
+        without = " without the valve terms" if self.compiled.ripples else ""
+        self.entry.raise_bound(replace(bound, source=f"{bound.source}{without} (Ipopt)"))
+        self.optima.append(local.x)
+        if polish and self.compiled.ripples:
+            self.polish(local.x, clock)
+
+    def finish(self, output: Floats, clock: Clock) -> None:
+        """Offer the local optimum near a rough dispatch with every unit on, or else its rebalancing."""
+        x = self.compiled.point(Schedule.all_on(output))
+        self.offer(self.compiled.improved(x, clock) if self.uses_ipopt else x)
+
+    def polish(self, x: Floats, clock: Clock) -> None:
+        """Offer the local optimum with x's binaries."""
+        polished = self.compiled.improved(x, clock)
+        self.offer(polished)
+        if np.isfinite(polished).all():
+            self.optima.append(polished)
+
+    def offer(self, x: Floats) -> bool:
+        """Hand the point to the referee if it is feasible, and say whether it was."""
+        candidate = self.compiled.candidate(x)
+        if candidate:
+            self.referee.offer(self.entry, candidate.schedule, candidate.value, candidate.x)
+        return candidate is not None
+
+    def best_point(self) -> Floats | None:
+        """The best schedule of either side, as a point of the model."""
+        best = self.referee.least
+        if best is not None and best is not self._best[0]:
+            self._best = best, self.compiled.point(best.schedule, best.x)
+        return self._best[1]

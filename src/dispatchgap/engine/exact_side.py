@@ -1,0 +1,211 @@
+"""The exact side of a run: the steps of each route, in order."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cached_property
+
+from dispatchgap.backends.incremental import incremental_prices
+from dispatchgap.backends.models import Models
+from dispatchgap.bounds.bound import Bound, UnmetCap
+from dispatchgap.bounds.box import Box
+from dispatchgap.case.features import Feature
+from dispatchgap.clock import Clock
+from dispatchgap.engine.drivers.decomposition import DecompositionDriver
+from dispatchgap.engine.drivers.hulls import HullDriver, price_caps
+from dispatchgap.engine.drivers.local import LocalDriver
+from dispatchgap.engine.drivers.refinement import RefinementDriver
+from dispatchgap.engine.entry import START, Entry
+from dispatchgap.engine.gaps import SOLVER_TOLERANCE
+from dispatchgap.engine.referee import Referee
+from dispatchgap.engine.routing import Route, choose_route
+from dispatchgap.engine.size import builds_quickly, is_small
+from dispatchgap.kernels.tables import magnitude
+from dispatchgap.problem import Problem
+from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS, Capability
+from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
+from dispatchgap.problem.structure import structure_of
+from dispatchgap.problem.tabulation import tabulate
+
+_FIRST_STEP = 1.0
+"""Seconds that the side may take even if less is left, so that it has something to show."""
+_FIRST_TURN = 1.5
+"""Seconds of a special bound's first turn on a small case."""
+
+
+class ExactSide:
+    def __init__(self, models: Models, referee: Referee, entry: Entry, *, presolve: bool = True) -> None:
+        self._models = models
+        self._referee = referee
+        self._entry = entry
+        self._presolve = presolve
+
+    @cached_property
+    def _refinement(self) -> RefinementDriver:
+        """The first use builds the Pyomo model."""
+        local = LocalDriver(self._models.smallest(), self._referee, self._entry)
+        return RefinementDriver(local, presolve=self._presolve)
+
+    def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
+        """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
+        referee, entry = self._referee, self._entry
+        given = clock
+        first_step = clock.at_least(0 if self._has_start else _FIRST_STEP)
+        # The other side's proof ends this one only once it has a schedule of its own to compare.
+        clock = first_step.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
+        clock = clock.until(given.is_done)
+        for cap in referee.problem.caps:
+            if entry.best is None and not referee.settled() and not self._has_start:
+                self._test_cap(cap, route, clock.share(0.5), quick)
+        if referee.infeasible:
+            return
+        if route is Route.HULLS:
+            if referee.problem.caps:
+                self._price_caps(clock, quick)
+            else:
+                self._branch_on_hulls(clock, quick)
+            if quick or clock.expired:
+                return
+        if not self._can_build_model(route, first_step, quick):
+            if route is Route.DECOMPOSITION:
+                DecompositionDriver(referee, entry, clock, quick).work(clock, None)
+            else:
+                fix = "use --method auto" if quick else "raise --time-limit"
+                referee.note(f"The Pyomo model is too large for the time it had; for its bound, {fix}.")
+            return
+        program = self._models.smallest().program
+        if (program.lower > program.upper).any():
+            entry.raise_bound(Bound(math.inf, "the variables' bounds"))
+            return
+        self._refinement.local.solve_smooth(first_step, polish=route is not Route.DECOMPOSITION and not quick)
+        box = self._decompose(clock, quick) if route is Route.DECOMPOSITION else None
+        if entry.method != "ipopt" and not (quick and entry.best):
+            self._refinement.solve(clock, branch=not quick, box=box)
+            # If the grouped solution cannot be split into units, solve without grouping.
+            if not quick and not clock.expired and self._models.ungroup():
+                del self._refinement
+                self.run(route, given)
+
+    @property
+    def _has_start(self) -> bool:
+        """Whether the best schedule is one that the run was given."""
+        best = self._referee.least
+        return best is not None and best.method == START
+
+    def _can_build_model(self, route: Route, clock: Clock, quick: bool) -> bool:
+        """Building a model cannot be interrupted, so one that would overrun is not begun."""
+        seconds = 2 * clock.remaining
+        if quick:
+            seconds = 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
+        return builds_quickly(self._referee.problem.case, seconds, self._models.units)
+
+    def _drops_rules(self, special: Capability) -> bool:
+        """Whether a special bound drops a constraint that it does not price. The MILP keeps them all."""
+        return bool(special.dropped(structure_of(self._referee.problem).features) - {Feature.CAPS})
+
+    def _test_cap(self, cap: Cap, route: Route, clock: Clock, quick: bool) -> None:
+        """Minimise the capped emission, until a schedule keeps the cap or the least is known to exceed it."""
+        referee, entry = self._referee, self._entry
+        problem = referee.problem.emission(cap.gas)
+        probe = Referee(problem, SOLVER_TOLERANCE, good_enough=cap.limit)
+        probing = probe.enter(entry.method, "exact")
+        side = ExactSide(Models(problem), probe, probing, presolve=self._presolve)
+        if route is not Route.MODEL:
+            route = choose_route(structure_of(problem))
+        side.run(route, clock, quick=quick)
+        edge = cap.limit + CAP_TOLERANCE * cap.size
+        undecided = probe.best is not None and probe.best.value > cap.limit and probing.bound.value <= edge
+        if undecided and probe.proved and not quick:
+            probe.tolerance = 0.0  # The cap is so near the least emission that the last digits decide.
+            side.run(route, clock.until(lambda: probing.bound.value > edge))
+            probe.tolerance = SOLVER_TOLERANCE
+        best, least = probe.best, probe.lower_bound
+        if best and referee.admits(best.checked):
+            if self._models.is_edited:  # The probe knows nothing of a user's constraints.
+                return
+            if best.value > cap.limit:
+                referee.raise_cap(cap, best.value)
+                self._models = Models(referee.problem)
+            referee.offer(entry, best.schedule, None)
+        elif probe.infeasible:
+            entry.raise_bound(probing.bound)
+        elif least is not None and least > edge:
+            found = best.value if best else None
+            unmet = UnmetCap(cap, found if found is not None and probe.proved else least, found)
+            source = f"a bound on emission from {probing.bound.source}"
+            entry.raise_bound(replace(probing.bound, value=math.inf, source=source, unmet_cap=unmet))
+
+    def _price_caps(self, clock: Clock, quick: bool) -> None:
+        referee = self._referee
+        tolerance = max(referee.tolerance_for(magnitude(tabulate(referee.problem))), 1e-8)
+        _, outputs = price_caps(referee, self._entry, clock.share(1 if quick else 0.3), tolerance)
+        if not quick and builds_quickly(referee.problem.case, clock.remaining):
+            for output in outputs:
+                if not clock.expired:
+                    self._refinement.local.finish(output, clock)
+
+    def _branch_on_hulls(self, clock: Clock, quick: bool) -> None:
+        problem = self._referee.problem
+        hulls = HullDriver(self._referee, self._entry, quick)
+        if quick or not is_small(problem.case):
+            hulls.work(clock.share(0.3 if self._drops_rules(HULLS) else 1))
+        else:
+            self._take_turns(HULLS, lambda turn, seconds: hulls.work(turn), lambda: None, clock)
+        output = hulls.output
+        # The incremental costs of these outputs may differ slightly, and prices need them equal.
+        if output is not None and not quick and not incremental_prices(problem, output):
+            last = clock.at_least(_FIRST_STEP / 2)
+            if builds_quickly(problem.case, last.remaining):
+                self._refinement.local.finish(output, last)
+
+    def _decompose(self, clock: Clock, quick: bool) -> Box | None:
+        """Returns the outputs that can still be optimal. The MILP gets those, and the time that is left."""
+        referee, entry, local = self._referee, self._entry, self._refinement.local
+        if referee.least is None:  # The decomposition cannot prove that there is no schedule.
+            self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
+        if quick or not is_small(referee.problem.case):
+            clock = clock.share(0.7 if self._drops_rules(DECOMPOSITION) and not quick else 1.0)
+            driver = DecompositionDriver(referee, entry, clock, quick)
+            driver.work(clock, local)
+        else:
+            driver = DecompositionDriver(referee, entry, clock.within(_FIRST_TURN), quick)
+            self._take_turns(
+                DECOMPOSITION, lambda turn, seconds: driver.work(turn, local, seconds), driver.box, clock
+            )
+        return driver.box()
+
+    def _test_feasibility(self, clock: Clock) -> None:
+        probe = seek_schedule(self._referee.problem, self._entry.method, clock, self._presolve)
+        if probe.best:
+            self._referee.offer(self._entry, probe.best.schedule, None)
+        elif probe.infeasible:
+            self._entry.raise_bound(probe.strongest.bound)
+
+    def _take_turns(
+        self,
+        special: Capability,
+        work: Callable[[Clock, float], bool],
+        box: Callable[[], Box | None],
+        clock: Clock,
+    ) -> None:
+        """On a small case, either a special bound or the MILP may be the one that closes the gap.
+
+        So they alternate, each round twice as long as the last, until the special bound can do no more.
+        """
+        entry = self._entry
+        seconds = min(_FIRST_TURN, clock.remaining / 4)
+        milp_leads = bool(special.dropped(structure_of(self._referee.problem).features))
+        while work(clock.within(seconds), seconds) and not clock.expired:
+            before = entry.bound.value
+            self._refinement.solve(clock.within(seconds * (4 if milp_leads else 0.5)), box=box())
+            milp_leads = entry.bound.value > before
+            seconds *= 2
+
+
+def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:
+    """Find any schedule, or prove that there is none. With nothing to minimise, the first ends the work."""
+    idle = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
+    referee = Referee(idle, 0.0)
+    entry = referee.enter(method, "exact")
+    ExactSide(Models(idle), referee, entry, presolve=presolve).run(Route.MODEL, clock)
+    return referee

@@ -1,0 +1,129 @@
+"""For each method, the order in which the exact side and the search run."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+
+import numpy as np
+
+from dispatchgap.backends import ipopt
+from dispatchgap.backends.model import CompiledModel
+from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
+from dispatchgap.check import check_schedule
+from dispatchgap.clock import Clock
+from dispatchgap.engine.entry import START, Entry
+from dispatchgap.engine.routing import Job
+from dispatchgap.engine.run import Run
+from dispatchgap.engine.search_side import run_hybrid, run_population
+from dispatchgap.formulation.blocks import formulate
+from dispatchgap.kernels.marks import is_interpreting
+from dispatchgap.problem import Schedule
+from dispatchgap.problem.capabilities import SEARCH
+from dispatchgap.search import POPULATION_METHODS
+
+_AGREEMENT = 1e-4
+"""A search in plain Python stops this near to a proved optimum, relatively."""
+_QUICK_BOUND = 1.0
+"""Seconds for the bound that goes with a named method."""
+
+
+def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
+    """Of the `starts`, the best that keeps the caps is the run's first schedule."""
+    run = Run(job, starts)
+    _offer_best_start(run, starts)
+    referee, method = run.referee, job.options.method
+    if method == "auto":
+        _both_sides(run)
+    elif method == "hybrid":
+        _with_quick_bound(run, referee.enter(method, "metaheuristic"), _hybrid_alone)
+    elif method in POPULATION_METHODS:
+        _with_quick_bound(run, referee.enter(method, "metaheuristic"), run_population)
+    elif method == "lambda":
+        _with_quick_bound(run, referee.enter(method, "exact"), _lambda)
+    elif job.options.is_external:
+        _with_quick_bound(run, referee.enter(method, "exact"), _external)
+    else:
+        run.together(partial(run.exact, run.enter_exact(method), run.clock))
+    return run
+
+
+def _offer_best_start(run: Run, starts: Sequence[Schedule]) -> None:
+    problem, referee = run.job.stated, run.referee
+    checks = [check_schedule(problem.case, start) for start in starts]
+    if known := [(problem.value(each), k) for k, each in enumerate(checks) if referee.admits(each)]:
+        referee.offer(referee.enter(START, "metaheuristic"), run.starts[min(known)[1]], None)
+
+
+def _both_sides(run: Run) -> None:
+    """Where the search leads, it is polished and may take all the time. Elsewhere it is the cross-check."""
+    job, referee = run.job, run.referee
+    exact_side = partial(run.exact, run.enter_exact("exact"), run.clock)
+    if not job.runs_hybrid:
+        referee.note(f"The exact side ran alone, since {SEARCH.obstacle(job.structure.features)}.")
+        run.together(exact_side)
+        return
+    leads, threads = job.search_leads, job.options.threads
+    entry = referee.enter("hybrid", "metaheuristic")
+    search = partial(run_hybrid, run, entry, polish=leads)
+    if referee.infeasible:
+        referee.note("The search did not run, since no schedule exists.")
+    elif is_interpreting():  # Plain Python runs one thread at a time.
+        run.together(exact_side)
+        if referee.proved:
+            clock = run.clock.until(lambda: _agrees(run, entry))
+            run.together(partial(search, clock, threads=1, enough=referee.settled))
+    elif threads > 1:
+        run.together(exact_side, partial(search, run.clock, threads=threads - 1, enough=referee.settled))
+    else:
+        run.together(
+            partial(search, run.clock.share(0.5 if leads else 0.1), threads=1, enough=lambda: not leads)
+        )
+        run.together(exact_side)
+
+
+def _agrees(run: Run, entry: Entry) -> bool:
+    own, least = entry.best, run.referee.least
+    return own is not None and least is not None and own.value - least.value <= _AGREEMENT * abs(least.value)
+
+
+def _with_quick_bound(run: Run, entry: Entry, task: Callable[[Run, Entry], None]) -> None:
+    """The bound comes first, so that it can stop the method."""
+    run.referee.answers_with = entry
+    if not run.job.options.in_study:
+        bounding = run.enter_exact("exact")
+        run.together(lambda: run.exact(bounding, Clock(_QUICK_BOUND, run.clock.cancelled), quick=True))
+    if not run.referee.infeasible:
+        run.together(partial(task, run, entry))
+
+
+def _hybrid_alone(run: Run, entry: Entry) -> None:
+    run_hybrid(
+        run, entry, run.clock, threads=run.job.options.threads, polish=True, enough=run.referee.settled
+    )
+
+
+def _lambda(run: Run, entry: Entry) -> None:
+    from dispatchgap.backends.lambda_iteration import LambdaIteration
+
+    with entry.timed():
+        iteration = LambdaIteration(run.problem)
+        if schedule := iteration.run(run.clock):
+            run.referee.offer(entry, schedule, None)
+    entry.iterates = iteration.iterates
+
+
+def _external(run: Run, entry: Entry) -> None:
+    with entry.timed():
+        model = formulate(run.problem)
+        compiled = CompiledModel(model)
+        found, claim = ExternalSolver(entry.method).solve(
+            model, max(run.clock.remaining, 0.1), run.referee.tolerance, run.clock.cancelled
+        )
+    run.referee.note(claim)
+    if found:
+        x = np.nan_to_num(compiled.program.read())  # A variable in no row may have no value.
+        candidate = compiled.candidate(x)
+        if candidate is None and ipopt.available():
+            run.referee.note("Its point missed a rule by more than round-off, and was polished by Ipopt.")
+            candidate = compiled.candidate(compiled.improved(x, run.clock.at_least(0.5)))
+        if candidate:
+            run.referee.offer(entry, candidate.schedule, candidate.value)

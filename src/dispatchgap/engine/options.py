@@ -1,0 +1,90 @@
+"""How a problem is to be solved: one object behind the keywords of `solve`."""
+
+import math
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from dispatchgap.backends.pyomo_solvers.external import PREFIX
+from dispatchgap.case import Case
+from dispatchgap.errors import InputError, require_count, unknown
+from dispatchgap.result import Progress
+from dispatchgap.search import POPULATION_METHODS
+
+METHODS = ("auto", "exact", "ipopt", "highs", "lambda", "hybrid", *POPULATION_METHODS)
+_MOST_THREADS = 1024
+
+
+@dataclass(frozen=True)
+class Options:
+    method: str = "auto"
+    time_limit: float = 60.0
+    gap: float | None = None
+    seed: int = 0
+    evaluations: int | None = None
+    threads: int = 1
+    params: Mapping[str, object] = field(default_factory=dict)
+    progress: Callable[[Progress], None] | None = None
+    in_study: bool = False
+    """Such a run needs no bound of its own, and without `evaluations` its budget is the time."""
+
+    @property
+    def searches(self) -> bool:
+        return self.method in ("auto", "hybrid", *POPULATION_METHODS)
+
+    @property
+    def gives_own_schedule(self) -> bool:
+        """Whether the answer is this method's own schedule, beside a quick bound from the exact side."""
+        return self.method not in ("auto", "exact", "ipopt", "highs")
+
+    @property
+    def is_external(self) -> bool:
+        return self.method.startswith(PREFIX)
+
+
+def make_options(
+    method: str,
+    *,
+    time_limit: float = 60.0,
+    gap: float | None = None,
+    seed: int | None = None,
+    evaluations: int | None = None,
+    threads: int | None = None,
+    params: Mapping[str, object] | None = None,
+    progress: Callable[[Progress], None] | None = None,
+) -> Options:
+    """Fill in the defaults, and refuse options that cannot apply."""
+    if method not in METHODS and not method.startswith(PREFIX):
+        raise InputError(f"--method: {unknown('method', method, [*METHODS, 'pyomo:NAME'])}")
+    if evaluations is not None and not Options(method).searches:
+        raise InputError(f"--evaluations does not apply to --method {method}; use --time-limit")
+    if params and method not in POPULATION_METHODS:
+        raise InputError(
+            f"--param {next(iter(params))}: --method {method} has no parameters; "
+            f"choose one of {', '.join(POPULATION_METHODS)}"
+        )
+    count = cores() if threads is None else require_count("--threads", threads, 1)
+    if count > _MOST_THREADS:
+        raise InputError(
+            f"--threads is {count}; give at most {_MOST_THREADS}, or leave it out to use all cores"
+        )
+    if evaluations is not None:
+        evaluations = require_count("--evaluations", evaluations, 1)
+    seed = 0 if seed is None else require_count("--seed", seed, 0)
+    require_limits(time_limit, gap)
+    return Options(method, time_limit, gap, seed, evaluations, count, params or {}, progress)
+
+
+def gap_tolerance(case: Case, gap: float | None) -> float:
+    return gap if gap is not None else 1e-4 if case.commitment else 1e-6
+
+
+def require_limits(time_limit: float, gap: float | None) -> None:
+    if not 0 < time_limit < math.inf:
+        raise InputError(f"--time-limit is {time_limit}; give a number of seconds above 0")
+    if gap is not None and not 0 <= gap < 1:
+        raise InputError(f"--gap is {gap}; give a share from 0 to below 1, such as 1e-4 for 0.01%")
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,90 @@
+"""Get the kernels of a job ready before its clock starts, or let a small job do without them."""
+
+import time
+from dataclasses import replace
+from functools import partial
+
+from dispatchgap.backends import ipopt
+from dispatchgap.engine.drivers.decomposition import warm_up_decomposition
+from dispatchgap.engine.drivers.hulls import warm_up_hulls
+from dispatchgap.engine.methods import run_job
+from dispatchgap.engine.routing import Job, Route
+from dispatchgap.engine.run import Run
+from dispatchgap.kernels.marks import interpreted
+from dispatchgap.kernels.preparation import WarmUp, compile_kernels, not_yet_compiled
+from dispatchgap.search import POPULATION_METHODS
+from dispatchgap.search.hybrid.rounds import warm_up_annealing, warm_up_rounds
+from dispatchgap.search.population.driver import warm_up_population
+
+_SMALL = 20
+"""The most units times hours for which plain Python may be quicker than compiling."""
+_ATTEMPT = 4.0
+"""Seconds for an attempt in plain Python."""
+_ALL_ATTEMPTS = 10.0
+"""Once a process has spent this many seconds on such attempts, compiling pays."""
+
+_attempts: list[float] = []
+"""The seconds of each attempt so far."""
+
+
+def prepare(job: Job) -> None:
+    """Import and compile what the job needs, and nothing else."""
+    ipopt.available()
+    compile_kernels(_warm_ups(job), job.options.threads)
+
+
+def prepare_and_run(job: Job) -> Run:
+    """If its kernels are not compiled yet, a small job first tries to reach a proof in plain Python."""
+    ipopt.available()
+    if _may_interpret(job) and not_yet_compiled(_warm_ups(job)) and (run := _attempt(job)):
+        return run
+    prepare(job)
+    return run_job(job)
+
+
+def _warm_ups(job: Job) -> list[WarmUp]:
+    """The slowest to compile comes first."""
+    problem, method = job.rescaled.problem, job.options.method
+    commitment, capped = problem.case.commitment, bool(problem.caps)
+    warm_ups: list[WarmUp] = []
+    if method in POPULATION_METHODS:
+        warm_ups.append(partial(warm_up_population, method))
+    if job.runs_hybrid:
+        warm_ups.append(partial(warm_up_annealing, commitment))
+        warm_ups.append(partial(warm_up_rounds, commitment, capped))
+    if job.route is Route.HULLS or (job.route is Route.DECOMPOSITION and capped):
+        warm_ups.append(warm_up_hulls)
+    if job.route is Route.DECOMPOSITION:
+        warm_ups.append(warm_up_decomposition)
+    return warm_ups
+
+
+def _may_interpret(job: Job) -> bool:
+    """A run on a budget must repeat bit for bit, so it is always compiled."""
+    case, options = job.stated.case, job.options
+    return (
+        options.method in ("auto", "exact")
+        and options.evaluations is None
+        and job.route is not Route.DECOMPOSITION
+        and case.hours * len(case.units) <= _SMALL
+        and sum(_attempts) < _ALL_ATTEMPTS
+    )
+
+
+def _attempt(job: Job) -> Run | None:
+    """The run, if it has a verdict and a schedule from each side, or if the user has interrupted it."""
+    brief = replace(job.options, time_limit=min(job.options.time_limit, _ATTEMPT))
+    began = time.perf_counter()
+    try:
+        with interpreted():
+            run = run_job(replace(job, options=brief))
+    except (OverflowError, ZeroDivisionError):  # Compiled code goes on with an infinity here.
+        return None
+    finally:
+        _attempts.append(time.perf_counter() - began)
+    referee = run.referee
+    answered = referee.infeasible or (referee.proved and all(entry.best for entry in referee.entries))
+    if not (answered or run.interrupted):
+        return None
+    run.clock.extend(job.options.time_limit)  # For the prices or the diagnosis.
+    return run

@@ -1,0 +1,139 @@
+"""Choose the exact side's route from a problem's features, and say why."""
+
+from dataclasses import dataclass, replace
+from enum import Enum, auto
+
+from dispatchgap.backends import ipopt
+from dispatchgap.backends.models import Edited
+from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
+from dispatchgap.case.features import Feature, in_words, labels
+from dispatchgap.check import require_checked
+from dispatchgap.engine.options import Options
+from dispatchgap.errors import InputError
+from dispatchgap.formulation.blocks import require_modelled
+from dispatchgap.problem import Problem
+from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS, SEARCH, Capability
+from dispatchgap.problem.rescaling import Rescaled, rescale
+from dispatchgap.problem.structure import Structure, structure_of
+from dispatchgap.search import POPULATION_METHODS
+from dispatchgap.search.population.driver import PopulationSearch
+
+
+class Route(Enum):
+    MODEL = auto()
+    """The general route: Ipopt and HiGHS on the Pyomo model."""
+    HULLS = auto()
+    DECOMPOSITION = auto()
+
+
+@dataclass(frozen=True)
+class Job:
+    """A problem with all that is decided before its run."""
+
+    stated: Problem
+    """As the user gave it."""
+    rescaled: Rescaled
+    options: Options
+    route: Route
+    edited: Edited | None = None
+
+    @property
+    def structure(self) -> Structure:
+        return structure_of(self.rescaled.problem)
+
+    @property
+    def runs_hybrid(self) -> bool:
+        return self.options.method in ("auto", "hybrid") and SEARCH.fits(self.structure.features)
+
+    @property
+    def search_leads(self) -> bool:
+        """Whether the search is likely to find better schedules than the exact side."""
+        return bool(self.structure.nonconvex_curves)
+
+    @property
+    def why(self) -> str:
+        method = self.options.method
+        if method not in ("auto", "exact"):
+            return f"{method} was asked for."
+        reason = _describe(self.structure, self.route)
+        if not self.runs_hybrid:
+            return reason
+        if self.search_leads:
+            return f"{reason} The hybrid search leads, since such curves have many local optima."
+        return f"{reason} The hybrid search cross-checks it."
+
+
+def make_job(problem: Problem, options: Options, edited: Edited | None = None) -> Job:
+    """Refuses a problem that the method cannot take, and parameters that the method does not have."""
+    require_checked(problem.case)
+    require_modelled(problem.case)
+    if edited:
+        extended = replace(problem, has_added_constraints=True)
+        return Job(problem, Rescaled(extended, problem.case), options, Route.MODEL, edited)
+    rescaled = rescale(problem)
+    _require_fit(rescaled.problem, options)
+    needs_no_bound = options.in_study and options.gives_own_schedule
+    if options.method in ("ipopt", "highs") or needs_no_bound:
+        return Job(problem, rescaled, options, Route.MODEL)
+    return Job(problem, rescaled, options, choose_route(structure_of(rescaled.problem)))
+
+
+def choose_route(structure: Structure) -> Route:
+    route, needed = _special_route(structure)
+    return route if all(each.fits(structure.features) for each in needed) else Route.MODEL
+
+
+def _special_route(structure: Structure) -> tuple[Route, list[Capability]]:
+    """The special bound that would be tighter than the general route, and the methods that it uses."""
+    if Feature.COUPLING_RAMPS not in structure.features:
+        return (Route.HULLS, [HULLS]) if structure.nonconvex else (Route.MODEL, [])
+    if not structure.nonconvex_curves:
+        return Route.MODEL, []
+    # The hulls choose the first prices for the caps.
+    return Route.DECOMPOSITION, [DECOMPOSITION, HULLS] if Feature.CAPS in structure.features else [
+        DECOMPOSITION
+    ]
+
+
+def _describe(structure: Structure, route: Route) -> str:
+    if route is Route.HULLS:
+        features = in_words(structure.nonconvex)
+        return f"The case has {features}, and no ramp couples its hours, so {HULLS.name} takes each hour."
+    if route is Route.DECOMPOSITION:
+        features = in_words(structure.nonconvex_curves)
+        return f"The case has {features}, and ramps couple its hours, so {DECOMPOSITION.name} bounds it."
+    reason = _describe_general_route(structure)
+    for special in _special_route(structure)[1]:
+        if not special.fits(structure.features):
+            return f"{reason} This is the general route, since {special.obstacle(structure.features)}."
+    return reason
+
+
+def _describe_general_route(structure: Structure) -> str:
+    if features := structure.discrete:
+        return f"The case has {in_words(features)}, so HiGHS decides the binaries and Ipopt the outputs."
+    if features := structure.nonconvex_curves:
+        return f"The case has {in_words(features)}, so HiGHS refines a piecewise-linear relaxation."
+    return "The model is smooth, so Ipopt solves it and duality proves it; HiGHS follows if that proof fails."
+
+
+def _require_fit(problem: Problem, options: Options) -> None:
+    method, structure = options.method, structure_of(problem)
+    if method == "ipopt":
+        if structure.discrete:
+            first = labels(structure.discrete)[0]
+            raise InputError(f"--method ipopt cannot decide the binaries of {first}; use --method exact")
+        if not ipopt.available():
+            raise InputError("--method ipopt needs the package cyipopt; install it, or use --method highs")
+    elif method == "lambda":
+        from dispatchgap.backends.lambda_iteration import (
+            LambdaIteration,  # SciPy's root finders are slow to import.
+        )
+
+        LambdaIteration(problem)
+    elif options.is_external:
+        ExternalSolver(method)
+    elif method == "hybrid" or method in POPULATION_METHODS:
+        SEARCH.require(structure.features, f"use --method exact in place of {method}")
+        if method != "hybrid":
+            PopulationSearch(method, options.params)

@@ -1,0 +1,77 @@
+"""The metaheuristic side: a search whose schedules go to the referee."""
+
+import math
+from collections.abc import Callable
+
+from dispatchgap.backends import ipopt
+from dispatchgap.clock import Clock
+from dispatchgap.engine.entry import Entry
+from dispatchgap.engine.run import Run
+from dispatchgap.engine.size import builds_quickly
+from dispatchgap.problem import Schedule
+from dispatchgap.search.hybrid.rounds import HybridSearch
+from dispatchgap.search.outcome import Effort, Found
+from dispatchgap.search.population.driver import PopulationSearch
+
+_LAST_POLISH = 0.4
+"""Seconds that Ipopt may take on the final schedule, after the time is up."""
+
+
+def run_population(run: Run, entry: Entry) -> None:
+    options = run.job.options
+    search = PopulationSearch(options.method, options.params, run.job.rescaled.megawatts)
+    budget = options.evaluations or (math.inf if options.in_study else None)
+    with entry.timed():
+        effort = search.run(
+            run.problem, options.seed, budget, _in_good_time(run, run.clock), _reporter(run, entry)
+        )
+    entry.effort = _with_offset(run, effort)
+
+
+def run_hybrid(
+    run: Run, entry: Entry, clock: Clock, *, threads: int, polish: bool, enough: Callable[[], bool]
+) -> None:
+    """After its first rounds the search stops as soon as `enough` says so."""
+
+    def polished(schedule: Schedule, allowance: float, thorough: bool) -> tuple[Schedule | None, int]:
+        if not builds_quickly(run.problem.case, clock.remaining + _LAST_POLISH):
+            return None, 0
+        compiled, limit, used = run.models.single(), clock.at_least(_LAST_POLISH), 0
+        x, best, least = compiled.point(schedule), None, math.inf
+        for side in (1, -1) if thorough and compiled.ripples else (0,):
+            local = compiled.polish(x, limit, allowance - used, side)
+            used += local.evaluations
+            found = compiled.candidate(local.x)
+            if found and found.x is not None and found.value is not None and found.value < least:
+                x, best, least = found.x, found.schedule, found.value
+        return best, used
+
+    with entry.timed():
+        search = HybridSearch(
+            run.problem,
+            run.job.options.seed,
+            run.job.options.evaluations,
+            threads,
+            polished if polish and ipopt.available() else None,
+        )
+        for start in run.starts:
+            search.elite.admit(search.elite.price(start))
+        effort = search.run(_in_good_time(run, clock), _reporter(run, entry), enough)
+    entry.effort = _with_offset(run, effort)
+
+
+def _in_good_time(run: Run, clock: Clock) -> Clock:
+    """A large case stops early, to leave the checker time for its last schedule."""
+    return clock.until(lambda: clock.remaining < 2 * run.referee.checking - _LAST_POLISH)
+
+
+def _reporter(run: Run, entry: Entry) -> Callable[[Found], None]:
+    def report(found: Found) -> None:
+        run.referee.offer(entry, found.schedule, found.value + run.problem.offset)
+
+    return report
+
+
+def _with_offset(run: Run, effort: Effort) -> Effort:
+    history = tuple((count, value + run.problem.offset) for count, value in effort.history)
+    return effort._replace(history=history)

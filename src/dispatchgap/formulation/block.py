@@ -1,0 +1,64 @@
+"""A block is one kind of device, or one family of constraints. It holds all that the model knows of it."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence, Set
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import pyomo.environ as pyo
+
+from dispatchgap.case import Unit
+from dispatchgap.case.features import Feature
+from dispatchgap.case.schedule import Schedule
+from dispatchgap.formulation.core import Model
+
+Values = Iterable[tuple[pyo.Var, float]]
+"""Variables and their values. For a group of units a variable comes several times, and its values add up."""
+
+
+class Part(NamedTuple):
+    """A variable or an equation, in words and in LaTeX. `notation.py` explains the <<marks>> in it."""
+
+    words: str
+    tex: str
+
+
+class UnitSchedule(NamedTuple):
+    """One unit's hours. In a model of groups, `unit` is the one that stands for its group."""
+
+    unit: Unit
+    output: list[float]
+    on: list[bool]
+
+    def hours(self) -> Iterable[tuple[int, float, bool]]:
+        """The hour, from 1, with its output and status."""
+        return zip(range(1, len(self.on) + 1), self.output, self.on, strict=True)
+
+
+class Switched(NamedTuple):
+    """An output that lies from `least` to `most` times its status, which is a binary or a count of units."""
+
+    output: pyo.Var
+    status: pyo.Var
+    least: float
+    most: float
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    add: Callable[[Model], None]
+    """Adds its variables and rows, or nothing if the case does not need it."""
+    features: Set[Feature] = frozenset()
+    """Those that it models. A case with a feature that no block models is refused."""
+    values: Callable[[Model, Schedule, Sequence[UnitSchedule]], Values] | None = None
+    """What a schedule implies for each of its variables."""
+    read: Callable[[Model, Schedule], Schedule] | None = None
+    """The schedule so far, completed by the values of its variables."""
+    switched: Callable[[Model], Iterable[Switched]] | None = None
+    """These let the relaxation use perspective cuts."""
+    sets: Mapping[str, str] = field(default_factory=dict)
+    variables: Mapping[str, Part] = field(default_factory=dict)
+    symbols: Mapping[str, str] = field(default_factory=dict)
+    equations: Mapping[str, Part] = field(default_factory=dict)
+    basic_equations: Mapping[str, Part] = field(default_factory=dict)
+    """Those that differ in the basic formulation of commitment."""

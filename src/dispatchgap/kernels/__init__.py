@@ -1,0 +1,1 @@
+"""Compiled code: how it is compiled, the tables that it reads, and the curves and rules in that form."""

@@ -1,0 +1,1 @@
+"""The population methods, one file each, and the rules that they share."""

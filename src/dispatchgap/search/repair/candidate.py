@@ -1,0 +1,145 @@
+"""The shared repair: from any point of the unit box to a feasible schedule.
+
+A candidate holds each output scaled to [0, 1], hour by hour. With commitment a second half holds
+one gene per status, which asks for "on" above 0.5.
+"""
+
+from dispatchgap.kernels.marks import inlined, kernel, part
+from dispatchgap.kernels.rules.limits import EXACT, limits
+from dispatchgap.kernels.rules.reserve import reserve_offer
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.problem import Floats
+from dispatchgap.search.repair.hour import allowed, balance, ceiling_of, ramp_window, spare_reserve
+from dispatchgap.search.repair.statuses import adjust_capacity_targets, decode_status, reset_capacity_targets
+from dispatchgap.search.state import SearchState, copy, set_limits
+
+_SWEEPS = 12
+_COMMITMENTS = 5
+
+
+def dimension(tables: Tables) -> int:
+    return len(tables.demand) * len(tables.units) * (2 if tables.commitment else 1)
+
+
+@kernel
+def repair(tables: Tables, state: SearchState, x: Floats) -> float:
+    """Put x's repaired schedule into `state` and back into x. Returns the MW it still misses by."""
+    missed, conflicts = 0.0, 0
+    if tables.commitment:
+        reset_capacity_targets(tables, state)
+    for _ in range(_COMMITMENTS):
+        if tables.commitment:
+            conflicts = decode_status(tables, state, x[state.P.size :])
+            set_limits(tables, state)
+        missed = repair_outputs(tables, state, x)
+        if missed == 0 or not tables.commitment:
+            break
+        adjust_capacity_targets(tables, state)
+    encode_outputs(tables, state, x)
+    return missed + conflicts
+
+
+@kernel
+def repair_outputs(tables: Tables, state: SearchState, x: Floats) -> float:
+    """Make x's outputs feasible for the statuses in `state`.
+
+    A sweep settles the hours in order, each within the ramp window of the one just settled. An hour out
+    of reach is balanced regardless, and the next sweep, going back, draws its neighbours after it.
+    """
+    decode_outputs(tables, state, x)
+    hours, n, missed = len(state.P), len(tables.units), 0.0
+    for sweep in range(_SWEEPS if hours > 1 else 2):
+        forward, missed = sweep % 2 == 0, 0.0
+        for k in range(hours):
+            t = k if forward else hours - 1 - k
+            for i in range(n):
+                low, high = ramp_window(tables, state, t, i, forward, not forward)
+                p = allowed(tables, i, state.P[t, i], low, high, 0.0)
+                state.P[t, i], state.hour.low[i], state.hour.high[i] = p, low, high
+                if p < low - EXACT or p > high + EXACT:
+                    missed += max(low - p, p - high)
+                    state.hour.low[i] = state.hour.high[i] = p
+            if tables.reachable_reserve and not forward and k:
+                _prepare_reserve(tables, state, t)
+            state.targets[t].short = short = _settle(tables, state, t)
+            if short:
+                missed += abs(short)
+                copy(state.floor[t], state.hour.low)
+                copy(state.ceiling[t], state.hour.high)
+                _settle(tables, state, t)
+        if (
+            tables.reachable_reserve and not forward
+        ):  # Each hour's reserve was judged before its past had settled.
+            for t in range(hours):
+                missed += max(-spare_reserve(tables, state, t) - EXACT, 0.0)
+        if missed == 0:
+            break
+    return missed
+
+
+@kernel
+def repair_all(tables: Tables, state: SearchState, X: Floats) -> None:
+    for k in range(len(X)):
+        repair(tables, state, X[k])
+
+
+@inlined
+def decode_outputs(tables: Tables, state: SearchState, x: Floats) -> None:
+    n = len(tables.units)
+    for t in range(len(state.P)):
+        for i in range(n):
+            unit, share = tables.units[i], min(max(x[t * n + i], 0.0), 1.0)
+            x[t * n + i] = share
+            state.P[t, i] = unit.p_min + share * (unit.p_max - unit.p_min) if state.on[t, i] else 0.0
+
+
+@inlined
+def encode_outputs(tables: Tables, state: SearchState, x: Floats) -> None:
+    n = len(tables.units)
+    for t in range(len(state.P)):
+        for i in range(n):
+            unit = tables.units[i]
+            if state.on[t, i] and unit.p_max > unit.p_min:
+                x[t * n + i] = min(max((state.P[t, i] - unit.p_min) / (unit.p_max - unit.p_min), 0.0), 1.0)
+
+
+@inlined
+def _settle(tables: Tables, state: SearchState, t: int) -> float:
+    """Meet balance and reserve; returns the MW missing, negative for a surplus."""
+    short = balance(tables, state, t, -1)
+    lacking = -spare_reserve(tables, state, t)
+    if short == 0 and lacking > EXACT:
+        return _free_reserve(tables, state, t, lacking)
+    return short
+
+
+@part
+def _free_reserve(tables: Tables, state: SearchState, t: int, lacking: float) -> float:
+    """Shift output from units that lose reserve by it to units whose ramp caps their offer anyway."""
+    P = state.P[t]
+    for i in range(len(P)):
+        most = ceiling_of(tables, state, t, i)
+        knee = max(most - tables.units[i].most_reserve, 0.0)
+        if P[i] > knee and lacking > 0:
+            p = allowed(tables, i, max(P[i] - lacking, knee), state.hour.low[i], state.hour.high[i], -1.0)
+            lacking -= reserve_offer(tables.units[i], p, most) - reserve_offer(tables.units[i], P[i], most)
+            P[i] = p
+        state.hour.high[i] = min(state.hour.high[i], max(P[i], knee))
+    short = balance(tables, state, t, -1)
+    lacking = -spare_reserve(tables, state, t)
+    return short if short or lacking <= EXACT else lacking
+
+
+@part
+def _prepare_reserve(tables: Tables, state: SearchState, t: int) -> None:
+    """Raise the units that could reach more in the next hour by it, if that hour lacks reserve."""
+    lacking = -spare_reserve(tables, state, t + 1)
+    for i in range(len(tables.units)):
+        ramp, p = tables.units[i].ramp_up, state.P[t, i]
+        if state.on[t, i] and state.on[t + 1, i] and p + ramp < limits(tables, t + 1, i)[1]:
+            before = ceiling_of(tables, state, t + 1, i)
+            wanted = min(p + max(lacking, 0.0), limits(tables, t + 1, i)[1] - ramp)
+            state.P[t, i] = allowed(tables, i, wanted, state.hour.low[i], state.hour.high[i], 1.0)
+            lacking -= ceiling_of(tables, state, t + 1, i) - before
+            if lacking > -EXACT:
+                state.hour.low[i] = state.P[t, i]

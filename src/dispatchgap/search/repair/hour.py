@@ -1,0 +1,103 @@
+"""The rules of one hour, as the repair and the local moves need them."""
+
+import math
+
+from dispatchgap.kernels.marks import inlined, kernel, part
+from dispatchgap.kernels.rules.balance import delivery, shortage, step_for
+from dispatchgap.kernels.rules.limits import EXACT, in_zone, limits
+from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
+from dispatchgap.kernels.rules.reserve import reserve_ceiling, reserve_offer
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.search.state import SearchState
+
+
+@inlined
+def allowed(tables: Tables, i: int, p: float, low: float, high: float, push: float) -> float:
+    """Bring p into [low, high], then out of a zone: by its nearer edge, or the one that `push` points to."""
+    p = min(max(p, low), high)
+    z = in_zone(tables, i, p)
+    if z < 0:
+        return p
+    below: float = tables.zones[z, 0]
+    above: float = tables.zones[z, 1]
+    upwards = push > 0 if push else above - p < p - below
+    return above if below < low - EXACT or (upwards and above <= high + EXACT) else below
+
+
+@inlined
+def ceiling_of(tables: Tables, state: SearchState, t: int, i: int) -> float:
+    """The most output plus reserve of unit i in hour t."""
+    most = limits(tables, t, i)[1]
+    if not tables.reachable_reserve:
+        return most
+    return reserve_ceiling(tables.units[i], most, t, state.P[:, i], state.on[:, i])
+
+
+@inlined
+def spare_reserve(tables: Tables, state: SearchState, t: int) -> float:
+    """Reserve offered beyond what hour t requires."""
+    return _spare_reserve(tables, state, t) if tables.reserve[t] else math.inf
+
+
+@part
+def _spare_reserve(tables: Tables, state: SearchState, t: int) -> float:
+    spare: float = -tables.reserve[t]
+    for i in range(len(tables.units)):
+        if state.on[t, i]:
+            spare += reserve_offer(tables.units[i], state.P[t, i], ceiling_of(tables, state, t, i))
+    return spare
+
+
+@kernel
+def keeps_reachable_reserve(tables: Tables, state: SearchState, first: int, end: int) -> bool:
+    """Whether reserve holds after hours first..end-1 have changed, where it depends on the hour before."""
+    if tables.reachable_reserve:
+        for t in range(first, min(end + 1, len(state.P))):
+            if spare_reserve(tables, state, t) < -10 * EXACT:
+                return False
+    return True
+
+
+@inlined
+def ramp_window(
+    tables: Tables, state: SearchState, t: int, i: int, before: bool, after: bool
+) -> tuple[float, float]:
+    """The outputs open to unit i in hour t, if the hour before and the hour after stay as they are."""
+    low, high = state.floor[t, i], state.ceiling[t, i]
+    if before and t > 0 and state.on[t, i] and state.on[t - 1, i]:
+        least, most = next_outputs(tables.units[i], state.P[t - 1, i])
+        low, high = max(low, least), min(high, most)
+    if after and t + 1 < len(state.P) and state.on[t, i] and state.on[t + 1, i]:
+        least, most = previous_outputs(tables.units[i], state.P[t + 1, i])
+        low, high = max(low, least), min(high, most)
+    return low, high
+
+
+@part
+def balance(tables: Tables, state: SearchState, t: int, first: int) -> float:
+    """Meet the balance within state.hour.low and state.hour.high, and return the MW still missing.
+
+    Units take up the shortage one after another, each all that it can, so most keep the output that the
+    search gave them. They start from unit `first`; if that is negative, the shortage's digits pick it.
+    """
+    P, n, lossy = state.P[t], len(tables.units), len(tables.B) > 0
+    short = shortage(tables, t, P, state.hour.flow)
+    i = first if first >= 0 else int(abs(short) * 1048576) % n
+    may_jump = n
+    for k in range(6 * n if len(tables.zones) else 2 * n):
+        if abs(short) <= EXACT:
+            return 0.0
+        delivered, own_loss = delivery(tables, i, state.hour.flow[i])
+        step = step_for(short, delivered, own_loss)
+        # If a whole round was not enough, one unit jumps over its zone and the others get a round to follow.
+        jumps = k >= may_jump and in_zone(tables, i, P[i] + step) >= 0
+        p = allowed(tables, i, P[i] + step, state.hour.low[i], state.hour.high[i], step if jumps else 0.0)
+        if jumps and p != P[i]:
+            may_jump = k + n + 1
+        step, P[i] = p - P[i], p
+        short -= (delivered - own_loss * step) * step
+        if lossy and step:
+            for j in range(n):
+                state.hour.flow[j] += tables.B[i, j] * step
+        i = i + 1 if i + 1 < n else 0
+    return short if abs(short) > EXACT else 0.0

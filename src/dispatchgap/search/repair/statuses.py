@@ -1,0 +1,112 @@
+"""Decode status genes into a commitment that keeps minimum times, capacity and reserve."""
+
+import math
+
+from dispatchgap.kernels.marks import inlined, part
+from dispatchgap.kernels.rules.limits import EXACT, limits
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.problem import Floats
+from dispatchgap.search.state import SearchState
+
+
+@part
+def reset_capacity_targets(tables: Tables, state: SearchState) -> None:
+    """Ask only for what every feasible commitment has, so that a feasible one decodes to itself."""
+    for t in range(len(state.P)):
+        lossy = len(tables.B) > 0
+        state.targets[t].least_capacity = 0.0 if lossy else tables.demand[t] + tables.reserve[t]
+        state.targets[t].most_minimum = math.inf if lossy else tables.demand[t]
+
+
+@part
+def adjust_capacity_targets(tables: Tables, state: SearchState) -> None:
+    """After a failed dispatch, ask for more capacity where it fell short and less where it had a surplus."""
+    for t in range(len(state.P)):
+        hour = state.targets[t]
+        capacity, minimum = _running_range(tables, state, t)
+        if hour.short > 0:
+            hour.least_capacity = capacity + hour.short
+        elif hour.short < 0:
+            hour.most_minimum = minimum + hour.short
+
+
+@part
+def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
+    """Fill state.on hour by hour. Genes that were overruled are mirrored, so that they agree.
+
+    Returns the hours in which a unit that must run is not allowed to, which no gene can mend.
+    """
+    n, conflicts = len(tables.units), 0
+    for t in range(len(state.P)):
+        wish = genes[t * n : (t + 1) * n]
+        for i in range(n):
+            wish[i] = min(max(wish[i], 0.0), 1.0)
+            wanted = wish[i] > 0.5 or tables.units[i].must_run != 0
+            state.on[t, i] = wanted if _earliest_change(tables, state, t, i, wanted) == t else not wanted
+            state.hour.touched[i] = False
+            conflicts += tables.units[i].must_run and not state.on[t, i]
+        for _ in range(n):
+            capacity, minimum = _running_range(tables, state, t)
+            too_many = minimum > state.targets[t].most_minimum + EXACT
+            too_few = capacity < state.targets[t].least_capacity - EXACT
+            if not (too_many or too_few) or not _switch_one(tables, state, t, wish, not too_many):
+                break
+    for k in range(len(genes)):
+        on = state.on[k // n, k % n]
+        if on != (genes[k] > 0.5):
+            genes[k] = max(1 - genes[k], 0.501) if on else 1 - genes[k]
+    return conflicts
+
+
+@inlined
+def _running_range(tables: Tables, state: SearchState, t: int) -> tuple[float, float]:
+    capacity = minimum = 0.0
+    for i in range(len(tables.units)):
+        if state.on[t, i]:
+            least, most = limits(tables, t, i)
+            capacity, minimum = capacity + most, minimum + max(least, tables.units[i].p_min)
+    return capacity, minimum
+
+
+@inlined
+def _switch_one(tables: Tables, state: SearchState, t: int, wish: Floats, on: bool) -> bool:
+    """Switch the unit whose gene leans most that way, preferring one whose past can stay as it is."""
+    chosen, since, best = -1, t, -math.inf
+    for i in range(len(wish)):
+        if state.on[t, i] != on and not state.hour.touched[i]:
+            first = _earliest_change(tables, state, t, i, on)
+            merit = (wish[i] if on else -wish[i]) - (first < t)
+            if first >= 0 and merit > best:
+                chosen, since, best = i, first, merit
+    if chosen >= 0:
+        state.hour.touched[chosen] = True
+        for s in range(since, t + 1):
+            state.on[s, chosen] = on
+    return chosen >= 0
+
+
+@part
+def _earliest_change(tables: Tables, state: SearchState, t: int, i: int, on: bool) -> int:
+    """The hour from which unit i needs the status `on` in order to have it in hour t.
+
+    That is t if it is free to, an earlier hour if its last switch must be undone, and -1 if it cannot.
+    """
+    unit = tables.units[i]
+    if unit.must_run and not on:
+        return -1
+    if t == 0 and unit.initial_status == 0:
+        return t
+    if (state.on[t - 1, i] if t else unit.initial_status > 0) == on:
+        return t
+    if on and unit.startup < unit.p_min:
+        return -1
+    if not on and (t < unit.first_stop or (t > 0 and unit.shutdown < unit.p_min)):
+        return -1
+    needed, since = unit.min_down if on else unit.min_up, t
+    while since > 0 and t - since < needed and state.on[since - 1, i] != on:
+        since -= 1
+    if t - since >= needed:
+        return t
+    if since > 0 or (unit.initial_status != 0 and (unit.initial_status > 0) == on):
+        return since
+    return t if unit.initial_status == 0 or t + abs(unit.initial_status) >= needed else -1

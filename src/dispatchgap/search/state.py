@@ -1,0 +1,113 @@
+"""The schedule that a search works on, and its counted pricing."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchgap.kernels.evaluate import schedule_value, unit_value
+from dispatchgap.kernels.marks import by_reference, inlined, kernel
+from dispatchgap.kernels.records import Records, records
+from dispatchgap.kernels.rules.limits import limits
+from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.problem import Flags, Floats
+from dispatchgap.search.budget import new_budget, spend
+
+
+@by_reference
+class HourScratch(NamedTuple):
+    """By unit, for the hour at hand. Kernels cannot allocate, so they keep such arrays here."""
+
+    low: Floats
+    high: Floats
+    """The outputs within which the unit may move."""
+    flow: Floats
+    """B·P."""
+    touched: Flags
+    """Whether its status was changed."""
+
+
+@by_reference
+class SearchState(NamedTuple):
+    """All that one thread of a search changes."""
+
+    P: Floats
+    on: Flags
+    floor: Floats
+    ceiling: Floats
+    """By hour and unit: the outputs that limits, history, starts and stops allow."""
+    hourly: Floats
+    """Each hour's value when the schedule was last priced."""
+    targets: Records
+    """By hour: the MW still missing, and the capacity and minimum output that a commitment must keep to."""
+    hour: HourScratch
+    budget: Records
+
+
+def new_state(tables: Tables, evaluations: int | None) -> SearchState:
+    hours, n = shape = (len(tables.demand), len(tables.units))
+    state = SearchState(
+        P=np.zeros(shape),
+        on=np.ones(shape, dtype=bool),
+        floor=np.zeros(shape),
+        ceiling=np.zeros(shape),
+        hourly=np.zeros(hours),
+        targets=records(hours, "short least_capacity most_minimum"),
+        hour=HourScratch(np.zeros(n), np.zeros(n), np.zeros(n), np.zeros(n, dtype=bool)),
+        budget=new_budget(None if evaluations is None else evaluations * hours * n),
+    )
+    set_limits(tables, state)
+    return state
+
+
+@kernel
+def set_limits(tables: Tables, state: SearchState) -> None:
+    """Fill floor and ceiling for the statuses in `state`, carrying each limit along the ramps."""
+    hours = len(state.P)
+    for i in range(len(tables.units)):
+        unit = tables.units[i]
+        low, high = 0.0, unit.p_max
+        if unit.initial_status < 0:
+            high = unit.startup
+        elif unit.initial_output >= 0:
+            low, high = next_outputs(unit, unit.initial_output)
+        for t in range(hours):
+            if state.on[t, i]:
+                least, most = limits(tables, t, i)
+                state.floor[t, i] = max(low, unit.p_min, least)
+                state.ceiling[t, i] = min(high, unit.p_max, most)
+                low = next_outputs(unit, state.floor[t, i])[0]
+                high = next_outputs(unit, state.ceiling[t, i])[1]
+            else:
+                state.floor[t, i] = state.ceiling[t, i] = 0.0
+                low, high = 0.0, unit.startup
+        for t in range(hours - 2, -1, -1):
+            low = previous_outputs(unit, state.floor[t + 1, i])[0]
+            high = previous_outputs(unit, state.ceiling[t + 1, i])[1] if state.on[t + 1, i] else unit.shutdown
+            state.ceiling[t, i] = min(state.ceiling[t, i], high)
+            if state.on[t, i]:
+                state.floor[t, i] = max(state.floor[t, i], low)
+
+
+@inlined
+def price_unit(tables: Tables, state: SearchState, t: int, i: int, p: float) -> float:
+    """One counted curve value; infinite once the budget is spent."""
+    return unit_value(tables, t, i, p) if spend(state.budget, 1) else math.inf
+
+
+@inlined
+def price_schedule(tables: Tables, state: SearchState) -> float:
+    """One counted evaluation; infinite once the budget is spent."""
+    return (
+        schedule_value(tables, state.P, state.on, state.hourly)
+        if spend(state.budget, state.P.size)
+        else math.inf
+    )
+
+
+@inlined
+def copy(source: Floats | Flags, target: Floats | Flags) -> None:
+    """target[:] = source, which would need to allocate."""
+    for k in range(len(source)):
+        target[k] = source[k]

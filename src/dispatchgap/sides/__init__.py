@@ -1,1 +1,0 @@
-"""The exact side and the metaheuristic side of a solve, and the referee that both report to."""

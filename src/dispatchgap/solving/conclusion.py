@@ -1,0 +1,146 @@
+"""Turn a finished run into its result."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from dispatchgap.analysis.diagnosis import diagnose, is_infeasible
+from dispatchgap.analysis.prices import prices_of
+from dispatchgap.case.features import in_words
+from dispatchgap.engine.entry import Accepted
+from dispatchgap.engine.run import LAST_STEP, Run
+from dispatchgap.problem.capabilities import DIAGNOSIS
+from dispatchgap.problem.caps import emitted
+from dispatchgap.result import Result, Status
+from dispatchgap.versions import versions
+
+
+def conclude(run: Run, method: str) -> Result:
+    """`method` is named in the result if no method has found a schedule."""
+    run.cross_validate()
+    result = _without_schedule(run, method)
+    if best := run.referee.best:
+        result = _with_schedule(result, run, best)
+    elif run.referee.infeasible:
+        result = _with_diagnosis(result, run)
+    _add_notes(run)
+    return replace(
+        result, seconds=run.clock.elapsed, notes=tuple(run.referee.notes), interrupted=run.interrupted
+    )
+
+
+def _without_schedule(run: Run, method: str) -> Result:
+    job, referee, problem = run.job, run.referee, run.problem
+    commitment = problem.case.commitment
+    bound = referee.strongest.bound if referee.lower_bound is not None or referee.infeasible else None
+    roots = [entry.root_relaxation for entry in referee.entries if entry.root_relaxation is not None]
+    return Result(
+        status=Status.NO_SOLUTION,
+        lower_bound=referee.lower_bound,
+        gap=referee.gap,
+        gap_tolerance=referee.tolerance,
+        minimised=problem.description,
+        formulation=problem.formulation if commitment else None,
+        root_relaxation=roots[0] if roots and commitment and not referee.infeasible else None,
+        emission_caps={cap.label: cap.limit for cap in problem.caps},
+        ends=problem.ends._asdict() if problem.ends else None,
+        units=tuple(unit.name for unit in problem.case.units),
+        method=method,
+        bound_method=bound.source if bound else None,
+        bound_evidence=bound.evidence if bound else None,
+        why="" if job.edited else job.why,
+        seed=job.options.seed if job.options.searches else None,
+        evaluations=run.effort.evaluations,
+        history=run.effort.history,
+        raw_violation=run.effort.raw_violation,
+        iterates=tuple(_iterates(run)),
+        seconds=run.clock.elapsed,
+        versions=versions(),
+        cross_validation=referee.runs(),
+        trace=referee.trace(run.clock.began),
+        _problem=job.stated,
+    )
+
+
+def _iterates(run: Run) -> Iterator[dict[str, Any]]:
+    MW = run.job.rescaled.megawatts
+    for entry in run.referee.entries:
+        for hour, lam, output, mismatch in entry.iterates:
+            yield {
+                "hour": hour,
+                "lambda": lam / MW,
+                "output": [p * MW for p in output],
+                "mismatch": mismatch * MW,
+            }
+
+
+def _with_schedule(result: Result, run: Run, best: Accepted) -> Result:
+    checked = best.checked
+    schedule = run.job.rescaled.to_original(best.schedule)
+    normalised = None
+    if ends := run.problem.ends:
+        cost, emission = ends.normalised(checked.cost, emitted(checked.emissions, run.problem.gas))
+        normalised = {"cost": cost, "emission": emission}
+    return replace(
+        result,
+        status=Status.OPTIMAL if run.referee.proved else Status.FEASIBLE,
+        method=best.method,
+        objective=best.value,
+        cost=checked.cost,
+        emissions=checked.emissions,
+        normalised=normalised,
+        output=schedule.output,
+        on=schedule.on,
+        losses=checked.losses,
+        prices=run.compute(partial(prices_of, run, best)),
+        _devices=schedule.devices,
+    )
+
+
+def _with_diagnosis(result: Result, run: Run) -> Result:
+    problem, features = run.problem, run.job.structure.features
+    clock = run.clock.at_least(LAST_STEP)
+    result = replace(result, status=Status.INFEASIBLE, diagnosis=f"hour {problem.case.hours} or earlier")
+    if not DIAGNOSIS.fits(features):
+        return replace(result, diagnosis=f"no schedule keeps all the rules; {DIAGNOSIS.obstacle(features)}")
+
+    def diagnosed() -> Result:
+        if run.job.edited and not is_infeasible(problem.case, problem.caps, clock):
+            text = "no schedule meets the added constraints and bounds together with the case's own"
+            return replace(result, diagnosis=text)
+        cause = diagnose(run.job.stated, run.referee.strongest.bound.unmet_cap, clock)
+        place = {"hour": cause.hour, "megawatts": cause.megawatts, "rule": cause.rule}
+        return replace(result, diagnosis=cause.text, cause=place)
+
+    return run.compute(diagnosed) or result
+
+
+def _add_notes(run: Run) -> None:
+    referee = run.referee
+    if referee.best:
+        _note_accuracy(run, referee.best)
+    for entry in referee.entries:
+        if entry.best is None and not referee.infeasible and referee.answers_with in (None, entry):
+            referee.note(f"{entry.method} found no feasible schedule before it stopped.")
+
+
+def _note_accuracy(run: Run, best: Accepted) -> None:
+    referee, bound = run.referee, run.referee.strongest.bound
+    if referee.contradiction:
+        referee.note(
+            "There is no bound. The schedule keeps the rules only within the checker's tolerance, "
+            "and none that keeps them exactly is as good."
+        )
+    if referee.lower_bound is None:
+        return
+    size = 1.0 if run.problem.ends else abs(best.value)
+    if referee.gap == 0 and referee.lower_bound < best.value:
+        referee.note("The objective and the bound are 0 but for round-off, so the gap is given as 0.")
+    elif bound.lowered_by > 0.01 * max(referee.tolerance, 1e-6) * size:
+        referee.note(
+            "The objective's terms span more than HiGHS can resolve, so its bound was lowered by "
+            f"{bound.lowered_by:.3g}, which is what its tolerances can hide."
+        )
+    if bound.dropped and not referee.proved:
+        referee.note(f"The bound leaves out {in_words(bound.dropped)}, which may widen the gap.")
