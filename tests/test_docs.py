@@ -128,7 +128,9 @@ def test_every_key_and_name_is_documented():
 
 @pytest.mark.parametrize("method", [*(m for m in POPULATION_METHODS if m != "appfpa"), "nsga2", "corridor"])
 def test_documented_defaults(method):
-    name, package = ("methods.md", "search") if method in POPULATION_METHODS else ("fronts.md", "pareto")
+    name, package = (
+        ("methods.md", "search.population") if method in POPULATION_METHODS else ("fronts.md", "pareto")
+    )
     (row,) = (line for line in page(name).splitlines() if line.startswith(f"| `{method}` |"))
     documented = {name: float(value) for name, value in re.findall(r"`(\w+)` \**([\d.]+)", row)}
     assert documented == import_module(f"dispatchgap.{package}.{method}").Parameters()._asdict()

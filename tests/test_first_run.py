@@ -67,6 +67,7 @@ def test_plain_python_and_compiled_code_agree(nothing_compiled, monkeypatch, cas
 
 def test_an_attempt_without_a_proof_is_followed_by_a_compiled_run(nothing_compiled, monkeypatch):
     monkeypatch.setattr(preparation, "_ATTEMPT", 1e-9)
+    monkeypatch.setattr("dispatchgap.engine.exact_side._FIRST_STEP", 0.0)
 
     result = dg.solve(dg.load_case("walters3"))
 

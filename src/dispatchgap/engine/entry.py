@@ -48,10 +48,14 @@ class Entry:
     """Of a search."""
     iterates: Sequence["Iterate"] = ()
     """Of the lambda iteration."""
+    lowered_by: float = 0.0
+    """Of the last bound from a solver's branching, even if another bound is higher."""
     root_relaxation: float | None = None
     """The value of the LP, before any branching or cut."""
 
     def raise_bound(self, bound: Bound) -> None:
+        if bound.evidence == "solver":
+            self.lowered_by = bound.lowered_by
         bound = bound.plus(-self.cancellation)
         if bound.value > self.bound.value:
             self.bound = bound

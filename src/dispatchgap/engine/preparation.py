@@ -1,5 +1,6 @@
 """Get the kernels of a job ready before its clock starts, or let a small job do without them."""
 
+import sys
 import time
 from dataclasses import replace
 from functools import partial
@@ -23,6 +24,9 @@ _ATTEMPT = 4.0
 _ALL_ATTEMPTS = 10.0
 """Once a process has spent this many seconds on such attempts, compiling pays."""
 
+_SMALL_AND_CONVEX, _FIRST_ATTEMPTS = 10, 2.0
+"""Up to this size, and for this many seconds, a convex job does not even load its kernels from the cache."""
+
 _attempts: list[float] = []
 """The seconds of each attempt so far."""
 
@@ -36,8 +40,10 @@ def prepare(job: Job) -> None:
 def prepare_and_run(job: Job) -> Run:
     """If its kernels are not compiled yet, a small job first tries to reach a proof in plain Python."""
     ipopt.available()
-    if _may_interpret(job) and not_yet_compiled(_warm_ups(job)) and (run := _attempt(job)):
-        return run
+    if _may_interpret(job) and (_is_quicker_than_loading(job) or not_yet_compiled(_warm_ups(job))):
+        run = _attempt(job)
+        if run is not None:
+            return run
     prepare(job)
     return run_job(job)
 
@@ -68,6 +74,18 @@ def _may_interpret(job: Job) -> bool:
         and job.route is not Route.DECOMPOSITION
         and case.hours * len(case.units) <= _SMALL
         and sum(_attempts) < _ALL_ATTEMPTS
+    )
+
+
+def _is_quicker_than_loading(job: Job) -> bool:
+    """A convex job needs kernels only for a short cross-check, and importing Numba takes longer than that."""
+    case, structure = job.stated.case, job.structure
+    return (
+        job.runs_hybrid
+        and not (structure.nonconvex or structure.discrete)
+        and case.hours * len(case.units) <= _SMALL_AND_CONVEX
+        and "numba" not in sys.modules
+        and sum(_attempts) < _FIRST_ATTEMPTS
     )
 
 

@@ -36,6 +36,7 @@ class Referee:
         self._rescaled, self._caps = rescaled or Rescaled(problem, problem.case), problem.caps
         self._sizes = TermSizes(problem)
         self._missed: tuple[Accepted | None, float] = (None, 0.0)
+        self._settled: tuple[object, bool] = (None, False)
         self.entries: list[Entry] = []
         self.notes: list[str] = []
         self.checking = 0.0
@@ -167,7 +168,15 @@ class Referee:
         )
 
     def settled(self) -> bool:
-        """Whether further work could change the verdict."""
+        """Whether no further work could change the verdict. Clocks ask very often, so the answer is kept."""
+        state = [self.tolerance, *((len(entry.found), entry.bound.value) for entry in self.entries)]
+        known, answer = self._settled
+        if state != known:
+            answer = self._is_settled()
+            self._settled = state, answer
+        return answer
+
+    def _is_settled(self) -> bool:
         if (best := self.best) and best.value <= self._good_enough:
             return True
         return self.proved or self.infeasible or self.contradiction is not None

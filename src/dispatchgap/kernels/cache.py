@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 from dispatchgap.kernels.sources import source_digest
 
@@ -26,6 +27,12 @@ class KernelCache(FunctionCache):  # type: ignore[misc]
         python = f"py{sys.version_info.major}{sys.version_info.minor}{getattr(sys, 'abiflags', '')}"
         name = f"{self._stem}.{function.__name__}-{self._digest}.{python}"
         self._cache_file = IndexDataCacheFile(self.cache_path, name, self._digest)
+
+    def load_overload(self, signature: Any, target: Any) -> Any:
+        """Numba would first import all that it needs to compile, which takes longer than the loading."""
+        rtsys.initialize(target)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, target)
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(OSError):  # On a full disk the kernel still runs, and is compiled again next time.

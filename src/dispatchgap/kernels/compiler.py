@@ -44,7 +44,7 @@ def compile_kernel(function: Function) -> Function:
             _register(*FUNCTIONS.pop())
         while NAMED_TUPLES:
             pass_by_reference(NAMED_TUPLES.pop())
-    dispatcher: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    dispatcher: Any = numba.njit(nogil=True, pipeline_class=_KernelCompiler, **_OPTIONS)(function)
     try:
         dispatcher._cache = KernelCache(function)  # What cache=True does with Numba's own class.
     except RuntimeError:  # Neither the install nor the user's cache folder is writable.
@@ -81,6 +81,25 @@ class _Unoptimised(JITCodeLibrary):  # type: ignore[misc]
 
     def _finalize_final_module(self) -> None:
         self._finalized = True
+
+
+class _Whole(JITCodeLibrary):  # type: ignore[misc]
+    """The LLVM code of a kernel, with all that it calls."""
+
+    def _optimize_final_module(self) -> None:
+        # LLVM draws no conclusions from the code of a function that another module might replace.
+        for function in self._final_module.functions:
+            if function.linkage.name == "linkonce_odr":
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _KernelCompiler(compiler.Compiler):  # type: ignore[misc,name-defined]
+    def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
+        if library is None:
+            library = _Whole(target.codegen(), "kernel")
+            library.enable_object_caching()
+        super().__init__(typing, target, library, *others)
 
 
 def _register(called: Function, function: Function, options: Mapping[str, Any]) -> None:

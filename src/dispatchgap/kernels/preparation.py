@@ -13,6 +13,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from threading import Thread
 
+from dispatchgap.collector import collector_paused
+
 WarmUp = Callable[[], None]
 """It must be possible to pickle it."""
 
@@ -41,7 +43,7 @@ def compile_kernels(warm_ups: Sequence[WarmUp], processes: int) -> None:
 
     first, *others = missing
     children = min(processes - 1, len(others)) if has_cache() else 0
-    with ExitStack() as stack:
+    with ExitStack() as stack, collector_paused():
         for k in range(children):
             with suppress(OSError):  # Whatever a child has not done is compiled here afterwards.
                 stack.enter_context(_child(others[k::children]))

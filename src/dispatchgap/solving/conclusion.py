@@ -134,13 +134,14 @@ def _note_accuracy(run: Run, best: Accepted) -> None:
         )
     if referee.lower_bound is None:
         return
+    lowered_by = max(entry.lowered_by for entry in referee.entries)
     size = 1.0 if run.problem.ends else abs(best.value)
     if referee.gap == 0 and referee.lower_bound < best.value:
         referee.note("The objective and the bound are 0 but for round-off, so the gap is given as 0.")
-    elif bound.lowered_by > 0.01 * max(referee.tolerance, 1e-6) * size:
+    elif lowered_by > 0.01 * max(referee.tolerance, 1e-6) * size:
         referee.note(
             "The objective's terms span more than HiGHS can resolve, so its bound was lowered by "
-            f"{bound.lowered_by:.3g}, which is what its tolerances can hide."
+            f"{lowered_by:.3g}, which is what its tolerances can hide."
         )
     if bound.dropped and not referee.proved:
         referee.note(f"The bound leaves out {in_words(bound.dropped)}, which may widen the gap.")

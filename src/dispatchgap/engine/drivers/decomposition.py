@@ -75,7 +75,10 @@ class DecompositionDriver:
                 started = clock.elapsed
                 local.finish(bound.schedule, clock)
                 finishing += clock.elapsed - started
-                next_finish = 5 * finishing  # Ipopt gets a fifth of the time.
+                # Ipopt gets a fifth of the time, or less while the search has the better schedule.
+                own, least = self._entry.best, referee.least
+                is_behind = own is not None and least is not None and own.value > least.value
+                next_finish = (15 if is_behind else 5) * finishing
             if clock.elapsed > reviewed:
                 gap = referee.gap
                 more &= gap is None or gap_then is None or gap < 0.99 * gap_then

@@ -3,13 +3,13 @@
 import math
 from typing import Any
 
-from dispatchgap.kernels.marks import part
+from dispatchgap.kernels.marks import inlined, part
 
 NO_STOP = 0
 """In place of the hour of a stop: the unit has not stopped within the horizon."""
 
 
-@part
+@inlined
 def start_price(tiers: Any, pglib: bool, initial_status: int, t: int, stop: int) -> float:
     """Of a start in hour t after a stop in hour `stop`.
 

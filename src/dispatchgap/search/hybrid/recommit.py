@@ -33,8 +33,9 @@ def recommit(
             break
         encode_outputs(tables, state, x)
         genes = x[hours * n :]
-        for k in range(hours * n):  # The genes' sizes decide which unit steps in where one is needed.
-            genes[k] = 0.5 * state.on[k // n, k % n] + 0.05 + 0.4 * rng.random()
+        for t in range(hours):  # The genes' sizes decide which unit is started where one is needed.
+            for i in range(n):
+                genes[t * n + i] = 0.5 * state.on[t, i] + 0.05 + 0.4 * rng.random()
         i = index(rng, n)
         first, end, on = _block(state.on, i, rng)
         partner = index(rng, n) if rng.random() < 0.5 else i

@@ -42,9 +42,14 @@ def spare_reserve(tables: Tables, state: SearchState, t: int) -> float:
 @part
 def _spare_reserve(tables: Tables, state: SearchState, t: int) -> float:
     spare: float = -tables.reserve[t]
-    for i in range(len(tables.units)):
-        if state.on[t, i]:
-            spare += reserve_offer(tables.units[i], state.P[t, i], ceiling_of(tables, state, t, i))
+    if tables.reachable_reserve:  # One loop would do, but it would be slower in the usual case.
+        for i in range(len(tables.units)):
+            if state.on[t, i]:
+                spare += reserve_offer(tables.units[i], state.P[t, i], ceiling_of(tables, state, t, i))
+    else:
+        for i in range(len(tables.units)):
+            offer = reserve_offer(tables.units[i], state.P[t, i], limits(tables, t, i)[1])
+            spare += offer if state.on[t, i] else 0.0
     return spare
 
 

@@ -42,7 +42,9 @@ def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
         for i in range(n):
             wish[i] = min(max(wish[i], 0.0), 1.0)
             wanted = wish[i] > 0.5 or tables.units[i].must_run != 0
-            state.on[t, i] = wanted if _earliest_change(tables, state, t, i, wanted) == t else not wanted
+            is_unchanged = t > 0 and state.on[t - 1, i] == wanted
+            is_allowed = is_unchanged or _earliest_change(tables, state, t, i, wanted) == t
+            state.on[t, i] = wanted if is_allowed else not wanted
             state.hour.touched[i] = False
             conflicts += tables.units[i].must_run and not state.on[t, i]
         for _ in range(n):
@@ -51,10 +53,11 @@ def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
             too_few = capacity < state.targets[t].least_capacity - EXACT
             if not (too_many or too_few) or not _switch_one(tables, state, t, wish, not too_many):
                 break
-    for k in range(len(genes)):
-        on = state.on[k // n, k % n]
-        if on != (genes[k] > 0.5):
-            genes[k] = max(1 - genes[k], 0.501) if on else 1 - genes[k]
+    for t in range(len(state.P)):
+        for i in range(n):
+            k = t * n + i
+            if state.on[t, i] != (genes[k] > 0.5):
+                genes[k] = max(1 - genes[k], 0.501) if state.on[t, i] else 1 - genes[k]
     return conflicts
 
 
