@@ -94,7 +94,7 @@ class _Whole(JITCodeLibrary):  # type: ignore[misc]
         super()._optimize_final_module()
 
 
-class _KernelCompiler(compiler.Compiler):  # type: ignore[misc,name-defined]
+class _KernelCompiler(compiler.Compiler):  # type: ignore[misc]
     def __init__(self, typing: Any, target: Any, library: Any, *others: Any) -> None:
         if library is None:
             library = _Whole(target.codegen(), "kernel")
