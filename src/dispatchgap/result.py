@@ -103,7 +103,7 @@ class Result(Displayed):
 
     @property
     def case(self) -> Case:
-        return self._problem.case
+        return self._problem.stated
 
     def to_dict(self) -> dict[str, Any]:
         """The result as plain JSON values."""
@@ -113,6 +113,7 @@ class Result(Displayed):
             **{name: table.tolist() for name, table in self._devices.items()},
             "case": self.case.name,
             "demand": list(self.case.demand),
+            "period_hours": self.case.period_hours,
         }
 
     def save(self, path: str | PathLike[str]) -> None:

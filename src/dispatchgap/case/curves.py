@@ -5,16 +5,16 @@ from typing import Annotated, Self
 from pydantic import model_validator
 
 from dispatchgap.case.features import Basic, Detail, Feature
-from dispatchgap.case.fields import MW, PER_MW, Duration, NonNegative, Number, Power, Record
+from dispatchgap.case.fields import MW, PER_MW, Duration, NonNegative, Number, Power, Record, Time
 
 
 class Polynomial(Record):
     """constant + linear·P + quadratic·P² + cubic·P³"""
 
-    constant: Annotated[Number, Basic.DATA] = 0.0
-    linear: Annotated[Number, Basic.DATA, PER_MW] = 0.0
-    quadratic: Annotated[Number, Basic.DATA, Power(-2)] = 0.0
-    cubic: Annotated[Number, Feature.CUBIC, Power(-3)] = 0.0
+    constant: Annotated[Number, Basic.DATA, Time.PER_HOUR] = 0.0
+    linear: Annotated[Number, Basic.DATA, PER_MW, Time.PER_HOUR] = 0.0
+    quadratic: Annotated[Number, Basic.DATA, Power(-2), Time.PER_HOUR] = 0.0
+    cubic: Annotated[Number, Feature.CUBIC, Power(-3), Time.PER_HOUR] = 0.0
 
     @property
     def coefficients(self) -> tuple[float, float, float, float]:
@@ -24,7 +24,7 @@ class Polynomial(Record):
 class CostCurve(Polynomial):
     """The polynomial + |valve_amplitude·sin(valve_frequency·(p_min - P))|"""
 
-    valve_amplitude: Annotated[Number, Feature.VALVE_POINTS] = 0.0
+    valve_amplitude: Annotated[Number, Feature.VALVE_POINTS, Time.PER_HOUR] = 0.0
     valve_frequency: Annotated[Number, Feature.VALVE_POINTS, PER_MW] = 0.0
 
     @property
@@ -38,15 +38,15 @@ class CostCurve(Polynomial):
 class EmissionCurve(Polynomial):
     """The polynomial + exp_scale·exp(exp_rate·P)"""
 
-    exp_scale: Annotated[Number, Detail(Feature.EMISSIONS)] = 0.0
+    exp_scale: Annotated[Number, Detail(Feature.EMISSIONS), Time.PER_HOUR] = 0.0
     exp_rate: Annotated[Number, Detail(Feature.EMISSIONS), PER_MW] = 0.0
 
 
 class Fuel(Record):
     """A cost curve and the outputs at which it applies."""
 
-    p_min: Annotated[NonNegative, Detail(Feature.FUELS), MW]
-    p_max: Annotated[NonNegative, Detail(Feature.FUELS), MW]
+    p_min: Annotated[Number, Detail(Feature.FUELS), MW]
+    p_max: Annotated[Number, Detail(Feature.FUELS), MW]
     cost: Annotated[CostCurve, Detail(Feature.FUELS)]
 
     @model_validator(mode="after")
@@ -58,14 +58,14 @@ class Fuel(Record):
 class CostPoint(Record):
     """A corner of a piecewise-linear cost curve: the whole cost of an hour at this output."""
 
-    output: Annotated[NonNegative, Detail(Feature.PIECEWISE_COSTS), MW]
-    cost: Annotated[Number, Detail(Feature.PIECEWISE_COSTS)]
+    output: Annotated[Number, Detail(Feature.PIECEWISE_COSTS), MW]
+    cost: Annotated[Number, Detail(Feature.PIECEWISE_COSTS), Time.PER_HOUR]
 
 
 class StartCost(Record):
     """The cost of a start after at least this many hours off."""
 
-    hours_off: Annotated[Duration, Detail(Feature.COMMITMENT)]
+    hours_off: Annotated[Duration, Detail(Feature.COMMITMENT), Time.HOURS]
     cost: Annotated[NonNegative, Detail(Feature.COMMITMENT)]
 
 

@@ -41,6 +41,10 @@ class Feature(Enum):
     RESERVE = "reserve", Kind.CONSTRAINT, Trait.NONE
     COMMITMENT = "commitment", Kind.RESOURCE, Trait.COUPLES_HOURS | Trait.DISCRETE
     EMISSIONS = "emissions", Kind.CURVE, Trait.NONE
+    HOURLY_PRICES = "hourly prices", Kind.CURVE, Trait.NONE
+    SHUTDOWN_COSTS = "shutdown costs", Kind.CURVE, Trait.NONE
+    NEGATIVE_OUTPUT = "negative output", Kind.RESOURCE, Trait.NONE
+    PERIODS = "periods other than an hour", Kind.RESOURCE, Trait.NONE
 
     # These depend on the numbers or on the objective. `problem/structure.py` finds them.
     DENSE_VALVE_POINTS = "over 100,000 valve points", Kind.CURVE, Trait.NONCONVEX

@@ -1,12 +1,21 @@
 """What every part of a case has in common: strict numbers and no unknown keys."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from enum import Enum, auto
 from functools import cache
 from types import NoneType
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    model_validator,
+)
 
 from dispatchgap.errors import unknown
 
@@ -23,6 +32,12 @@ NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=
 Hours = Annotated[int, Field(strict=True, ge=-(10**9), le=10**9), BeforeValidator(_whole)]
 Duration = Annotated[int, Field(strict=True, ge=0, le=10**9), BeforeValidator(_whole)]
 PositiveDuration = Annotated[int, Field(strict=True, ge=1, le=10**9), BeforeValidator(_whole)]
+MinimumTime = Annotated[
+    float,
+    Field(strict=True, allow_inf_nan=False, ge=0, le=10**9),
+    AfterValidator(_whole),
+    PlainSerializer(_whole),
+]
 Flag = Annotated[bool, Field(strict=True)]
 
 
@@ -34,6 +49,13 @@ class Power:
 
 
 MW, PER_MW = Power(1), Power(-1)
+
+
+class Time(Enum):
+    """Marks a key that depends on the length of a period."""
+
+    PER_HOUR = auto()
+    HOURS = auto()
 
 
 class Record(BaseModel):
@@ -71,11 +93,28 @@ def _is_optional(kind: type[Record], key: str) -> bool:
 
 
 _Mark = TypeVar("_Mark")
+_Record = TypeVar("_Record", bound=Record)
 
 
 def marked_keys(kind: type[Record], mark: type[_Mark]) -> dict[str, _Mark]:
     """The keys that have a mark of this class, with their marks."""
     return {key: each for key, each in _marks(kind) if isinstance(each, mark)}
+
+
+def converted(record: _Record, mark: type[_Mark], convert: Callable[[_Mark, float], float]) -> _Record:
+    """A copy in which every number under a key with such a mark is converted. It is not validated."""
+    marks = marked_keys(type(record), mark)
+
+    def walk(value: object, key: str) -> object:
+        if isinstance(value, Record):
+            return converted(value, mark, convert)
+        if isinstance(value, tuple):
+            return tuple(walk(each, key) for each in value)
+        if isinstance(value, dict):
+            return {name: walk(each, key) for name, each in value.items()}
+        return convert(marks[key], value) if key in marks and isinstance(value, int | float) else value
+
+    return record.model_copy(update={key: walk(value, key) for key, value in record})
 
 
 @cache

@@ -5,11 +5,11 @@ from collections.abc import Sized
 from operator import mul
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, PrivateAttr, model_validator
 
 from dispatchgap.case.features import Basic, Detail, Feature, features_of, labels
 from dispatchgap.case.fields import MW, PER_MW, Flag, NonNegative, Number, Record
-from dispatchgap.case.unit import Unit
+from dispatchgap.case.unit import HOURLY_KEYS, Unit
 
 FORMAT = 1
 MOST_UNITS, MOST_HOURS, MOST_UNIT_HOURS = 20_000, 100_000, 50_000_000
@@ -21,6 +21,15 @@ class Losses(Record):
     B: Annotated[tuple[tuple[Number, ...], ...], Detail(Feature.LOSSES), PER_MW]
     B0: Annotated[tuple[Number, ...] | None, Detail(Feature.LOSSES)] = None
     B00: Annotated[Number, Detail(Feature.LOSSES), MW] = 0.0
+
+
+class Reading(tuple[str, ...]):
+    """The notices from reading a case's files. They play no part when cases are compared."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Reading)
+
+    __hash__ = tuple.__hash__
 
 
 class Case(Record):
@@ -36,14 +45,18 @@ class Case(Record):
     currency: Annotated[str, Basic.LABEL] = ""
     emission_units: Annotated[dict[str, str], Basic.LABEL] = Field(default_factory=dict)
     commitment: Annotated[Flag, Feature.COMMITMENT] = False
+    period_hours: Annotated[Number, Field(ge=1e-4, le=1e4), Feature.PERIODS] = 1.0
     demand: Annotated[tuple[NonNegative, ...], Basic.DATA, MW]
     reserve: Annotated[tuple[NonNegative, ...] | None, Feature.RESERVE, MW] = None
     reserve_rule: Annotated[Literal["capacity", "ramp", "reachable"], Detail(Feature.RESERVE)] = "capacity"
     losses: Annotated[Losses | None, Feature.LOSSES] = None
     units: Annotated[tuple[Unit, ...], Basic.DATA]
 
+    _reading: Reading = PrivateAttr(default=Reading())
+
     @property
     def hours(self) -> int:
+        """The number of periods."""
         return len(self.demand)
 
     @property
@@ -54,7 +67,8 @@ class Case(Record):
     def largest_output(self) -> float:
         """About the most MW that one unit is asked for. Tolerances on power follow it."""
         need = max(self.demand) + max(self.reserve or [0.0]) + (abs(self.losses.B00) if self.losses else 0.0)
-        capacity = max(unit.p_max for unit in self.units)
+        need += sum(-unit.p_min for unit in self.units if unit.p_min < 0)
+        capacity = max(max(unit.p_max, -unit.p_min) for unit in self.units)
         return min(need, capacity) or max(need, capacity) or 100.0
 
     @property
@@ -72,6 +86,7 @@ class Case(Record):
             "hot_start_cost",
             "cold_start_cost",
             "start_costs",
+            "shutdown_cost",
             "startup_ramp",
             "shutdown_ramp",
         )
@@ -101,12 +116,14 @@ class Case(Record):
             return values and values[first:end]
 
         units = tuple(
-            u.model_copy(update={"hourly_min": cut(u.hourly_min), "hourly_max": cut(u.hourly_max)})
-            for u in self.units
+            u.model_copy(update={key: cut(getattr(u, key)) for key in HOURLY_KEYS}) for u in self.units
         )
         return self.model_copy(
             update={"demand": cut(self.demand), "reserve": cut(self.reserve), "units": units}
         )
+
+    def _uses(self, key: str) -> bool:
+        return self.period_hours != 1 if key == "period_hours" else super()._uses(key)
 
     @model_validator(mode="before")
     @classmethod
@@ -131,7 +148,7 @@ class Case(Record):
                 f"reserve has {len(self.reserve)} values and demand has {self.hours}; give one per hour"
             )
         for unit in self.units:
-            for key in ("hourly_min", "hourly_max"):
+            for key in HOURLY_KEYS:
                 if (values := getattr(unit, key)) is not None and len(values) != self.hours:
                     raise ValueError(
                         f"unit {unit.name}: {key} has {len(values)} values and demand has {self.hours}; "
@@ -168,7 +185,7 @@ def _validate_history(unit: Unit) -> None:
     if unit.initial_status is None:
         raise ValueError(f"unit {unit.name}: with commitment, initial_output needs an initial_status; add it")
     on = unit.initial_status > 0
-    if (unit.initial_output > 0 and not on) or (unit.initial_output == 0 and on and unit.p_min > 0):
+    if (unit.initial_output != 0 and not on) or (unit.initial_output == 0 and on and unit.p_min > 0):
         raise ValueError(
             f"unit {unit.name}: initial_status {unit.initial_status} says {'on' if on else 'off'}, "
             f"but initial_output is {unit.initial_output:g} MW; correct one of them"

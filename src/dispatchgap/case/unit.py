@@ -12,13 +12,15 @@ from dispatchgap.case.features import Basic, Detail, Feature
 from dispatchgap.case.fields import (
     LARGEST,
     MW,
+    PER_MW,
     Duration,
     Flag,
     Hours,
+    MinimumTime,
     NonNegative,
     Number,
-    PositiveDuration,
     Record,
+    Time,
 )
 
 
@@ -29,6 +31,8 @@ def _printable(name: str) -> str:
 
 
 Name = Annotated[str, AfterValidator(_printable)]
+HOURLY_KEYS = ("hourly_min", "hourly_max", "hourly_price")
+"""The keys that list a value per period."""
 _WITH_COMMITMENT = Detail(Feature.COMMITMENT)
 
 
@@ -36,32 +40,32 @@ class Unit(Record):
     """A generating unit. The fields are the unit keys of the case format."""
 
     name: Annotated[Name, Basic.LABEL]
-    p_min: Annotated[NonNegative, Basic.DATA, MW]
+    p_min: Annotated[Number, Feature.NEGATIVE_OUTPUT, MW]
     p_max: Annotated[NonNegative, Basic.DATA, MW]
     cost: Annotated[CostCurve | None, Basic.DATA] = None
-    fuels: Annotated[Annotated[tuple[Fuel, ...], Field(min_length=1)] | None, Feature.FUELS] = None
-    piecewise_cost: Annotated[
-        Annotated[tuple[CostPoint, ...], Field(min_length=1)] | None, Feature.PIECEWISE_COSTS
-    ] = None
-    emissions: Annotated[dict[Name, EmissionCurve], Feature.EMISSIONS] = Field(default_factory=dict)
-    prohibited_zones: Annotated[tuple[tuple[Number, Number], ...], Feature.ZONES, MW] = ()
-    hourly_min: Annotated[tuple[NonNegative, ...] | None, Feature.HOURLY_LIMITS, MW] = None
-    hourly_max: Annotated[tuple[NonNegative, ...] | None, Feature.HOURLY_LIMITS, MW] = None
-    renewable: Annotated[Flag, Detail(Feature.RESERVE), _WITH_COMMITMENT] = False
-    ramp_up: Annotated[NonNegative | None, Feature.RAMPS, MW] = None
-    ramp_down: Annotated[NonNegative | None, Feature.RAMPS, MW] = None
-    initial_output: Annotated[NonNegative | None, Detail(Feature.RAMPS), _WITH_COMMITMENT, MW] = None
-    must_run: Annotated[Flag, _WITH_COMMITMENT] = False
-    min_up: Annotated[PositiveDuration, _WITH_COMMITMENT] = 1
-    min_down: Annotated[PositiveDuration, _WITH_COMMITMENT] = 1
-    initial_status: Annotated[Hours | None, _WITH_COMMITMENT] = None
-    hot_start_cost: Annotated[NonNegative, _WITH_COMMITMENT] = 0.0
-    cold_start_cost: Annotated[NonNegative | None, _WITH_COMMITMENT] = None
-    cold_start_hours: Annotated[Duration, _WITH_COMMITMENT] = 0
-    start_costs: Annotated[Annotated[tuple[StartCost, ...], Field(min_length=1)] | None, _WITH_COMMITMENT] = (
+    fuels: Annotated[tuple[Fuel, ...] | None, Field(min_length=1), Feature.FUELS] = None
+    piecewise_cost: Annotated[tuple[CostPoint, ...] | None, Field(min_length=1), Feature.PIECEWISE_COSTS] = (
         None
     )
+    emissions: Annotated[dict[Name, EmissionCurve], Feature.EMISSIONS] = Field(default_factory=dict)
+    prohibited_zones: Annotated[tuple[tuple[Number, Number], ...], Feature.ZONES, MW] = ()
+    hourly_min: Annotated[tuple[Number, ...] | None, Feature.HOURLY_LIMITS, MW] = None
+    hourly_max: Annotated[tuple[Number, ...] | None, Feature.HOURLY_LIMITS, MW] = None
+    hourly_price: Annotated[tuple[Number, ...] | None, Feature.HOURLY_PRICES, PER_MW, Time.PER_HOUR] = None
+    renewable: Annotated[Flag, Detail(Feature.RESERVE), _WITH_COMMITMENT] = False
+    ramp_up: Annotated[NonNegative | None, Feature.RAMPS, MW, Time.PER_HOUR] = None
+    ramp_down: Annotated[NonNegative | None, Feature.RAMPS, MW, Time.PER_HOUR] = None
+    initial_output: Annotated[Number | None, Detail(Feature.RAMPS), _WITH_COMMITMENT, MW] = None
+    must_run: Annotated[Flag, _WITH_COMMITMENT] = False
+    min_up: Annotated[MinimumTime, _WITH_COMMITMENT, Time.HOURS] = 1
+    min_down: Annotated[MinimumTime, _WITH_COMMITMENT, Time.HOURS] = 1
+    initial_status: Annotated[Hours | None, _WITH_COMMITMENT, Time.HOURS] = None
+    hot_start_cost: Annotated[NonNegative, _WITH_COMMITMENT] = 0.0
+    cold_start_cost: Annotated[NonNegative | None, _WITH_COMMITMENT] = None
+    cold_start_hours: Annotated[Duration, _WITH_COMMITMENT, Time.HOURS] = 0
+    start_costs: Annotated[tuple[StartCost, ...] | None, Field(min_length=1), _WITH_COMMITMENT] = None
     start_rule: Annotated[Literal["hours_off", "pglib"], _WITH_COMMITMENT] = "hours_off"
+    shutdown_cost: Annotated[NonNegative, Feature.SHUTDOWN_COSTS] = 0.0
     startup_ramp: Annotated[NonNegative | None, _WITH_COMMITMENT, MW] = None
     shutdown_ramp: Annotated[NonNegative | None, _WITH_COMMITMENT, MW] = None
     ramp_rule: Annotated[Literal["total", "above_minimum"], _WITH_COMMITMENT] = "total"
@@ -130,12 +134,15 @@ class Unit(Record):
         """Hours off and cost, hottest first."""
         if self.start_costs:
             return tuple((tier.hours_off, tier.cost) for tier in self.start_costs)
-        hot = (self.min_down, self.hot_start_cost)
+        min_down = max(math.ceil(self.min_down), 1)
+        hot = (min_down, self.hot_start_cost)
         if self.cold_start_cost in (None, self.hot_start_cost):
             return (hot,)
-        return hot, (self.min_down + self.cold_start_hours + 1, self.cold_start_cost or 0.0)
+        return hot, (min_down + self.cold_start_hours + 1, self.cold_start_cost or 0.0)
 
     def _uses(self, key: str) -> bool:
+        if key == "p_min":
+            return self.p_min < 0
         if key == "fuels":  # A single fuel is a plain cost curve.
             return len(self.fuels or ()) > 1
         return super()._uses(key)
@@ -158,12 +165,17 @@ class Unit(Record):
                 raise ValueError(f"prohibited_zones: [{low:g}, {high:g}] must go from low to high")
         if not self.allowed_ranges:
             raise ValueError("prohibited_zones cover every output from p_min to p_max; narrow them")
+        if self.initial_output is not None and self.initial_output < 0 <= self.p_min:
+            raise ValueError(
+                f"initial_output is {self.initial_output:g}, but p_min is not negative; correct it"
+            )
         if self.initial_status == 0:
             raise ValueError("initial_status is 0; use +n for n hours on, or -n for n hours off")
         for gas, curve in self.emissions.items():
-            if curve.exp_scale and curve.exp_rate * self.p_max > math.log(LARGEST):
+            farthest = self.p_max if curve.exp_rate > 0 else self.p_min
+            if curve.exp_scale and curve.exp_rate * farthest > math.log(LARGEST):
                 raise ValueError(
-                    f"emissions.{gas}.exp_rate: exp({curve.exp_rate:g}·{self.p_max:g}) is astronomical; "
+                    f"emissions.{gas}.exp_rate: exp({curve.exp_rate:g}·{farthest:g}) is astronomical; "
                     "if the rate is per unit, divide it by the MVA base"
                 )
         return self

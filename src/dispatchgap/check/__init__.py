@@ -5,7 +5,7 @@ them and reads only the raw fields of the case. Plainness matters more here than
 """
 
 from dispatchgap.check.checker import check, check_schedule, require_checked
-from dispatchgap.check.curves import emission, fuel_cost
+from dispatchgap.check.curves import emission, fuel_cost, period_cost, period_emission
 from dispatchgap.check.reading import read_schedule
 from dispatchgap.check.reserve import reserve_offered
 from dispatchgap.check.result import CheckResult, Violation
@@ -20,6 +20,8 @@ __all__ = [
     "default_tolerance",
     "emission",
     "fuel_cost",
+    "period_cost",
+    "period_emission",
     "read_schedule",
     "require_checked",
     "reserve_offered",

@@ -4,15 +4,20 @@ import math
 from collections.abc import Iterator
 from itertools import pairwise
 
-from dispatchgap.case import Unit
+from dispatchgap.case import Case, Unit
 from dispatchgap.check.ledger import Excess
 
 
-def _switches(unit: Unit, running: list[bool]) -> Iterator[tuple[int, bool, float]]:
-    """Each change of status: its hour, whether it is a start, and how long the old status had lasted."""
+def _periods(case: Case, hours: float) -> int:
+    """Times are rounded up to whole periods."""
+    return math.ceil(hours / case.period_hours * (1 - 1e-12))
+
+
+def _switches(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int, bool, float]]:
+    """Each change of status: its period, whether it is a start, and how many periods the old status had lasted."""
     was_on, lasted = running[0], math.inf
     if unit.initial_status is not None:
-        was_on, lasted = unit.initial_status > 0, abs(unit.initial_status)
+        was_on, lasted = unit.initial_status > 0, _periods(case, abs(unit.initial_status))
     for hour, on in enumerate(running, start=1):
         if on != was_on:
             yield hour, on, lasted
@@ -20,28 +25,32 @@ def _switches(unit: Unit, running: list[bool]) -> Iterator[tuple[int, bool, floa
         lasted += 1
 
 
-def status_rules(unit: Unit, running: list[bool]) -> Iterator[Excess]:
-    for hour, started, lasted in _switches(unit, running):
-        if started:
-            yield "min_down", hour, float(unit.min_down - lasted)
-        else:
-            yield "min_up", hour, float(unit.min_up - lasted)
+def status_rules(case: Case, unit: Unit, running: list[bool]) -> Iterator[Excess]:
+    for hour, started, lasted in _switches(case, unit, running):
+        rule, least = ("min_down", unit.min_down) if started else ("min_up", unit.min_up)
+        yield rule, hour, (_periods(case, least) - lasted) * case.period_hours
     if unit.must_run or unit.renewable:
-        yield from (("must_run", hour, 1.0) for hour, on in enumerate(running, start=1) if not on)
+        yield from (
+            ("must_run", hour, case.period_hours) for hour, on in enumerate(running, start=1) if not on
+        )
 
 
-def start_costs(unit: Unit, running: list[bool]) -> Iterator[tuple[int, float]]:
+def switching_costs(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int, float]]:
+    """The period and the cost of each start and each stop."""
+    min_down = max(_periods(case, unit.min_down), 1)
     cold = unit.hot_start_cost if unit.cold_start_cost is None else unit.cold_start_cost
-    tiers = [(unit.min_down, unit.hot_start_cost), (unit.min_down + unit.cold_start_hours + 1, cold)]
-    tiers = [(tier.hours_off, tier.cost) for tier in unit.start_costs] if unit.start_costs else tiers
+    tiers = [(min_down, unit.hot_start_cost), (min_down + _periods(case, unit.cold_start_hours) + 1, cold)]
+    if unit.start_costs:
+        tiers = [(_periods(case, tier.hours_off), tier.cost) for tier in unit.start_costs]
     stops = []
-    for hour, started, rest in _switches(unit, running):
+    for hour, started, rest in _switches(case, unit, running):
         if not started:
             stops.append(hour)
+            yield hour, unit.shutdown_cost
         elif unit.start_rule == "hours_off":
             yield hour, next((cost for hours_off, cost in reversed(tiers) if hours_off <= rest), tiers[0][1])
         else:  # The cheapest category that rows 7 and 15 of pglib-uc's model leave open.
-            since_history = max(-(unit.initial_status or 0), 0) + hour - 1
+            since_history = _periods(case, max(-(unit.initial_status or 0), 0)) + hour - 1
             allowed = [
                 cost
                 for (lag, cost), (later, _) in pairwise(tiers)

@@ -1,9 +1,19 @@
-"""A unit's cost and emission in one running hour."""
+"""A unit's cost and emission while it runs."""
 
 import math
 from itertools import pairwise
 
-from dispatchgap.case import CostCurve, EmissionCurve, Unit
+from dispatchgap.case import Case, CostCurve, EmissionCurve, Unit
+
+
+def period_cost(case: Case, unit: Unit, t: int, p: float) -> float:
+    """The cost of running at p in period t, counted from 0."""
+    price = unit.hourly_price[t] if unit.hourly_price else 0.0
+    return case.period_hours * (fuel_cost(unit, p) + price * p)
+
+
+def period_emission(case: Case, unit: Unit, gas: str, p: float) -> float:
+    return case.period_hours * emission(unit.emissions.get(gas), p)
 
 
 def fuel_cost(unit: Unit, p: float) -> float:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from dispatchgap.case import Unit
+from dispatchgap.case import Case, Unit
 from dispatchgap.check.ledger import Excess
 
 
@@ -20,18 +20,25 @@ def switching_limit(unit: Unit, given: float | None, ramp: float | None) -> floa
     return min(limits, default=math.inf)
 
 
-def ramp_rules(unit: Unit, output: list[float], running: list[bool], commitment: bool) -> Iterator[Excess]:
-    startup = switching_limit(unit, unit.startup_ramp, unit.ramp_up)
-    shutdown = switching_limit(unit, unit.shutdown_ramp, unit.ramp_down)
-    before, was_on = unit.initial_output, was_on_before(unit, running, commitment)
+def ramps_per_period(case: Case, unit: Unit) -> tuple[float | None, float | None]:
+    """Upwards and downwards."""
+    up, down = (None if ramp is None else ramp * case.period_hours for ramp in (unit.ramp_up, unit.ramp_down))
+    return up, down
+
+
+def ramp_rules(case: Case, unit: Unit, output: list[float], running: list[bool]) -> Iterator[Excess]:
+    up, down = ramps_per_period(case, unit)
+    startup = switching_limit(unit, unit.startup_ramp, up)
+    shutdown = switching_limit(unit, unit.shutdown_ramp, down)
+    before, was_on = unit.initial_output, was_on_before(unit, running, case.commitment)
     for hour, (p, on) in enumerate(zip(output, running, strict=True), start=1):
         if on and not was_on:
             yield "startup_ramp", hour, p - startup
         if before is not None and was_on:
-            if on and unit.ramp_up is not None:
-                yield "ramp_up", hour, p - before - unit.ramp_up
-            if on and unit.ramp_down is not None:
-                yield "ramp_down", hour, before - p - unit.ramp_down
+            if on and up is not None:
+                yield "ramp_up", hour, p - before - up
+            if on and down is not None:
+                yield "ramp_down", hour, before - p - down
             if not on:
                 yield "shutdown_ramp", hour, before - shutdown
         before, was_on = p, on

@@ -7,8 +7,8 @@ import numpy as np
 from dispatchgap.case import Case, Unit
 from dispatchgap.case.features import Feature
 from dispatchgap.case.schedule import Schedule
-from dispatchgap.check.commitment import start_costs, status_rules
-from dispatchgap.check.curves import emission, fuel_cost
+from dispatchgap.check.commitment import status_rules, switching_costs
+from dispatchgap.check.curves import period_cost, period_emission
 from dispatchgap.check.ledger import Excess, Ledger, Part
 from dispatchgap.check.ramps import ramp_rules
 
@@ -20,14 +20,14 @@ def _check(case: Case, schedule: Schedule, ledger: Ledger) -> None:
         output = schedule.output[:, i].tolist()
         running = schedule.on[:, i].tolist()
         for t in np.flatnonzero(running):
-            costs[t, i] = fuel_cost(unit, output[t])
-            ledger.unit_emissions[t, i] = [emission(unit.emissions.get(gas), output[t]) for gas in gases]
+            costs[t, i] = period_cost(case, unit, t, output[t])
+            ledger.unit_emissions[t, i] = [period_emission(case, unit, gas, output[t]) for gas in gases]
         ledger.note_excess(unit.name, _output_rules(unit, output, running))
-        ledger.note_excess(unit.name, ramp_rules(unit, output, running, case.commitment))
+        ledger.note_excess(unit.name, ramp_rules(case, unit, output, running))
         if case.commitment:
-            for hour, cost in start_costs(unit, running):
+            for hour, cost in switching_costs(case, unit, running):
                 costs[hour - 1, i] += cost
-            ledger.note_excess(unit.name, status_rules(unit, running), in_hours=True)
+            ledger.note_excess(unit.name, status_rules(case, unit, running), in_hours=True)
     ledger.costs.append(costs)
     ledger.injections.append(schedule.output)
 
@@ -55,5 +55,9 @@ UNITS = Part(
         Feature.ZONES,
         Feature.RAMPS,
         Feature.COMMITMENT,
+        Feature.HOURLY_PRICES,
+        Feature.SHUTDOWN_COSTS,
+        Feature.NEGATIVE_OUTPUT,
+        Feature.PERIODS,
     },
 )

@@ -71,7 +71,7 @@ def _row_value(tables: Tables | EmissionTables, row: int, i: int, p: float) -> f
 
 
 @part
-def _start_value(tables: Tables, on: Flags) -> float:
+def _switching_value(tables: Tables, on: Flags) -> float:
     total = 0.0
     for i in range(on.shape[1]):
         status = tables.units[i].initial_status
@@ -82,6 +82,7 @@ def _start_value(tables: Tables, on: Flags) -> float:
                 total += _cheapest_start(tables, on, i, t + 1, last_stop)
             elif was_on and not on[t, i]:
                 last_stop = t + 1
+                total += tables.units[i].shutdown_cost
             was_on = on[t, i]
     return total
 
@@ -103,8 +104,8 @@ def _cheapest_start(tables: Tables, on: Flags, i: int, hour: int, last_stop: int
 
 @kernel
 def schedule_value(tables: Tables, P: Floats, on: Flags, hourly: Floats) -> float:
-    """The whole objective. Each hour's share, which leaves out start costs, goes into `hourly`."""
-    total = _start_value(tables, on) if tables.commitment else 0.0
+    """The whole objective. Each hour's share, which leaves out starts and stops, goes into `hourly`."""
+    total = _switching_value(tables, on) if tables.commitment else 0.0
     for t in range(len(P)):
         value = 0.0
         for i in range(P.shape[1]):

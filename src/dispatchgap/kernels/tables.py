@@ -36,9 +36,9 @@ class Tables(NamedTuple):
     def hour(self, t: int) -> "Tables":
         """Hour t as a problem of its own, for a horizon that is not coupled."""
         row, units = min(t, len(self.curves) - 1), self.units
-        if t and (units.initial_output >= 0).any():
+        if t and units.has_initial_output.any():
             units = units.copy()
-            units.initial_output = -1
+            units.has_initial_output = False
         return self._replace(
             units=units,
             curves=self.curves[row : row + 1],
@@ -84,6 +84,12 @@ def magnitude(tables: Tables, *, negative: bool = False) -> float:
     """
     c, e = tables.curves, tables.exponentials
     size = (lambda term: np.maximum(-term, 0)) if negative else np.abs
-    polynomials = sum(size(c[f"c{k}"]) * c.p_max**k for k in range(4)) + size(c.amplitude)
-    exponentials = size(e.scale) * np.exp(np.maximum(e.rate * tables.units.p_max[:, None], 0))
+    farthest = np.maximum(c.p_max, -c.p_min)
+    polynomials = size(c.amplitude)
+    for k in range(4):
+        # An odd power of a negative output turns the coefficient's sign.
+        either_sign = (c.p_min < 0) & (k % 2 == 1)
+        polynomials = polynomials + np.where(either_sign, np.abs(c[f"c{k}"]), size(c[f"c{k}"])) * farthest**k
+    exponents = np.maximum(e.rate * tables.units.p_min[:, None], e.rate * tables.units.p_max[:, None])
+    exponentials = size(e.scale) * np.exp(np.maximum(exponents, 0))
     return float((polynomials.sum() + exponentials.sum()) * len(tables.demand) / len(c))

@@ -40,19 +40,20 @@ class Capability:
             raise InputError(f"{self.obstacle(features)}; {fix}")
 
 
-_POLYNOMIALS = {F.CUBIC, F.EMISSIONS, F.CONCAVE_CURVES}
+_POLYNOMIALS = {F.CUBIC, F.EMISSIONS, F.CONCAVE_CURVES, F.HOURLY_PRICES, F.SHUTDOWN_COSTS}
 _CURVES = _POLYNOMIALS | {F.VALVE_POINTS, F.DENSE_VALVE_POINTS, F.FUELS, F.PIECEWISE_COSTS, F.FALLING_SLOPES}
 _LOSSES = {F.LOSSES, F.INDEFINITE_LOSSES}
 _ZONES = {F.ZONES, F.SPLIT_RANGES}
 _RAMPS = {F.RAMPS, F.COUPLING_RAMPS}
-_ONE_HOUR = _CURVES | _LOSSES | _ZONES | {F.HOURLY_LIMITS, F.RAMPS}
+_ONE_HOUR = _CURVES | _LOSSES | _ZONES | {F.HOURLY_LIMITS, F.RAMPS, F.NEGATIVE_OUTPUT}
 """An hour in which every unit runs. Ramps enter it only through the initial outputs."""
 _THERMAL = _ONE_HOUR | {F.COUPLING_RAMPS, F.RESERVE, F.COMMITMENT}
 
 # Ways to find a schedule.
 SEARCH = Capability("the search", _THERMAL | {F.CAPS})
 LAMBDA = Capability(
-    "the lambda iteration", _POLYNOMIALS | _LOSSES | {F.HOURLY_LIMITS, F.ZONES, F.RAMPS, F.CAPS}
+    "the lambda iteration",
+    _POLYNOMIALS | _LOSSES | {F.HOURLY_LIMITS, F.ZONES, F.RAMPS, F.CAPS, F.NEGATIVE_OUTPUT},
 )
 
 # Bounds, cuts and proofs of infeasibility. The first two price the caps that they drop.
@@ -75,8 +76,9 @@ CAPACITY_CUTS = Capability(
 SIGNS = Capability("the absence of negative terms", _THERMAL, {F.CAPS, F.ADDED_CONSTRAINTS})
 
 # Changes to a problem or to a schedule.
-GROUPS = Capability("grouping identical units", (_THERMAL - _LOSSES) | {F.CAPS})
-CAPACITY_LIMIT = Capability("lowering a huge p_max", _THERMAL | {F.CAPS})
+GROUPS = Capability("grouping identical units", (_THERMAL - _LOSSES - {F.NEGATIVE_OUTPUT}) | {F.CAPS})
+CAPACITY_LIMIT = Capability("lowering a huge p_max", (_THERMAL - {F.NEGATIVE_OUTPUT}) | {F.CAPS})
+PERIOD_CONVERSION = Capability("the conversion to periods", _THERMAL | {F.PERIODS})
 REBALANCE = Capability("rebalancing", _THERMAL - {F.RESERVE}, {F.RESERVE, F.CAPS, F.ADDED_CONSTRAINTS})
 
 # Analyses.
@@ -85,4 +87,4 @@ INCREMENTAL_PRICES = Capability(
 )
 DIAGNOSIS = Capability("the diagnosis", _THERMAL | {F.CAPS, F.ADDED_CONSTRAINTS})
 EXPLANATION = Capability("--explain", _THERMAL)
-ROUNDING = Capability("the test of a schedule's rounding", _THERMAL)
+ROUNDING = Capability("the test of a schedule's rounding", _THERMAL | {F.PERIODS})

@@ -14,6 +14,7 @@ from dispatchgap.errors import InputError, unknown
 from dispatchgap.problem.caps import Cap, Caps, make_caps
 from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.penalty import penalty_factors
+from dispatchgap.problem.periods import per_period
 
 OBJECTIVES = ("cost", "emission", "penalty", "weighted", "compromise")
 FORMULATIONS = ("tight", "basic")
@@ -34,6 +35,9 @@ class ObjectiveOptions(TypedDict, total=False):
 @dataclass(frozen=True, eq=False)
 class Problem:
     case: Case
+    """With one period as its unit of time."""
+    stated: Case
+    """As the user gave it. The checker holds an answer to this one."""
     description: str
     cost_weight: float
     """On fuel and start costs alike."""
@@ -136,7 +140,16 @@ def make_problem(
     gas_weight = np.broadcast_to(gas_weight, (case.hours, len(case.units), len(case.gases)))
     caps = make_caps(case, emission_cap)
     return Problem(
-        case, description, float(cost_weight), gas_weight, caps, offset, scale, gas, formulation or "tight"
+        per_period(case),
+        case,
+        description,
+        float(cost_weight),
+        gas_weight,
+        caps,
+        offset,
+        scale,
+        gas,
+        formulation or "tight",
     )
 
 

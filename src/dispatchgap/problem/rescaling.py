@@ -4,22 +4,20 @@ The unit is a power of two times one MW. So every cost, emission and rule keeps 
 """
 
 from dataclasses import replace
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
 from dispatchgap.case import Case, Unit
 from dispatchgap.case.curves import CostPoint
 from dispatchgap.case.features import features_of
-from dispatchgap.case.fields import Power, Record, marked_keys
+from dispatchgap.case.fields import Power, converted
 from dispatchgap.case.schedule import Schedule
 from dispatchgap.check import CheckResult, check_schedule
 from dispatchgap.problem.capabilities import CAPACITY_LIMIT
 from dispatchgap.problem.losses import kron
 from dispatchgap.problem.objective import Problem
 from dispatchgap.problem.sizes import power_of_two
-
-_R = TypeVar("_R", bound=Record)
 
 _SMALL, _LARGE = 16.0, 4096.0
 """Between these largest outputs, the unit of power stays 1 MW."""
@@ -51,23 +49,10 @@ def rescale(problem: Problem) -> Rescaled:
     elif size > _LARGE:
         megawatts = float(power_of_two(size / 2048))
     if megawatts != 1:
-        case = _in_units_of(case, megawatts)
-    return Rescaled(problem if case is problem.case else replace(problem, case=case), problem.case, megawatts)
-
-
-def _in_units_of(record: _R, megawatts: float) -> _R:
-    exponents = {key: power.exponent for key, power in marked_keys(type(record), Power).items()}
-
-    def convert(value: object, exponent: int) -> object:
-        if isinstance(value, Record):
-            return _in_units_of(value, megawatts)
-        if isinstance(value, tuple):
-            return tuple(convert(each, exponent) for each in value)
-        if isinstance(value, dict):
-            return {key: convert(each, exponent) for key, each in value.items()}
-        return value / megawatts**exponent if exponent and isinstance(value, int | float) else value
-
-    return record.model_copy(update={key: convert(value, exponents.get(key, 0)) for key, value in record})
+        case = converted(case, Power, lambda power, value: value / megawatts**power.exponent)
+    return Rescaled(
+        problem if case is problem.case else replace(problem, case=case), problem.stated, megawatts
+    )
 
 
 def _without_unusable_capacity(case: Case) -> Case:

@@ -38,6 +38,11 @@ class TermSizes:
             rows.append(_cost_terms(unit))
             owners.append(i)
             weights.append(np.full(case.hours, problem.cost_weight))
+            if unit.hourly_price:  # The negative and the positive prices, each as a linear term.
+                for sign in (-1, 1):
+                    rows.append([0.0, sign, 0.0, 0.0, 0.0, 0.0])
+                    owners.append(i)
+                    weights.append(problem.cost_weight * np.maximum(sign * np.array(unit.hourly_price), 0))
         gases = case.gases
         for i, unit in enumerate(case.units):
             for gas, curve in unit.emissions.items():
@@ -45,25 +50,33 @@ class TermSizes:
                 owners.append(i)
                 weights.append(problem.gas_weight[:, i, gases.index(gas)])
         terms, weight = np.array(rows), np.array(weights).T
+        # Where an output can be negative, its odd powers count as negative terms.
+        signed = np.array([unit.p_min < 0 for unit in case.units])[owners]
+        terms[np.ix_(signed, [1, 3])] = -np.abs(terms[np.ix_(signed, [1, 3])])
         negative = (terms[:, :5] < 0).any(axis=1) & weight.any(axis=0)
         self._owners, self._weights = np.array(owners)[negative], weight[:, negative]
         self._terms = terms[negative]
 
-        p_max = np.array([unit.p_max for unit in case.units])
+        p_min, p_max = np.array([(min(unit.p_min, 0), unit.p_max) for unit in case.units]).T
         everywhere = np.ones((case.hours, len(p_max)), dtype=bool)
         most_negative = self._negative(Schedule(everywhere * p_max, everywhere)) + abs(problem.offset)
+        if signed.any():
+            most_negative += self._negative(Schedule(everywhere * p_min, everywhere))
         self.cancellation: float = round_off(everywhere.size) * most_negative
         """The most that round-off can change any schedule's value because terms cancel."""
 
         others = [abs(each) for unit in case.units for each in _other_costs(unit)]
         at_most = np.append(
-            np.abs(terms[:, :5]) * _basis(terms, p_max[owners]) * weight.max(axis=0)[:, None],
+            np.abs(terms[:, :5])
+            * np.maximum(_basis(terms, p_min[owners]), _basis(terms, p_max[owners]))
+            * weight.max(axis=0)[:, None],
             problem.cost_weight * np.array(others),
         )
         self.smallest = float(at_most[at_most > 0].min()) if at_most.any() else 0.0
         self.largest = float(at_most.max())
-        """Of the single terms that are not 0, each at its unit's p_max."""
-        self.steepest = self.largest / float(p_max[p_max > 0].min(initial=np.inf))
+        """Of the single terms that are not 0, each at its largest."""
+        farthest = np.maximum(p_max, -p_min)
+        self.steepest = self.largest / float(farthest[farthest > 0].min(initial=np.inf))
         """Roughly the most that one MW can be worth."""
 
     def at(self, schedule: Schedule, value: float) -> float:
@@ -81,8 +94,8 @@ class TermSizes:
 
 
 def _basis(terms: Floats, P: Floats) -> Floats:
-    """1, P, P², P³ and a ceiling on exp(rate·P), along a last axis."""
-    return np.stack([P**0, P, P**2, P**3, np.exp(np.maximum(terms[:, 5] * P, 0))], axis=-1)
+    """1, |P|, P², |P|³ and a ceiling on exp(rate·P), along a last axis."""
+    return np.stack([P**0, np.abs(P), P**2, np.abs(P) ** 3, np.exp(np.maximum(terms[:, 5] * P, 0))], axis=-1)
 
 
 def _cost_terms(unit: Unit) -> list[float]:
@@ -90,15 +103,17 @@ def _cost_terms(unit: Unit) -> list[float]:
     if unit.piecewise_cost:
         return [min(point.cost for point in unit.piecewise_cost), 0.0, 0.0, 0.0, 0.0, 0.0]
     curves = [fuel.cost.coefficients for fuel in unit.fuel_ranges]
+    if unit.p_min < 0:
+        curves += [(c0, -c1, c2, -c3) for c0, c1, c2, c3 in curves]
     return [*map(min, zip(*curves, strict=True)), 0.0, 0.0]
 
 
 def _other_costs(unit: Unit) -> list[float]:
     """The terms that `_cost_terms` may leave out."""
-    costs = [cost for _, cost in unit.start_tiers]
+    costs = [unit.shutdown_cost, *(cost for _, cost in unit.start_tiers)]
     if unit.piecewise_cost:
         return costs + [point.cost for point in unit.piecewise_cost]
     for fuel in unit.fuel_ranges:
-        costs += [c * math.pow(fuel.p_max, k) for k, c in enumerate(fuel.cost.coefficients)]
+        costs += [c * math.pow(max(fuel.p_max, -fuel.p_min), k) for k, c in enumerate(fuel.cost.coefficients)]
         costs.append(fuel.cost.valve_amplitude)
     return costs

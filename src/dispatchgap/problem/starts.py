@@ -17,7 +17,7 @@ def restart_prices(unit: Unit, t: int) -> dict[int, float]:
     tiers = unit.start_tiers
     price_after = partial(start_price, tiers, unit.start_rule == "pglib", unit.initial_status or 0, t)
     first = price_after(NO_STOP)
-    stops = range(max(t - tiers[-1][0] + 1, 1), t - unit.min_down + 1)
+    stops = range(max(t - tiers[-1][0] + 1, 1), t - int(unit.min_down) + 1)
     return {k: price for k in stops if (price := price_after(k)) != first}
 
 

@@ -22,11 +22,17 @@ def tabulate(problem: Problem) -> Tables:
     ]
     limit_rows = case.hours if any(unit.hourly_min or unit.hourly_max for unit in case.units) else 1
     weights = problem.gas_weight
-    if (weights == weights[0]).all():
+    if (weights == weights[0]).all() and not any(unit.hourly_price for unit in case.units):
         weights = weights[:1]
     curves, exponentials = _curves(case, problem.cost_weight, weights)
+    units = unit_records(case)
+    units.shutdown_cost = [problem.cost_weight * unit.shutdown_cost for unit in case.units]
+    for unit, record in zip(case.units, units, strict=True):
+        if unit.hourly_price:
+            prices = problem.cost_weight * np.array(unit.hourly_price)
+            curves.c1[:, record.first_fuel : record.end_fuel] += prices[:, None]
     return Tables(
-        unit_records(case),
+        units,
         curves,
         exponentials,
         np.array(zones, dtype=float).reshape(-1, 2),
@@ -53,8 +59,9 @@ def unit_records(case: Case) -> Records:
     """Each unit's limits and times, and its rows first..end-1 in the tables of fuels, zones and tiers."""
     units = records(
         len(case.units),
-        "p_min p_max ramp_up ramp_down startup shutdown initial_output most_reserve shutdown_with_reserve",
-        "min_up min_down initial_status must_run first_stop pglib_starts reachable_reserve "
+        "p_min p_max ramp_up ramp_down startup shutdown initial_output most_reserve shutdown_with_reserve "
+        "shutdown_cost",
+        "has_initial_output min_up min_down initial_status must_run first_stop pglib_starts reachable_reserve "
         "first_fuel end_fuel first_zone end_zone first_tier end_tier",
     )
     rows = [_describe(unit, case) for unit in case.units]
@@ -84,15 +91,19 @@ def _describe(unit: Unit, case: Case) -> dict[str, float]:
         "ramp_down": down,
         "startup": min(unit.startup_limit, UNLIMITED),
         "shutdown": min(unit.shutdown_limit, UNLIMITED),
-        "initial_output": -1 if unit.initial_output is None else unit.initial_output,
+        "initial_output": unit.initial_output or 0.0,
+        "has_initial_output": unit.initial_output is not None,
         "most_reserve": 0 if unit.renewable else up if case.reserve_rule == "ramp" else UNLIMITED,
         "shutdown_with_reserve": UNLIMITED if unit.shutdown_ramp is None else unit.shutdown_ramp,
         "reachable_reserve": case.reserve_rule == "reachable",
     }
     if not case.commitment:
         return row
-    excess = row["initial_output"] - row["shutdown"]  # It must ramp down by this before it may stop.
-    first_stop = max(math.ceil(min(excess / max(down, 1e-9) - 1e-9, case.hours)), 1) if excess > 0 else 0
+    first_stop = 0
+    if unit.initial_output is not None and (unit.initial_status or 1) > 0:
+        excess = unit.initial_output - row["shutdown"]  # It must ramp down by this before it may stop.
+        if excess > 0:
+            first_stop = max(math.ceil(min(excess / max(down, 1e-9) - 1e-9, case.hours)), 1)
     return row | {
         "min_up": unit.min_up,
         "min_down": unit.min_down,

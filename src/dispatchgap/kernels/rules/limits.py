@@ -30,9 +30,9 @@ def limits(tables: Tables, t: int, i: int) -> tuple[float, float]:
 def output_range(tables: Tables, t: int) -> tuple[Floats, Floats]:
     """The least and most output of each running unit in hour t, by its limits and its initial output."""
     units = tables.units
-    known = units.initial_output >= 0
+    known = units.has_initial_output != 0
     fall, rise = ramp_limits(units)
-    low = np.where(known, units.initial_output + (t + 1) * fall, 0)
+    low = np.where(known, units.initial_output + (t + 1) * fall, -UNLIMITED)
     high = np.where(known, units.initial_output + (t + 1) * rise, UNLIMITED)
     least, most = tables.limits[min(t, len(tables.limits) - 1)].T
     return np.max([units.p_min, least, low], axis=0), np.min([units.p_max, most, high], axis=0)

@@ -14,7 +14,7 @@ def reserve_ceiling(unit: Records, most: float, t: int, output: Floats, on: Flag
     was_on = on[t - 1] if t else unit.initial_status >= 0
     if not was_on:
         most = min(most, unit.startup)
-    elif t or unit.initial_output >= 0:
+    elif t or unit.has_initial_output:
         most = min(most, next_outputs(unit, output[t - 1] if t else unit.initial_output)[1])
     if t + 1 < len(on) and not on[t + 1]:
         most = min(most, unit.shutdown_with_reserve)

@@ -1,0 +1,34 @@
+"""A case restated so that one period is its unit of time. Every method works on such a case."""
+
+import math
+
+from dispatchgap.case import Case, Unit
+from dispatchgap.case.features import features_of
+from dispatchgap.case.fields import Time, converted
+from dispatchgap.problem.capabilities import PERIOD_CONVERSION
+
+
+def per_period(case: Case) -> Case:
+    """Curves and ramps become per period, and times become whole periods. Each schedule keeps its cost."""
+    length = case.period_hours
+    if length == 1 and all(map(_has_whole_times, case.units)):
+        return case
+    if length != 1:
+        PERIOD_CONVERSION.require(features_of(case), "use periods of one hour")
+
+    def convert(mark: Time, value: float) -> float:
+        if mark is Time.PER_HOUR:
+            return value * length
+        periods = math.ceil(abs(value) / length * (1 - 1e-12))  # So that round-off does not add a period.
+        return periods if value > 0 else -periods
+
+    units = (converted(unit, Time, convert) for unit in case.units)
+    return case.model_copy(update={"period_hours": 1.0, "units": tuple(map(_at_least_one_period, units))})
+
+
+def _has_whole_times(unit: Unit) -> bool:
+    return all(isinstance(time, int) and time > 0 for time in (unit.min_up, unit.min_down))
+
+
+def _at_least_one_period(unit: Unit) -> Unit:
+    return unit.model_copy(update={"min_up": max(unit.min_up, 1), "min_down": max(unit.min_down, 1)})
