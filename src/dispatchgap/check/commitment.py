@@ -14,7 +14,7 @@ def _periods(case: Case, hours: float) -> int:
 
 
 def _switches(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int, bool, float]]:
-    """Each change of status: its period, whether it is a start, and how many periods the old status had lasted."""
+    """Each change of status: its period, whether it is a start, and the periods in the old status."""
     was_on, lasted = running[0], math.inf
     if unit.initial_status is not None:
         was_on, lasted = unit.initial_status > 0, _periods(case, abs(unit.initial_status))

@@ -91,8 +91,9 @@ def require_output(
     option: str, path: Path | None, suffixes: Sequence[str], inputs: Sequence[str | Path | None]
 ) -> None:
     """Refuse a destination that cannot be written, or that is one of the inputs."""
-    from dispatchgap.formats.cases import BUNDLED, is_file
+    from dispatchgap.formats.cases import BUNDLED
     from dispatchgap.formats.files import require_writable
+    from dispatchgap.formats.given_series import is_file
 
     if path:
         require_writable(path, suffixes)

@@ -22,7 +22,8 @@ CaseArgument = Annotated[
     str,
     Argument(
         metavar="CASE",
-        help="A bundled name, or a file: JSON, a unit table, a workbook, MATPOWER or pglib-uc.",
+        help="A bundled name, or a file: JSON, a unit table, a workbook, MATPOWER, pglib-uc or "
+        "UnitCommitment.jl.",
     ),
 ]
 Seed = Annotated[int | None, Option(metavar="N", help="Seed of the search (default 0).")]
@@ -65,6 +66,10 @@ class CaseFlags:
         ),
     ] = None
     replicate: Annotated[int, Option(metavar="N", help="Multiply the units, demand and reserve.")] = 1
+    period_hours: Annotated[
+        float | None,
+        Option(metavar="H", help="The length of a period, where no time stamps show it (default 1)."),
+    ] = None
 
     def load(self, source: str) -> "dg.Case":
         if self.losses and self.no_losses:
@@ -78,6 +83,7 @@ class CaseFlags:
             commitment=self.commitment,
             columns=self.columns,
             replicate=self.replicate,
+            period_hours=self.period_hours,
         )
 
     @property

@@ -1,38 +1,41 @@
 """Load a case by bundled name, from a file or from a dictionary, and apply the options that change it."""
 
-import logging
 import math
-import os
-import re
 from collections.abc import Mapping, Sequence
 from numbers import Real
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol
 
 from dispatchgap.case import FORMAT, Case, validate_case
-from dispatchgap.case.system import MOST_UNITS
+from dispatchgap.case.system import MOST_UNITS, Reading
 from dispatchgap.collector import collector_paused
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.files import require_format
+from dispatchgap.formats.given_series import File, Megawatts, given_reserve, given_series, is_file
 from dispatchgap.formats.matpower import read_matpower
+from dispatchgap.formats.notices import gathered, notice
 from dispatchgap.formats.pglib import is_pglib, read_pglib
 from dispatchgap.formats.sources import Json, open_source
 from dispatchgap.formats.table_case import read_table_case
-from dispatchgap.formats.tables.columns import Columns, parse_columns
-from dispatchgap.formats.tables.labels import read_label
+from dispatchgap.formats.tables.column_option import Columns, Given, parse_columns
+from dispatchgap.formats.tables.frames import frame_sheet, is_frame
 from dispatchgap.formats.tables.losses import loss_part, read_losses
-from dispatchgap.formats.tables.series import read_series
+from dispatchgap.formats.tables.series import Series
+from dispatchgap.formats.tables.sheet import Sheet
 
-File = str | PathLike[str]
-Megawatts = float | Sequence[float] | File
-"""One value, one per hour, the same as text ("850" or "180,300"), or a file with them."""
+
+class _Frame(Protocol):
+    """A pandas DataFrame."""
+
+    def to_csv(self) -> object: ...
+
+
+Source = File | Mapping[str, Any] | Case | _Frame
 
 _PACKAGE = Path(__file__).parents[1]
 # A wheel carries the cases inside the package; an editable install finds them in the checkout.
 BUNDLED = _PACKAGE / "cases" if (_PACKAGE / "cases").is_dir() else _PACKAGE.parents[1] / "cases"
-
-logger = logging.getLogger(__name__)
 
 
 def case_names() -> list[str]:
@@ -42,7 +45,7 @@ def case_names() -> list[str]:
 
 @collector_paused()
 def load_case(
-    source: File | Mapping[str, Any] | Case,
+    source: Source,
     *,
     demand: Megawatts | None = None,
     reserve: Megawatts | None = None,
@@ -51,18 +54,55 @@ def load_case(
     commitment: bool = False,
     columns: Columns | None = None,
     replicate: int = 1,
+    period_hours: float | None = None,
 ) -> Case:
-    """Load and validate a case: a bundled name, a file, a dictionary in the case format, or a Case.
+    """Load and validate a case: a bundled name, a file, a dictionary, a Case, or a DataFrame of units.
 
     `demand` replaces the demand, and with it the horizon. `reserve` replaces the reserve: MW for every
     hour, MW per hour, or a share of demand such as "10%". `losses` is False to drop them, or a file of
     them; `base_mva` says that they are per unit on that base. `commitment` lets units switch off, and
-    `columns` gives the meanings of a unit table's columns. Last, `replicate` multiplies the whole.
+    `columns` gives the meanings of a unit table's columns. `period_hours` is the length of a period, where
+    no time stamps show it. Last, `replicate` multiplies the whole.
     """
-    origin, data = _read(source, parse_columns(columns), base_mva is not None or losses is False)
+    if period_hours is not None and not (isinstance(period_hours, Real) and 1e-4 <= period_hours <= 1e4):
+        raise InputError(f"--period-hours is {period_hours}; give the hours in one period, such as 0.25")
+    with gathered() as notices:
+        series = {} if demand is None else given_series(demand, "demand", period_hours)
+        if period_hours is not None:
+            series["period_hours"] = float(period_hours)
+        per_unit = base_mva is not None or losses is False
+        origin, data, is_translated = _read(source, parse_columns(columns), per_unit, series)
+        case = _with_options(origin, data, series, reserve, losses, commitment, base_mva is not None)
+        if base_mva is not None:
+            case = _changed(case, {"losses": _in_megawatts(case, base_mva)}, origin)
+        if hint := case.loss_warning:
+            notice(origin, f"{hint}.")
+        case = _replicated(case, require_count("--replicate", replicate, 1))
+        if is_translated or "period_hours" in series:
+            notice(origin, _summary(case))
+    case._reading = Reading([*(source._reading if isinstance(source, Case) else ()), *notices])
+    return case
+
+
+def _summary(case: Case) -> str:
+    capacity = math.fsum(unit.p_max for unit in case.units)
+    least, most = min(case.demand), max(case.demand)
+    load = f"{least:.10g} MW" if least == most else f"{least:.10g} to {most:.10g} MW"
+    horizon = f"{case.hours} period(s) of {case.period_hours:g} h"
+    return f"{capacity:.10g} MW of capacity, for a demand of {load} in {horizon}."
+
+
+def _with_options(
+    origin: str,
+    data: dict[str, Any],
+    series: Series,
+    reserve: Megawatts | None,
+    losses: bool | File,
+    commitment: bool,
+    per_unit: bool,
+) -> Case:
     hours = data.get("demand")
-    if demand is not None:
-        series = _series(demand, "demand")
+    if "demand" in series:
         if (
             reserve is None
             and "reserve" not in series
@@ -75,54 +115,51 @@ def load_case(
                 f"{len(hours)}; "
                 "give --reserve too, in MW or as N%"
             )
-        data |= series
     elif hours is None:
         raise InputError(f"{origin}: demand is missing; add it, or give --demand MW[,MW...] or --demand FILE")
+    data |= series
     if reserve is not None:
         data["reserve"] = None
     if losses is False and data.get("losses") is None:
-        logger.warning("%s has no losses to drop.", origin)
+        notice(origin, "has no losses to drop.")
     data |= ({} if losses is True else {"losses": None}) | ({"commitment": True} if commitment else {})
     case = validate_case(data, origin)
 
-    changes: dict[str, Any] = {} if reserve is None else {"reserve": _reserve(reserve, case.demand)}
+    changes: dict[str, Any] = {} if reserve is None else {"reserve": given_reserve(reserve, case)}
     if not isinstance(losses, bool):
-        changes["losses"] = _losses(Path(losses), case, base_mva is not None)
-    case = _changed(case, changes, origin)
-    if base_mva is not None:
-        case = _changed(case, {"losses": _in_megawatts(case, base_mva)}, origin)
-    if hint := case.loss_warning:
-        logger.warning("%s: %s.", origin, hint)
-    return _replicated(case, require_count("--replicate", replicate, 1))
+        changes["losses"] = _losses(Path(losses), case, per_unit)
+    return _changed(case, changes, origin)
 
 
-def _read(
-    source: File | Mapping[str, Any] | Case, columns: list[str] | dict[str, str], per_unit: bool
-) -> tuple[str, dict[str, Any]]:
-    """A name for messages, and the case's keys."""
-    origin, stem, content = "case", "case", Json(source)
-    if not isinstance(source, Mapping | Case):
+def _read(source: Source, columns: Given, per_unit: bool, series: Series) -> tuple[str, dict[str, Any], bool]:
+    """A name for messages, the case's keys, and whether they were translated from another format."""
+    origin, stem = "case", "case"
+    opened: list[Sheet] | Json | str = Json(source)
+    if is_frame(source):
+        opened = [frame_sheet(source)]
+        origin = opened[0].origin
+    elif isinstance(source, str | PathLike):
         origin, path = str(source), _locate(source)
         stem, opened = path.stem, open_source(path)
-        if isinstance(opened, list):
-            data = read_table_case(origin, opened, columns, per_unit)
-            return origin, data if "format" in data else {"name": stem, **data}
-        content = (
-            Json({"format": FORMAT, "name": stem, **read_matpower(origin, opened)})
-            if isinstance(opened, str)
-            else opened
+    if isinstance(opened, list):
+        data = read_table_case(
+            origin, opened, columns, per_unit, series.get("period_hours"), "demand" in series
         )
+        is_own = "format" in data
+        return origin, data if is_own else {"name": stem, **data}, not is_own
     if columns:
         raise InputError(f"--columns applies only to a unit table, and {origin} is none")
-    value = content.value
+    if isinstance(opened, str):
+        return origin, {"format": FORMAT, "name": stem, **read_matpower(origin, opened)}, True
+    value = opened.value
     if isinstance(value, Mapping) and is_pglib(value):
         value = read_pglib(value, origin, stem)
     if isinstance(value, Case):
-        return value.name or origin, _keys(value)
+        return value.name or origin, _keys(value), False
     if not isinstance(value, Mapping):
         raise InputError(f"{origin}: a case is a JSON object with the keys format, demand and units")
     require_format(origin, value.get("format"), FORMAT)
-    return origin, {key: each for key, each in value.items() if key != "$schema"}
+    return origin, {key: each for key, each in value.items() if key != "$schema"} | {"format": FORMAT}, False
 
 
 def _locate(source: File) -> Path:
@@ -134,57 +171,12 @@ def _locate(source: File) -> Path:
     return path
 
 
-def is_file(text: File) -> bool:
-    return os.path.exists(text)  # noqa: PTH110  # Path.exists raises on a long list of numbers.
-
-
 def _keys(case: Case) -> dict[str, Any]:
     return {key: getattr(case, key) for key in case.model_fields_set}
 
 
 def _changed(case: Case, changes: Mapping[str, Any], origin: str) -> Case:
     return validate_case({**_keys(case), **changes}, origin) if changes else case
-
-
-def _series(given: Megawatts, name: str) -> dict[str, list[float]]:
-    """The named series, and from a file also the other if it is there."""
-    if isinstance(given, PathLike) or (
-        isinstance(given, str) and not re.fullmatch(r"[-+\d.,eE\s]*", given) and is_file(given)
-    ):
-        opened = open_source(Path(given))
-        if isinstance(opened, Json):
-            given = opened.value.get(name, given) if isinstance(opened.value, dict) else opened.value
-        elif isinstance(opened, list):
-            named = (sheet for sheet in opened if read_label(sheet.title).meaning == name)
-            series = read_series(next(named, opened[0]), name)
-            if name in series:
-                return series
-        if not isinstance(given, list):
-            raise InputError(f"--{name}: the file holds no {name}; give a table with a column '{name}'")
-    parts: Any = given.split(",") if isinstance(given, str) else [given] if isinstance(given, Real) else given
-    values = []
-    for part in parts:
-        try:
-            values.append(float(part))
-        except (TypeError, ValueError, OverflowError):
-            values.append(math.nan)
-        if not 0 <= values[-1] < math.inf:
-            raise InputError(
-                f"--{name}: '{part}' is not a number of 0 or more, nor a file; write MW as 850 or 180,300"
-            )
-    return {name: values}
-
-
-def _reserve(given: Megawatts, demand: Sequence[float]) -> list[float]:
-    if isinstance(given, str) and given.strip().endswith("%") and "," not in given:
-        percent = _series(given.strip()[:-1], "reserve")["reserve"][0]
-        return [percent * load / 100 for load in demand]
-    values = _series(given, "reserve")["reserve"]
-    if len(values) not in (1, len(demand)):
-        raise InputError(
-            f"--reserve has {len(values)} values for {len(demand)} hour(s); give one, or one each"
-        )
-    return values * (len(demand) // len(values))
 
 
 def _losses(path: Path, case: Case, per_unit: bool) -> object:

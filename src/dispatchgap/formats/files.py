@@ -2,7 +2,6 @@
 
 import codecs
 import json
-import logging
 import os
 import re
 import secrets
@@ -11,9 +10,8 @@ from pathlib import Path
 from typing import Any, BinaryIO
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.notices import notice
 from dispatchgap.formats.typed import Typed
-
-logger = logging.getLogger(__name__)
 
 MOST_BYTES, MOST_DEPTH = 100_000_000, 20
 _NOT_TEXT = {
@@ -63,9 +61,7 @@ def decode(path: Path, data: bytes) -> str:
                 f"{path}: byte {error.start} is not {encoding} text; save the file as UTF-8"
             ) from None
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-        logger.warning(
-            "%s is not Unicode and was read as Windows-1252; if a name looks wrong, save it as UTF-8.", path
-        )
+        notice(path, "is not Unicode and was read as Windows-1252; if a name looks wrong, save it as UTF-8.")
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError(f"{path}: is not text; save it as CSV, JSON or .xlsx")
@@ -119,6 +115,8 @@ def parse_json(path: Path, text: str, as_typed: bool = False) -> Any:
 
 
 def require_format(origin: object, found: object, newest: int) -> None:
+    if isinstance(found, float) and found.is_integer():  # Some programs write every number with a point.
+        found = int(found)
     if type(found) is int and found > newest:
         raise InputError(f"{origin}: format {found} is newer than format {newest}; upgrade dispatchgap")
     if type(found) is not int or found < 1:

@@ -1,6 +1,5 @@
 """Instances of Power Grid Lib - Unit Commitment, restated in the keys of the case format."""
 
-import logging
 from collections.abc import Mapping
 from typing import Any, Literal, Self
 
@@ -10,8 +9,7 @@ from dispatchgap.case import Case, validate_case
 from dispatchgap.case.fields import Duration, Hours, NonNegative, Number, Record
 from dispatchgap.case.validation import validate
 from dispatchgap.errors import InputError
-
-logger = logging.getLogger(__name__)
+from dispatchgap.formats.notices import notice
 
 
 class _Point(Record):
@@ -107,10 +105,10 @@ def read_pglib(data: Mapping[str, Any], origin: str, name: str) -> Case:
         {"name": name, "currency": "$", "commitment": True, **system, "units": units}, origin
     )
     if bent := [unit.name for unit in case.units if unit.chooses_fuel]:
-        logger.warning(
-            "%s: the cost curve of %s is not convex. It is priced as given; pglib-uc's own model would "
-            "take its convex envelope, which can cost less.",
+        notice(
             origin,
-            ", ".join(bent),
+            f"the cost curve of {', '.join(bent)} is not convex. It is priced as given; "
+            "pglib-uc's own model would "
+            "take its convex envelope, which can cost less.",
         )
     return case

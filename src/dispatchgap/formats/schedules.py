@@ -1,6 +1,5 @@
 """Schedule files: a table with a column or a row per unit, or a result as JSON."""
 
-import logging
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
@@ -18,6 +17,7 @@ from dispatchgap.formats.files import (
     write_atomically,
     write_json,
 )
+from dispatchgap.formats.notices import gathered, notice
 from dispatchgap.formats.sources import Json, open_source
 from dispatchgap.formats.tables.layout import Table
 from dispatchgap.formats.tables.schedule import STATUS, Labels, find_schedule, read_columns
@@ -25,8 +25,6 @@ from dispatchgap.formats.tables.sheet import Row, Sheet
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.formats.tables.xlsx import encode_workbook
 from dispatchgap.formats.typed import output_rounding
-
-logger = logging.getLogger(__name__)
 
 RESULT_FORMAT = 1
 
@@ -36,6 +34,7 @@ def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
     return load_printed_schedule(case, path)[0]
 
 
+@gathered()
 def load_printed_schedule(case: Case, path: str | PathLike[str]) -> tuple[Schedule, Floats]:
     """The schedule, and the MW by which rounding may have moved each output."""
     path, labels = Path(path), Labels(case)
@@ -47,7 +46,7 @@ def load_printed_schedule(case: Case, path: str | PathLike[str]) -> tuple[Schedu
     else:
         sheet = next((sheet for sheet in opened if sheet.title.lower() == "schedule"), opened[0])
         if len(opened) > 1:
-            logger.warning("%s: read its sheet %s.", path, sheet.title)
+            notice(path, f"read its sheet {sheet.title}.")
         table = find_schedule(case, sheet, labels)
     columns = read_columns(case, table, labels)
     by_unit = [columns[i, False] for i in range(len(case.units))]

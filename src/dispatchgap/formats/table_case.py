@@ -1,26 +1,36 @@
 """A case from a unit table, and from whatever further sheets its workbook has."""
 
-import logging
 import re
 from collections.abc import Sequence
 from typing import Any
 
+from dispatchgap.case.unit import HOURLY_KEYS
 from dispatchgap.errors import InputError, unknown
+from dispatchgap.formats.notices import notice
+from dispatchgap.formats.tables.column_option import Given
 from dispatchgap.formats.tables.labels import read_label
 from dispatchgap.formats.tables.layout import Table, bare_table, find_table, without_totals
 from dispatchgap.formats.tables.losses import loss_part, read_losses
-from dispatchgap.formats.tables.series import SERIES, read_series, take_series
+from dispatchgap.formats.tables.pypsa import is_pypsa, read_pypsa
+from dispatchgap.formats.tables.series import SERIES, Series, read_series, split_beside, take_series
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
 from dispatchgap.formats.tables.units import is_unit_label, read_units
-from dispatchgap.formats.workbook import HOURLY, LISTS, is_settings, read_settings, read_unit_lists
-
-logger = logging.getLogger(__name__)
+from dispatchgap.formats.workbook import LISTS, is_settings, read_settings, read_unit_lists
 
 
 def read_table_case(
-    origin: str, sheets: Sequence[Sheet], columns: list[str] | dict[str, str], per_unit: bool
+    origin: str,
+    sheets: Sequence[Sheet],
+    columns: Given,
+    per_unit: bool,
+    period_hours: float | None = None,
+    has_demand: bool = False,
 ) -> dict[str, Any]:
-    """The keys of a case, not yet validated, and perhaps without a demand."""
+    """The keys of a case, not yet validated, and perhaps without a demand.
+
+    `period_hours` is the length of a period if an option has set it.
+    `has_demand` says that an option gives the demand.
+    """
     kinds: dict[str, list[Sheet]] = {}
     own = any(map(is_settings, sheets))
     for sheet in sheets:
@@ -29,28 +39,47 @@ def read_table_case(
     if "units" not in kinds:
         raise InputError(f"{origin}: no sheet holds units; add one named units")
     data = read_settings(kinds["case"][0]) if own and "case" in kinds else {}
-    if own:
-        data["units"], unused = _own_units(kinds), kinds["units"][1:]
-    else:
-        table, series, unused = _unit_table(kinds["units"])
-        data |= {"units": read_units(table, columns), **series}
+    stated = None if has_demand else period_hours  # Only the demand in use must agree with it.
+    beside, unused = None, kinds["units"][1:]
+    if not own:
+        table, series, unused = _unit_table(kinds["units"], stated)
+        table, beside = split_beside(table)
+        data |= series
     for name in SERIES:
         unused += kinds.get(name, [])[1:]
         for sheet in kinds.get(name, [])[:1]:
-            series = read_series(sheet, name)
-            if twice := set(series) & set(data):
-                raise InputError(f"{sheet.origin}: gives the {twice.pop()} a second time; keep one")
-            data |= series
+            _add_series(data, sheet, read_series(sheet, name, stated))
+    if beside and "demand" not in data and not has_demand:
+        _add_series(data, beside, read_series(beside, "demand", stated))
+    if own:
+        data["units"] = _own_units(kinds)
+    elif is_pypsa(table, columns):
+        data |= read_pypsa(table, columns, period_hours or data.get("period_hours", 1.0))
+    else:
+        data["units"] = read_units(table, columns)
     if "losses" in kinds:
         data["losses"] = read_losses(kinds["losses"], [unit["name"] for unit in data["units"]], per_unit)
     if unused:
-        logger.warning("%s: unused sheet(s): %s.", origin, ", ".join(sheet.title for sheet in unused))
+        notice(origin, f"unused sheet(s): {', '.join(sheet.title for sheet in unused)}.")
     return data
+
+
+def _add_series(data: dict[str, Any], sheet: Sheet, series: Series) -> None:
+    if twice := set(series) & set(data) & set(SERIES):
+        raise InputError(f"{sheet.origin}: gives the {twice.pop()} a second time; keep one")
+    if (
+        "period_hours" in series
+        and data.setdefault("period_hours", series["period_hours"]) != series["period_hours"]
+    ):
+        raise InputError(
+            f"{sheet.origin}: its periods differ in length from those of another sheet; correct one"
+        )
+    data |= series
 
 
 def _kind(sheet: Sheet, own: bool) -> str:
     title = sheet.title.strip().lower()
-    if own and title in ("case", *LISTS, *HOURLY):
+    if own and title in ("case", *LISTS, *HOURLY_KEYS):
         return title
     if loss_part(title) or re.search(r"\bloss", title):
         return "losses"
@@ -64,7 +93,7 @@ def _kind(sheet: Sheet, own: bool) -> str:
 
 
 def _own_units(kinds: dict[str, list[Sheet]]) -> list[dict[str, Any]]:
-    lists = {key: read_unit_lists(key, kinds[key][0]) for key in (*LISTS, *HOURLY) if key in kinds}
+    lists = {key: read_unit_lists(key, kinds[key][0]) for key in (*LISTS, *HOURLY_KEYS) if key in kinds}
     sheet = kinds["units"][0]
     header = [cell if isinstance(cell, str) else words(cell) for cell in sheet.rows[0].cells]
     if any(len(row.cells) > len(header) for row in sheet.rows):
@@ -81,9 +110,9 @@ def _own_units(kinds: dict[str, list[Sheet]]) -> list[dict[str, Any]]:
     return units
 
 
-def _unit_table(sheets: Sequence[Sheet]) -> tuple[Table, dict[str, list[float]], list[Sheet]]:
+def _unit_table(sheets: Sequence[Sheet], period_hours: float | None) -> tuple[Table, Series, list[Sheet]]:
     """The first table with limits, joined with the columns that other sheets add for the same units."""
-    found = [(sheet, *take_series(sheet)) for sheet in sheets]
+    found = [(sheet, *take_series(sheet, period_hours)) for sheet in sheets]
     tables = [find_table(rest, is_unit_label) for _, rest, _ in found]
     limited = (
         k

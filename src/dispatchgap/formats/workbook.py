@@ -7,6 +7,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dispatchgap.case import FORMAT, Case, Unit
+from dispatchgap.case.unit import HOURLY_KEYS
 from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats.files import require_format
 from dispatchgap.formats.tables.labels import EXPONENTIAL, POLYNOMIAL, VALVE
@@ -21,7 +22,6 @@ LISTS = {
     "piecewise_cost": ("output", "cost"),
     "start_costs": ("hours_off", "cost"),
 }
-HOURLY = ("hourly_min", "hourly_max")
 _SETTINGS = [key for key in Case.model_fields if key not in ("demand", "reserve", "losses", "units")]
 
 
@@ -57,7 +57,7 @@ def case_sheets(data: Mapping[str, Any]) -> dict[str, Rows]:
                 ["name", *terms],
                 *([name, *(entry.get(t, "-") for t in terms)] for name, entry in flat),
             ]
-    for key in HOURLY:
+    for key in HOURLY_KEYS:
         if having := [unit for unit in units if key in unit]:
             sheets[key] = [
                 ["hour", *(u["name"] for u in having)],
@@ -70,7 +70,7 @@ def _unit_rows(units: Sequence[Mapping[str, Any]]) -> Rows:
     def curve(given: Mapping[str, float] | None, terms: Sequence[str]) -> list[object]:
         return [None if given is None else given.get(term, "-") for term in terms]
 
-    elsewhere = ("name", "p_min", "p_max", "cost", "emissions", *LISTS, *HOURLY)
+    elsewhere = ("name", "p_min", "p_max", "cost", "emissions", *LISTS, *HOURLY_KEYS)
     keys = [key for key in Unit.model_fields if key not in elsewhere]
     gases, emitted = (
         list(dict.fromkeys(gas for u in units for gas in u.get("emissions", ()))),
@@ -117,6 +117,8 @@ def read_settings(sheet: Sheet) -> dict[str, Any]:
             data[key] = data.get(key, []) + [text] * (not is_blank(value))
         elif key == "emission_units":
             data[key] = data.get(key, {}) | ({} if is_blank(value) else {text: words(row.at(2))})
+        elif key == "period_hours":
+            data[key] = sheet.number(value, row.place)
         elif key == "commitment":
             data[key] = {"true": True, "1": True, "false": False, "0": False}.get(text.strip().lower(), text)
         elif key in _SETTINGS:
@@ -127,11 +129,11 @@ def read_settings(sheet: Sheet) -> dict[str, Any]:
 
 
 def read_unit_lists(key: str, sheet: Sheet) -> dict[str, list[Any]]:
-    """By unit, its entries on one of the sheets in LISTS or HOURLY."""
+    """By unit, its entries on one of the sheets in LISTS or HOURLY_KEYS."""
     head, *body = sheet.rows
     if any(len(row.cells) > len(head.cells) for row in body):
         raise InputError(f"{sheet.origin}: a column has no label; add it")
-    if key in HOURLY:
+    if key in HOURLY_KEYS:
         if [words(row.cells[0]) for row in body] != [str(t + 1) for t in range(len(body))]:
             raise InputError(f"{sheet.origin}: the first column must count the hours from 1; correct it")
         columns = list(enumerate(head.cells))[1:]

@@ -1,234 +1,309 @@
 """Give each column of a unit table its meaning: by `--columns`, by its label, or by its letter."""
 
-import logging
 import re
-from collections.abc import Mapping, Sequence
-from difflib import get_close_matches
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 from dispatchgap.errors import InputError, unknown
+from dispatchgap.formats.notices import notice
+from dispatchgap.formats.tables.column_option import EXAMPLE, SKIP, Given, option, stated_meanings
+from dispatchgap.formats.tables.dimensions import DIMENSIONS, UNCHANGED, Conversion, conversion, usual_measure
 from dispatchgap.formats.tables.labels import (
     ANY_GAS,
     EXPONENTIAL,
-    KNOWN,
-    MEANINGS,
     POLYNOMIAL,
+    UNIT_KEYS,
     VALVE,
     Label,
-    megawatts,
     read_label,
 )
-from dispatchgap.formats.tables.letters import DEGREES, Reading, Term, settle
-from dispatchgap.formats.tables.sheet import POWER_OF_TEN
+from dispatchgap.formats.tables.layout import Table, counts_rows
+from dispatchgap.formats.tables.letters import Reading, Term, settle
+from dispatchgap.formats.tables.measures import Measure
+from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
+from dispatchgap.formats.tables.sheet import words
+from dispatchgap.formats.tables.unused import guess, seems_to_matter
 
-Columns = str | Sequence[str] | Mapping[str, str]
-"""A meaning for every column in order, or for some by their labels; as text, "a=constant,b=linear"."""
-
-logger = logging.getLogger(__name__)
-
-_UNIT_KEYS = [key for key in MEANINGS if key not in ("hour", "demand", "reserve", *EXPONENTIAL)]
-_POWERS = (
-    "p_min",
-    "p_max",
-    "ramp_up",
-    "ramp_down",
-    "ramp",
-    "initial_output",
-    "startup_ramp",
-    "shutdown_ramp",
-    "prohibited_zones",
-)
-_SKIP = "skip"
-EXAMPLE = "--columns name,p_min,p_max,constant,linear,quadratic"
+_REPEATABLE = ("prohibited_zones", "variable_cost")
+_UNLIMITED = ("inf", "infinity", "\u221e", "unlimited", "none")
 
 
-def parse_columns(given: Columns | None) -> list[str] | dict[str, str]:
-    if isinstance(given, Mapping):
-        return dict(given)
-    parts = (
-        re.split(r",(?=[^,]*=)", given)
-        if isinstance(given, str) and "=" in given
-        else given.split(",")
-        if isinstance(given, str)
-        else list(given or ())
-    )
-    if not any("=" in part for part in parts):
-        return [part.strip() for part in parts] or {}
-    if not all("=" in part for part in parts) or any("," in part.rpartition("=")[2] for part in parts):
-        raise InputError("--columns: give every column's meaning in order, or LABEL=MEANING pairs, not a mix")
-    return {label.strip(): meaning.strip() for label, _, meaning in (part.rpartition("=") for part in parts)}
+@dataclass(eq=False)
+class Column:
+    index: int
+    label: Label
+    cells: list[object]
+    term: Term | None = None
+    is_stated: bool = False
+    """Whether `--columns` gave its meaning."""
+    is_confirmed: bool = False
+    """Whether its measure comes from `--columns` or from the cells themselves."""
+    convert: Conversion = UNCHANGED
+
+    @property
+    def key(self) -> str | None:
+        """Of the unit or of its cost; None for an emission."""
+        return self.term.key if self.term and self.term.gas is None else None
+
+    @property
+    def measure(self) -> Measure:
+        assert self.label.measure is not None
+        return self.label.measure
+
+    def __str__(self) -> str:
+        return f"'{self.label.text}'" if self.label.text else f"number {self.index + 1}"
 
 
-def name_columns(
-    origin: str, labels: Sequence[Label], given: list[str] | dict[str, str]
-) -> tuple[Reading, dict[int, Label]]:
-    """The columns whose meaning is stated, and the lettered ones. The rest are named as unused."""
-    if isinstance(given, list) and len(given) != len(labels):
-        raise InputError(
-            f"{origin}: has {len(labels)} columns and --columns names {len(given)}; use {_SKIP} for one to "
-            "leave out"
-        )
-    stated = (
-        dict(enumerate(given))
-        if isinstance(given, list)
-        else {_find(origin, labels, k): v for k, v in given.items()}
-    )
-    named, letters, unused = Reading(), {}, []
-    for column, label in enumerate(labels):
-        if column in stated:
-            named |= {} if stated[column].lower() in (_SKIP, "-", "") else {column: _term(stated[column])}
-        elif label.letter:
-            letters[column] = label
-        elif label.meaning in (*_UNIT_KEYS, *EXPONENTIAL):
-            emits = label.meaning in EXPONENTIAL or (label.is_mass and label.meaning in POLYNOMIAL)
-            named[column] = Term(label.gas or (ANY_GAS if emits else None), label.meaning)
-            if label.meaning in DEGREES and label.degree not in (None, DEGREES[label.meaning]):
-                raise InputError(
-                    f"{origin}: the column '{label.text}' has a unit of measure that does not fit "
-                    f"{label.meaning}; "
-                    f"correct it, or say what it is with {_option({label.text: 'MEANING'})}"
-                )
-        else:
-            _refuse_near_miss(origin, label)
-            unused.append(f"'{label.text}'" if label.text else f"number {column + 1}")
-    names = [column for column, term in named.items() if term.key == "name"]
-    if len(names) > 1:  # A running number beside the name.
-        keep = max(
-            names,
-            key=lambda c: (
-                c in stated,
-                "name" in labels[c].word,
-                not re.search("no|nr|number|id|^i?$", labels[c].word),
-            ),
-        )
-        unused += [f"'{labels[c].text}'" for c in names if c != keep]
-        named = {c: term for c, term in named.items() if c == keep or c not in names}
-    seen: dict[Term, int] = {}
-    for column, term in named.items():
-        if term.key != "prohibited_zones" and seen.setdefault(term, column) != column:
-            raise InputError(
-                f"{origin}: the columns '{labels[seen[term]].text}' and '{labels[column].text}' both mean "
-                f"{term}; "
-                f"remove one, or give every column's meaning, as in {EXAMPLE}"
-            )
-    if unused:
-        logger.warning(
-            "%s: unused column(s): %s. To use one, name its meaning with --columns.",
-            origin,
-            ", ".join(unused),
-        )
-    return named, letters
+class Columns:
+    """The columns of one table. After `settle_meanings`, each has a term, a letter or no use."""
 
+    def __init__(self, table: Table, given: Given) -> None:
+        self.table = table
+        self.origin = table.sheet.origin
+        header = table.header or [""] * max(len(row.cells) for row in table.body)
+        self.all = [_column(c, read_label(text), table) for c, text in enumerate(header)]
+        self.names = [f"G{k + 1}" for k in range(len(table.body))]
+        self._given = given
+        self._stated = stated_meanings(self.origin, [each.label for each in self.all], given)
+        self._unused: list[Column] = []
 
-def read_letters(
-    origin: str,
-    letters: Mapping[int, Label],
-    named: Reading,
-    values: Mapping[int, Sequence[float]],
-    p_max: Sequence[float],
-    given: Mapping[str, str],
-) -> Reading:
-    """Say on the log which formula the letters were read as, or refuse with the options that settle them."""
-    reading, choices = settle(letters, named, values, p_max)
-    if reading is None:
-        shown = [{letters[c].text: str(term) for c, term in sorted(each.items())} for each in choices[:4]]
-        options = [
-            _option({**given, **each})
-            for each in shown or [{label.text: "MEANING" for label in letters.values()}]
+    @property
+    def used(self) -> list[Column]:
+        return [column for column in self.all if column.term]
+
+    @property
+    def letters(self) -> list[Column]:
+        return [c for c in self.all if c.label.letter and not c.term and not c.is_stated]
+
+    def having(self, *keys: str) -> list[Column]:
+        return [column for column in self.all if column.key in keys]
+
+    def place(self, column: Column, k: int) -> str:
+        name = column.label.text or column.index + 1
+        return f"{self.table.body[k].place} (unit {self.names[k]}), column {name}"
+
+    def numbers(self, column: Column) -> list[float | None]:
+        """As typed. None for a cell that is blank, a dash, or a word for "no limit" in a column of ramps."""
+        absent = _UNLIMITED if "ramp" in (column.key or "") else ()
+        return [
+            None
+            if is_blank(cell) or is_dash(cell) or words(cell).lower() in absent
+            else self.table.sheet.number(cell, self.place(column, k))
+            for k, cell in enumerate(column.cells)
         ]
-        repeated = len({label.text for label in letters.values()}) < len(letters)
-        raise InputError(
-            f"{origin}: neither the header nor the magnitudes settle what "
-            f"{', '.join(label.text for label in letters.values())} "
-            "mean. Look up the source's formula, and give "
-            + (f"every column's meaning, as in {EXAMPLE}" if repeated else "\n  " + "\nor\n  ".join(options))
-        )
-    for gas in dict.fromkeys(term.gas for term in reading.values()):
-        symbols = {
-            t.key: letters[c].letter if c in letters else t.key
-            for c, t in (named | reading).items()
-            if t.gas == gas
-        }
-        logger.warning("%s: read as %s = %s", origin, gas or "cost", _formula(symbols))
-    return reading
+
+    def refusal(self, column: Column, fault: str, *choices: tuple[str, str]) -> InputError:
+        """Each choice is a condition in words, and the meaning that the column then has."""
+        advice = "".join(f"\n  {when}: {self.option({column.index: meaning})}" for when, meaning in choices)
+        return InputError(f"{self.origin}: the column {column} {fault}{advice}")
+
+    def option(self, changes: Mapping[int, str]) -> str:
+        return option([column.label for column in self.all], self._given, self._stated, changes)
+
+    def leave_out(self, column: Column) -> None:
+        column.term = None
+        self._unused.append(column)
+
+    def report_unused(self) -> None:
+        if self._unused:
+            listed = ", ".join(map(str, sorted(self._unused, key=lambda column: column.index)))
+            notice(self.origin, f"unused column(s): {listed}. To use one, name its meaning with --columns.")
+
+    def settle_meanings(self) -> None:
+        for column in self.all:
+            if column.index in self._stated:
+                self._take_stated(column, self._stated[column.index])
+            elif not column.label.letter:
+                column.term = _term_of(column)
+        first = self.all[0]
+        if not self.having("name") and not first.is_stated and _holds_names(first):
+            first.term = Term(None, "name")
+        self._settle_fuel_cost()
+        self._keep_one_name()
+        self._refuse_unknown()
+        seen: dict[Term | None, Column] = {}
+        for column in self.used:
+            if column.key not in _REPEATABLE and seen.setdefault(column.term, column) is not column:
+                raise InputError(
+                    f"{self.origin}: the columns {seen[column.term]} and {column} both mean {column.term}; "
+                    f"remove one, or give every column's meaning, as in {EXAMPLE}"
+                )
+        for column in self.used:
+            self._convert(column)
+
+    def settle_letters(self) -> None:
+        """Say which formula the letters were read as, or refuse with the options that settle them."""
+        letters = {column.index: column.label for column in self.letters}
+        if not letters:
+            return
+        for column in self.letters:
+            if column.label.measure is None or column.measure.share:
+                raise self.refusal(column, f"{_UNKNOWN_MEASURE}.")
+        named: Reading = {column.index: column.term for column in self.used if column.term}
+        numeric = [*self.having("p_max", *POLYNOMIAL, *VALVE), *self.letters]
+        numeric += [column for column in self.used if column.key is None]
+        values = {c.index: [c.convert(v or 0.0) for v in self.numbers(c)] for c in numeric}
+        reading, choices = settle(letters, named, values, values.pop(self.having("p_max")[0].index))
+        if reading is None:
+            shown = [{c: str(term) for c, term in sorted(each.items())} for each in choices[:4]]
+            options = [self.option(each) for each in shown or [dict.fromkeys(letters, "MEANING")]]
+            texts = [label.text for label in letters.values()]
+            fix = "\n  " + "\nor\n  ".join(options)
+            if len(set(texts)) < len(texts):
+                fix = f"every column's meaning, as in {EXAMPLE}"
+            raise InputError(
+                f"{self.origin}: neither the header nor the magnitudes settle what {', '.join(texts)} "
+                f"mean. Look up the source's formula, and give {fix}"
+            )
+        for c, term in reading.items():
+            self.all[c].term = term
+            self._convert(self.all[c])
+        for gas in dict.fromkeys(term.gas for term in reading.values()):
+            terms = ((c, term) for c, term in (named | reading).items() if term.gas == gas)
+            symbols = {term.key: letters[c].letter if c in letters else term.key for c, term in terms}
+            notice(self.origin, f"read as {gas or 'cost'} = {_formula(symbols)}")
+
+    def _take_stated(self, column: Column, meaning: str) -> None:
+        column.is_stated = True
+        if meaning.lower() in (SKIP, "-", ""):
+            return
+        stated = read_label(meaning)
+        if stated.meaning not in (*UNIT_KEYS, *EXPONENTIAL):
+            raise InputError(f"--columns: {unknown('meaning', meaning, [*UNIT_KEYS, 'GAS.linear', SKIP])}")
+        column.term = Term(stated.gas or (ANY_GAS if stated.meaning in EXPONENTIAL else None), stated.meaning)
+        if stated.measure is None:
+            raise InputError(
+                f"--columns: the unit of measure in '{meaning}' is not understood; write it as in MW/h"
+            )
+        if stated.measure == Measure():
+            return
+        own = column.label.measure
+        if own and own not in (Measure(), stated.measure) and (not own.share or column.is_confirmed):
+            raise self.refusal(
+                column, f"has another unit of measure than '{meaning}'; give it in one place only"
+            )
+        column.label = column.label._replace(measure=stated.measure)
+        column.is_confirmed = True
+
+    def _settle_fuel_cost(self) -> None:
+        """A "fuel cost" is the price of the fuel if other columns say how much of it is burnt."""
+        for column in self.all:
+            if column.label.word == "fuelcost" and column.key == "linear" and not column.is_stated:
+                curves = [
+                    each for each in self.letters if each.label.letter in ("a", "b", "c", "c0", "c1", "c2")
+                ]
+                is_per_megawatt_hour = column.label.degree == 1
+                if self.having("heat_rate", "efficiency") or (
+                    not is_per_megawatt_hour and (curves or len(self.having(*POLYNOMIAL[1:])) > 1)
+                ):
+                    column.term = Term(None, "fuel_price")
+        if not self.having("fuel_price"):
+            for column in self.having("heat_rate", "efficiency"):
+                # Beside a whole cost it only describes the unit.
+                if not column.is_stated and (self.having("linear") or self.letters):
+                    self.leave_out(column)
+
+    def _keep_one_name(self) -> None:
+        """A running number may stand beside the name."""
+        names = self.having("name")
+        if len(names) < 2:
+            return
+        names.sort(key=lambda c: (not c.is_stated, "name" not in c.label.word, all(map(is_number, c.cells))))
+        for column in names[1:]:
+            texts = [words(cell) for cell in column.cells]
+            counts_units = column.label.word in ("units", "generators", "number") and all(
+                map(is_number, texts)
+            )
+            if counts_units and not counts_rows(texts) and set(texts) != {"1"}:
+                raise self.refusal(
+                    column, "may count identical units; give each unit a row.", ("If not", SKIP)
+                )
+            self.leave_out(column)
+
+    def _refuse_unknown(self) -> None:
+        doubtful = []
+        for column in self.all:
+            if column.term or column.is_stated or column.label.letter or column in self._unused:
+                continue
+            is_series = column.label.meaning in ("hour", "demand")
+            is_index = not column.label.text and counts_rows(column.cells)
+            if not is_series and not is_index and seems_to_matter(column.label, column.cells):
+                doubtful.append(column)
+            else:
+                self.leave_out(column)
+        if doubtful:
+            guesses = {column.index: guess(column.label) or "MEANING" for column in doubtful}
+            raise InputError(
+                f"{self.origin}: the column(s) {', '.join(map(str, doubtful))} are not understood, "
+                "but seem to "
+                f"matter.\n  To use them: {self.option(guesses)}"
+                f"\n  If they play no part in the dispatch: {self.option(dict.fromkeys(guesses, SKIP))}"
+                "\nA further cost per MWh has the meaning variable_cost."
+            )
+
+    def _convert(self, column: Column) -> None:
+        term, measure = column.term, column.label.measure
+        assert term is not None
+        if term.key not in DIMENSIONS:
+            return
+        if (found := conversion(measure, term)) is not None:
+            column.convert = found
+            return
+        if measure is not None and not measure.share:
+            raise self.refusal(
+                column,
+                f"has a unit of measure that does not fit {term}; "
+                f"convert its numbers to {usual_measure(term)}, "
+                "and correct the label.",
+                ("If it is something else", "MEANING"),
+                ("If it plays no part in the dispatch", SKIP),
+            )
+        choices = [(f"If they are in {usual_measure(term)} already", f"{term} ({usual_measure(term)})")]
+        if (share := conversion(_SHARE, term)) and share.per_capacity:
+            choices.append(("If 1 stands for the unit's p_max", f"{term} (share)"))
+        raise self.refusal(column, f"{_UNKNOWN_MEASURE}.", *choices)
 
 
-def scale(origin: str, label: Label, key: str) -> float:
-    """What turns a column's numbers into MW, hours and whole money. A measure that is unclear is refused."""
-    if key not in DEGREES and key not in (
-        *_POWERS,
-        "demand",
-        "reserve",
-        "hot_start_cost",
-        "cold_start_cost",
-        "min_up",
-        "min_down",
+_UNKNOWN_MEASURE = (
+    "has a scale or a unit of measure that is not understood; convert its numbers to MW, "
+    "hours and whole money, "
+    "and correct the label"
+)
+_SHARE = Measure(share="fraction", is_bare=False)
+_PERCENT = Measure(Fraction(1, 100), share="percent", is_bare=False)
+
+
+def _column(index: int, label: Label, table: Table) -> Column:
+    """A % sign in every cell is the column's measure."""
+    cells = [row.at(index) for row in table.body]
+    filled = [words(cell) for cell in cells if not is_blank(cell) and not is_dash(cell)]
+    measure = label.measure
+    if not filled or not all(text.endswith("%") for text in filled) or measure is None:
+        return Column(index, label, cells)
+    if measure.share != "percent":
+        measure = measure.times(_PERCENT)
+    label = label._replace(measure=replace(measure, share="percent"))
+    return Column(index, label, [words(cell).removesuffix("%") for cell in cells], is_confirmed=True)
+
+
+def _term_of(column: Column) -> Term | None:
+    label = column.label
+    if label.meaning is None or label.meaning not in (*UNIT_KEYS, *EXPONENTIAL):
+        return None
+    if label.word in ("zone", "zones") and not any(
+        re.search(r"\d\D+\d", words(cell)) for cell in column.cells
     ):
-        return 1.0
-    per_minute = key.startswith("ramp") and re.search(r"/min", label.measure)
-    unclear = re.search(
-        r"^p\.?u\b|/p\.?u|%|btu|gj|kcal|^(k|m|c)[$€£]|^(k|m)(usd|eur)|cent|thousand|million|1,?000|deg|\dmin|/s\b|days?",
-        label.measure,
-    )
-    if unclear or POWER_OF_TEN.search(label.text) or (not per_minute and re.search(r"\bmin", label.measure)):
-        raise InputError(
-            f"{origin}: the column '{label.text}' is scaled or in an unknown measure; "
-            "convert its numbers to MW, hours and whole money, and remove that from the label"
-        )
-    power = -DEGREES[key] if key in DEGREES else 1
-    return megawatts(label) ** power * (60 if per_minute else 1)
+        return None  # Prohibited zones have two ends each, so these are regions.
+    emits = label.meaning in EXPONENTIAL or (label.is_mass and label.meaning in POLYNOMIAL)
+    return Term(label.gas or (ANY_GAS if emits else None), label.meaning)
 
 
-def _find(origin: str, labels: Sequence[Label], wanted: str) -> int:
-    asked = read_label(wanted)
-    for matches in (
-        [c for c, label in enumerate(labels) if label.text == wanted],
-        [
-            c
-            for c, label in enumerate(labels)
-            if (label.letter or label.word, label.gas) == (asked.letter or asked.word, asked.gas)
-        ],
-    ):
-        if len(matches) == 1:
-            return matches[0]
-    fault = (
-        f"'{wanted}' labels several columns; give every column's meaning, as in {EXAMPLE}"
-        if matches
-        else unknown("column", wanted, [label.text for label in labels])
-    )
-    raise InputError(f"{origin}: --columns: {fault}")
-
-
-def _term(meaning: str) -> Term:
-    label = read_label(meaning)
-    if label.meaning in EXPONENTIAL:
-        return Term(label.gas or ANY_GAS, label.meaning)
-    if label.meaning not in _UNIT_KEYS:
-        raise InputError(f"--columns: {unknown('meaning', meaning, [*_UNIT_KEYS, 'GAS.linear', _SKIP])}")
-    return Term(label.gas, label.meaning)
-
-
-def _refuse_near_miss(origin: str, label: Label) -> None:
-    """A misspelt or half-understood label must not pass as a column that is merely unused."""
-    own = [key.replace("_", "") for key in _UNIT_KEYS if key != "name"]
-    near = get_close_matches(label.word, own, n=1, cutoff=0.85) or [
-        key for key in (*POLYNOMIAL[1:], "rampup", "rampdown") if key in label.word
-    ]
-    coefficient = label.degree and not re.search("shut|reserve|om$", label.word)
-    if (
-        near
-        or (coefficient and (label.is_money or label.is_mass))
-        or re.fullmatch(r"[a-f]\d|valve.*", label.word)
-    ):
-        guess = KNOWN[near[0]] if near else "MEANING"
-        raise InputError(
-            f"{origin}: the column '{label.text}' is not understood, but seems to matter; "
-            f"give {_option({label.text: guess})}, or {_option({label.text: _SKIP})}"
-        )
-
-
-def _option(pairs: Mapping[str, str]) -> str:
-    text = ",".join(f"{label}={meaning}" for label, meaning in pairs.items())
-    return f"--columns {text}" if re.fullmatch(r"[\w.,=]+", text) else f"--columns '{text}'"
+def _holds_names(column: Column) -> bool:
+    texts = [words(cell) for cell in column.cells]
+    if column.label.known or len(set(texts)) < len(texts):
+        return False
+    return (not column.label.text and counts_rows(texts)) or not any(map(is_number, texts))
 
 
 def _formula(symbols: Mapping[str, str | None]) -> str:

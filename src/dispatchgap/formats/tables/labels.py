@@ -5,24 +5,33 @@ import unicodedata
 from functools import lru_cache
 from typing import NamedTuple
 
+from dispatchgap.formats.tables.measures import FUELS, HOUR, MASSES, MONEY, MW, Measure, read_measure
+from dispatchgap.formats.tables.numbers import with_carets
+
 POLYNOMIAL = ("constant", "linear", "quadratic", "cubic")
 VALVE = ("valve_amplitude", "valve_frequency")
 EXPONENTIAL = ("exp_scale", "exp_rate")
 LATIN, INDEXED = tuple("abcdef"), ("c0", "c1", "c2", "c3")
 GREEK = ("alpha", "beta", "gamma", "delta", "epsilon", "zeta", "eta", "lambda", "xi")
+_ALL_LETTERS = (*LATIN, *INDEXED, *GREEK)
 ANY_GAS = "emission"
 
 _SPELLINGS = {
     "name": "unit units gen generator generators generatingunit plant id no nr number unitno unitname "
     "unitid unitnumber genno genid genname generatorname generatorno generatorid plantname i g",
     "p_min": "min minimum lower lowerlimit lowerbound lb minpower minoutput minimumoutput minimumpower "
-    "mingen mingeneration minimumgeneration mincapacity minimumcapacity minload minlimit pgmin pmn powermin "
+    "mingen mingeneration minimumgeneration minimumload minstablelevel mincapacity minimumcapacity minload "
+    "minlimit pgmin pmn powermin "
     "pminimum",
     "p_max": "max maximum upper upperlimit upperbound ub maxpower maxoutput maximumoutput maximumpower "
     "maxgen maxgeneration maximumgeneration maxcapacity maximumcapacity maxload maxlimit pgmax pmx powermax "
     "pmaximum capacity pnom rating",
     "constant": "const fixed fixedcost noload noloadcost intercept",
-    "linear": "lin marginalcost variablecost incrementalcost cost price slope mc",
+    "linear": "lin marginalcost incrementalcost cost price slope mc",
+    "variable_cost": "varcost varom vom variableom varomcost vomcost variableomcost",
+    "fuel_price": "",
+    "heat_rate": "specificconsumption specificfuelconsumption sfc avgheatrate averageheatrate",
+    "efficiency": "eff thermalefficiency electricalefficiency netefficiency",
     "quadratic": "quad",
     "cubic": "",
     "valve_amplitude": "amplitude valveamp valvepointamplitude",
@@ -44,6 +53,7 @@ _SPELLINGS = {
     "suc",
     "cold_start_cost": "csc cst cc coldstart coldcost coldstartupcost coldstartup",
     "cold_start_hours": "csh tcold coldhours coldstarthrs coldstarthour coldstarttime",
+    "shutdown_cost": "stopcost sdc",
     "startup_ramp": "startuplimit startupramplimit",
     "shutdown_ramp": "shutdownlimit shutdownramplimit",
     "ramp_rule": "",
@@ -53,6 +63,7 @@ _SPELLINGS = {
     "reserve": "reserves sr spinningreserve reserverequirement",
 }
 MEANINGS = tuple(_SPELLINGS)
+UNIT_KEYS = tuple(key for key in MEANINGS if key not in ("hour", "demand", "reserve", *EXPONENTIAL))
 KNOWN = {
     word: key for key, spellings in _SPELLINGS.items() for word in (key.replace("_", ""), *spellings.split())
 }
@@ -61,12 +72,21 @@ _GASES = {gas.lower(): gas for gas in ("NOx", "NO2", "SO2", "SOx", "CO2", "COx")
 _GAS = re.compile(rf"{'|'.join(_GASES)}|emissions?")
 # The second set is how a Greek code page reads as Windows-1252.
 _LETTERS = dict(zip("αβγδεζηλξ", GREEK, strict=True)) | dict(zip("áâãäåæçëî", GREEK, strict=True))
-_MEASURE = re.compile(
-    r"[(\[](?P<bracketed>.*)[)\]]?$"
-    r"|(?:[ _,/]+in)?[ _,/]+(?P<trailing>(?:[kmg]w|h|hrs?|hours|p\.?u\.?|%|"
-    r"(?:[$€£¥₹]|usd|eur|rs|lbs?|kg|tons?|t|rad)(?=$|/|[ _]per))"
-    r"(?:(?:/|[ _]per[ _]).*)?|per[ _].*)$"
+_TRAILING = (
+    r"[kmg]w(?:h|e)?|h|hrs?|hours|mins|minutes|days|p\.?u\.?|%|percent(?:age)?|pct|share|fraction|cents?|ct"
+    r"|k?(?:[$€£¥₹]|usd|eur|gbp)|rs|lbs?|kg|tons?|t|rad|m{0,2}btu|[kmg]j"
 )
+_MEASURE_START = re.compile(
+    rf"[(\[]|(?:[ _,/]+in)?[ _,/]+(?=(?:{_TRAILING})(?:$| ?[/(\[]|[ _](?:per|of|min)(?![a-z]))|per[ _])"
+    r"|(?=[%\u00d7*])|[ _](?=x ?10|10 ?\^|1e-?\d)"
+)
+_GROUP = re.compile(r"(?:^|(?<=[\s)\]]))(?<!/ )[(\[]((?:[^()\[\]]|\([^()]*\))*)(?:[)\]](?![\^\d])|$)")
+_HIDDEN_MEASURE = re.compile(
+    r"[kg]w|percent|pct|share|fraction|cents|thousand|million|annual|year|daily|month|minute|btu|tonne|second"
+    r"|per(?:min|mw|unit|day|sec|period|step)|ramp.*(?:\d|min$)|time.*min$|days|pu$|k(?:usd|eur)"
+)
+_REMARKS = {"-", "i", "j", "net", "gross", "summer", "winter", "nameplate", "rated"}
+"""These may stand in brackets where a unit of measure would, and change nothing."""
 
 
 class Label(NamedTuple):
@@ -76,70 +96,96 @@ class Label(NamedTuple):
     meaning: str | None
     letter: str | None
     gas: str | None
-    measure: str
+    measure: Measure | None
+    """None if the label has one that is not understood."""
 
     @property
     def known(self) -> bool:
         return bool(self.meaning or self.letter)
 
     @property
+    def powers(self) -> dict[str, int]:
+        return self.measure.powers if self.measure else {}
+
+    @property
     def degree(self) -> int | None:
-        """The power of MW that the measure divides by, if there is a measure."""
-        _, slash, below = self.measure.partition("/")
-        if found := re.search(r"[kmg]w\)?\^?([23])|[kmg]wh\)?\^?([23])", below):
-            return int(found[1] or found[2])
-        if re.search("[kmg]w", below):
-            return len(re.findall("[kmg]w", below))
-        return 0 if slash or self.is_money or self.is_mass else None
+        """The power of MW that the measure divides by, if it can be that of a coefficient."""
+        degree = -self.powers.get(MW, 0)
+        return degree if degree > 0 or (degree == 0 and self.powers) else None
 
     @property
     def is_money(self) -> bool:
-        return bool(re.match(r"(us)?[$€£¥₹]|usd|eur|gbp|inr|rs\b", self.measure))
+        return self.powers.get(MONEY) == 1
 
     @property
     def is_mass(self) -> bool:
-        return bool(re.match(r"(lbs?|kg|g|t|tons?|tonnes?)\b", self.measure))
+        return any(self.powers.get(base) == 1 for base in MASSES)
 
 
 @lru_cache(maxsize=1024)
 def read_label(text: str) -> Label:
-    gas, dot, term = text.rpartition(".")
-    if dot and gas and term in (*POLYNOMIAL, *EXPONENTIAL):
-        return Label(text, term, term, None, None if gas == "cost" else gas, "")
-    name = unicodedata.normalize("NFKC", text[:200]).casefold().strip()
-    name = re.sub(r"</?su[bp]>|\\(?:text|math)\w*|[{}\\`]|^\$(?=\S+\$)|(?<=[\w}])\$(?=\s*[(\[]|$)", "", name)
-    measured = _MEASURE.search(name)
-    measure = ""
-    if measured and measured.start():
-        name, measure = (
-            name[: measured.start()],
-            (measured["bracketed"] or measured["trailing"] or "").rstrip(")]"),
-        )
-    found = _GAS.findall(name + " " + measure)
-    gas_name = next((_GASES[each] for each in found if each in _GASES), ANY_GAS if found else None)
-    measure = re.sub(r"[ _]*per[ _]+", "/", _GAS.sub("", measure)).replace(" ", "")
+    if own := re.fullmatch(rf"(.+)\.({'|'.join((*POLYNOMIAL, *EXPONENTIAL))})(?: (\(.*\)))?", text, re.S):
+        measure = read_measure(_plain(own[3] or ""))
+        return Label(text, own[2], own[2], None, None if own[1] == "cost" else own[1], measure)
+    plain = _plain(text)
+    gases = _GAS.findall(plain)
+    gas = next((_GASES[each] for each in gases if each in _GASES), ANY_GAS if gases else None)
+    start = _MEASURE_START.search(plain, 1)
+    name, rest = (plain[: start.start()], plain[start.start() :]) if start else (plain, "")
     word = re.sub(r"[\W_]", "", _GAS.sub("", name))
     word = "".join(_LETTERS.get(c, c) for c in word) if len(word) <= 2 else word
-    label = Label(text, word, None, None, gas_name, measure)
-    if word in ("", "factor", "rate", "intensity") and gas_name:
-        return label._replace(meaning="linear" if label.degree == 1 else None)
+    form = next((form for form in _forms(word) if form in KNOWN or form in _ALL_LETTERS), None)
+    measure = _measure(
+        _GAS.sub("", rest), KNOWN.get(form or "") not in ("min_up", "min_down", "cold_start_hours")
+    )
+    if form is None and (_HIDDEN_MEASURE.search(word) or re.search(r"%|10 ?\^", name)):
+        measure = None
+    label = Label(text, word, None, None, gas, measure)
+    if word in ("", "factor", "rate", "intensity") and gas:
+        return label._replace(meaning="linear" if label.degree == 1 and not label.is_money else None)
     if text.strip() == "#":
         return label._replace(meaning="name")
-    for form in _forms(word):
-        if form in KNOWN:
-            meaning = KNOWN[form]
-            if (
-                form in ("cost", "price") and label.degree is not None
-            ):  # Here only the measure tells the term.
-                meaning = POLYNOMIAL[min(label.degree, 3)]
-            if meaning == "cold_start_cost" and measure in ("h", "hr", "hrs", "hour", "hours"):
-                meaning = "cold_start_hours"
-            return label._replace(
-                meaning=meaning if gas_name is None or meaning in (*POLYNOMIAL, *EXPONENTIAL) else None
-            )
-        if form in (*LATIN, *INDEXED, *GREEK):
-            return label._replace(letter=form)
-    return label
+    if form in KNOWN:
+        return label._replace(meaning=_meaning(label, form))
+    return label._replace(letter=form)
+
+
+def _plain(text: str) -> str:
+    """In lower case, with ^ before a raised number, and without LaTeX or HTML."""
+    text = unicodedata.normalize("NFKC", with_carets(text[:200])).replace("\u2212", "-").casefold().strip()
+    text = text.replace("\\times", "\u00d7").replace("\n", " ")
+    return re.sub(
+        r"</?su[bp]>|\\(?:text|math)\w*|[{}\\`]|^\$(?=\S+\$)|(?<=[\w}])(?<!\bk)(?<!us)(?<!_)\$(?=\s*[(\[]|$)",
+        "",
+        text,
+    )
+
+
+def _measure(text: str, may_name_letter: bool) -> Measure | None:
+    """The product of what stands in each pair of brackets, and of what stands outside them."""
+    parts = [_GROUP.sub(" ", text).strip(" _,/:")]
+    for group in map(str.strip, _GROUP.findall(text)):
+        is_letter = may_name_letter and _LETTERS.get(group, group) in _ALL_LETTERS
+        is_synonym = re.sub(r"[\W_]", "", group) in KNOWN and read_measure(group) is None
+        if not (is_letter or is_synonym or group in _REMARKS):
+            parts.append(group)
+    return read_measure(";".join(parts))
+
+
+def _meaning(label: Label, form: str) -> str | None:
+    meaning = KNOWN[form]
+    is_per_fuel = label.is_money and any(label.powers.get(base) == -1 for base in FUELS)
+    if label.gas:
+        # The cost of a gas is money, and not an emission.
+        is_cost = label.is_money or re.search("cost|price", label.word)
+        return meaning if meaning in (*POLYNOMIAL, *EXPONENTIAL) and not is_cost else None
+    if form in ("cost", "price") and is_per_fuel:
+        return "fuel_price" if "fuel" in label.word else None
+    if form in ("cost", "price") and label.degree is not None:  # Here only the measure tells the term.
+        return POLYNOMIAL[min(label.degree, 3)]
+    if meaning == "cold_start_cost" and label.powers == {HOUR: 1}:
+        return "cold_start_hours"
+    return meaning
 
 
 def _forms(word: str) -> list[str]:
@@ -151,8 +197,3 @@ def _forms(word: str) -> list[str]:
         for form in forms
     ]
     return [*forms, re.sub("(?<=min|max)mw$|(?<=min|max)g?i$", "", word)]
-
-
-def megawatts(label: Label) -> float:
-    """The MW in one of the label's unit of power."""
-    return 1e-3 if "kw" in label.measure else 1e3 if "gw" in label.measure else 1.0

@@ -1,15 +1,14 @@
 """Find a table's header and body among titles, units of measure and notes, whichever way it is turned."""
 
-import logging
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.notices import notice
+from dispatchgap.formats.tables.labels import read_label
 from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
-
-logger = logging.getLogger(__name__)
 
 Recognises = Callable[[str], bool]
 _TITLE_ROWS = 50
@@ -69,18 +68,23 @@ def bare_table(sheet: Sheet) -> Table:
 
 def without_totals(table: Table) -> Table:
     if table.body and _TOTAL.fullmatch(words(table.body[-1].cells[0])):
-        logger.warning("%s, %s: left out as a total.", table.sheet.origin, table.body[-1].place)
+        notice(table.sheet.origin, "left out as a total.", table.body[-1].place)
         return table._replace(body=table.body[:-1])
     return table
 
 
+def counts_rows(cells: Sequence[object]) -> bool:
+    """Whether the cells are running numbers from 0 or from 1."""
+    texts = [words(cell) for cell in cells]
+    return any(texts == [str(k + first) for k in range(len(texts))] for first in (0, 1))
+
+
 def _below(sheet: Sheet, first: int) -> Table:
     header, body = [words(cell) for cell in sheet.rows[first].cells], sheet.rows[first + 1 :]
-    if body and not body[0].numbers and any(_MEASURE.fullmatch(words(cell)) for cell in body[0].cells):
+    if body and _is_measures(body[0]):
         measures = ["" if is_dash(cell) else words(cell).strip("()[]") for cell in body.pop(0).cells]
-        spaced = (
-            sheet.separator == " "
-        )  # Then a blank cell has left no trace, and only the first can be told.
+        # Between spaces a blank cell leaves no trace. Only a missing first one can be recognised.
+        spaced = sheet.separator == " "
         if spaced and not len(header) - 1 <= len(measures) <= len(header):
             raise InputError(
                 f"{sheet.origin}: the units of measure under the header do not line up with it; put each "
@@ -91,7 +95,12 @@ def _below(sheet: Sheet, first: int) -> Table:
             f"{label} ({measure})" if measure and measure.lower() not in ("no", "no.") else label
             for label, measure in zip(header, measures, strict=False)
         ]
-    body = _without_notes(sheet, [row for row in body if row.cells != sheet.rows[first].cells])
+    body = _without_notes(sheet, [row for row in body if row.cells not in (sheet.rows[first].cells, [";"])])
+    if len(body) > 1 and len(body[0].cells) == 1 and _lacks_first_label(header, body[1:]):
+        # pandas prints the name of its index on a line of its own.
+        header = [words(body.pop(0).cells[0]), *header]
+    elif _lacks_first_label(header, body):
+        header = ["", *header]
     for k, row in enumerate(body):
         extra = len(row.cells) - len(header)
         if extra > 0 and sheet.separator == " " and not is_number(row.cells[0]):  # A name with spaces.
@@ -103,6 +112,34 @@ def _below(sheet: Sheet, first: int) -> Table:
         elif extra > 0 or (extra and sheet.separator == " " and not _TOTAL.fullmatch(words(row.cells[0]))):
             raise _too_long(sheet, row, header)
     return Table(sheet, header, body)
+
+
+def _is_measures(row: Row) -> bool:
+    """Whether it holds units of measure. A dash stands for none."""
+    filled = [cell for cell in row.cells if not is_blank(cell)]
+    return not row.numbers and (
+        any(_MEASURE.fullmatch(words(cell)) for cell in filled) or all(map(is_dash, filled))
+    )
+
+
+def _lacks_first_label(header: list[str], body: list[Row]) -> bool:
+    """GAMS, R and pandas print no label over the names or the running numbers of the rows."""
+    if not body or any(len(row.cells) != len(header) + 1 for row in body):
+        return False
+    firsts = [words(row.cells[0]) for row in body]
+    if len(set(firsts)) < len(firsts):
+        return False
+    first_label = read_label(header[0])
+    if not any(map(is_number, firsts)):
+        return (
+            first_label.known
+            and first_label.meaning not in ("name", "hour")
+            and all(is_number(row.cells[1]) for row in body)
+        )
+    # After a running number, a name shows that no stray separator has made the extra cell.
+    return counts_rows(firsts) and (
+        not any(is_number(row.cells[1]) for row in body) or (firsts[0] == "0" and len(body) > 1)
+    )
 
 
 def _too_long(sheet: Sheet, row: Row, header: list[str]) -> InputError:
@@ -130,7 +167,7 @@ def _without_notes(sheet: Sheet, rows: list[Row]) -> list[Row]:
     for row in rows:
         if isinstance(row.cells[0], str) and _is_note(row):
             sheet.refuse_factor(row)
-            logger.warning("%s, %s: left out as a note: %.60s", sheet.origin, row.place, row.text)
+            notice(sheet.origin, "left out as a note.", row.place)
         else:
             kept.append(row)
     return kept

@@ -20,8 +20,8 @@ from dispatchgap.formats.tables.labels import (
     POLYNOMIAL,
     VALVE,
     Label,
-    megawatts,
 )
+from dispatchgap.formats.tables.measures import MW
 
 
 class Term(NamedTuple):
@@ -58,10 +58,7 @@ def settle(
     """The one reading of the lettered columns, if there is one, and those that a user might choose from."""
 
     def fit(reading: Reading) -> Fit:
-        scaled = {
-            term: [v / megawatts(letters[c]) ** DEGREES[term.key] for v in values[c]]
-            for c, term in reading.items()
-        }
+        scaled = {term: [v * _scale(letters[c]) for v in values[c]] for c, term in reading.items()}
         columns = {term: values[c] for c, term in named.items() if c in values} | scaled
         return min(_fit(gas, columns, set(scaled), p_max) for gas in {term.gas for term in scaled})
 
@@ -76,6 +73,11 @@ def settle(
     if len(plausible) == 1 and (max(fits) is Fit.CLEAR or measured):
         return plausible[0], plausible
     return None, plausible or usual
+
+
+def _scale(label: Label) -> float:
+    """To MW and hours. The unit of mass stays, since only the terms of one curve are compared."""
+    return float(label.measure.factor / label.measure.kilograms) if label.measure else 1.0
 
 
 def _readings(letters: Mapping[int, Label], named: Reading) -> Iterator[Reading]:
@@ -155,7 +157,8 @@ def _agrees(reading: Reading, letters: Mapping[int, Label], named: Reading) -> b
             label.is_mass if term.gas is None else label.is_money
         ):
             return False
-        if label.measure.startswith(("rad", "1/")) and term.key not in (VALVE[1], EXPONENTIAL[1]):
+        is_rate = label.powers == {MW: -1}  # As 1/MW or rad/MW, with neither money nor time.
+        if is_rate and term.key not in (VALVE[1], EXPONENTIAL[1]):
             return False
     return len({*reading.values(), *named.values()}) == len(reading) + len(set(named.values()))
 

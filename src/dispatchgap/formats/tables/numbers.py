@@ -44,7 +44,7 @@ def numerals(text: str) -> dict[str, str]:
     if text.isascii() and text.isdigit() and len(text) < 300:
         return dict.fromkeys(".,", text)
     if not text.isascii():
-        text = normalize("NFKC", _RAISED.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text))
+        text = normalize("NFKC", with_carets(text))
     parts = _NUMBER.fullmatch(text.replace("\\times", "x").translate(_PLAIN).strip())
     if parts is None:
         return {}
@@ -59,6 +59,11 @@ def numerals(text: str) -> dict[str, str]:
             if math.isfinite(float(numeral)):
                 found[mark] = numeral
     return found
+
+
+def with_carets(text: str) -> str:
+    """Raised digits written after a ^. Unicode's own normal form would turn 10³ into 103."""
+    return _RAISED.sub(lambda raised: "^" + raised[0].translate(_LOWERED), text)
 
 
 def read_typed(value: object) -> Typed:

@@ -1,19 +1,17 @@
 """A table with a column or a row per unit, as outputs and statuses."""
 
-import logging
 import math
 import re
 import unicodedata
 
 from dispatchgap.case import Case
 from dispatchgap.errors import InputError, unknown
-from dispatchgap.formats.tables.columns import scale
+from dispatchgap.formats.notices import notice
 from dispatchgap.formats.tables.labels import read_label
 from dispatchgap.formats.tables.layout import Table, bare_table, find_table, without_totals
+from dispatchgap.formats.tables.measures import HOUR, MW
 from dispatchgap.formats.tables.numbers import is_dash, is_number
 from dispatchgap.formats.tables.sheet import Sheet, words
-
-logger = logging.getLogger(__name__)
 
 STATUS = "on:"
 _STATES = {"on": 1, "true": 1, "off": 0, "false": 0}
@@ -128,8 +126,7 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
         if meaning in columns:
             raise InputError(f"{origin}: the column {text} appears twice; keep one")
         own = _fold(text).removeprefix(STATUS) == _fold(labels.names[meaning[0]])
-        factor = 1.0 if own else scale(origin, read_label(text), "p_max")
-        shift = round(math.log10(factor))
+        shift = 0 if own or meaning[1] else _shift(case, origin, text)
         states = _STATES if meaning[1] else {"off": 0, "-": 0} if case.commitment else {}
         keys = (
             ["-" if is_dash(row.at(c)) else words(row.at(c)).lower() for row in body]
@@ -145,8 +142,19 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
     if missing := [name for i, name in enumerate(labels.names) if (i, False) not in columns]:
         raise InputError(f"{origin}: has no column for unit {', '.join(missing[:10])}; add it")
     if unused:
-        logger.warning("%s: unused column(s): %s.", origin, ", ".join(unused))
+        notice(origin, f"unused column(s): {', '.join(unused)}.")
     return columns
+
+
+def _shift(case: Case, origin: str, text: str) -> int:
+    """The power of ten that turns a column of outputs into MW."""
+    measure = read_label(text).measure
+    allowed = [{MW: 1}, {MW: 1, HOUR: 1}] if case.period_hours == 1 else [{MW: 1}]
+    if measure is None or measure.share or not (measure.is_bare or measure.powers in allowed):
+        raise InputError(
+            f"{origin}: the column '{text}' is not in a known unit of power; convert its numbers to MW"
+        )
+    return round(math.log10(measure.factor))
 
 
 def _require_one_schedule(case: Case, table: Table, labels: Labels) -> None:
@@ -172,7 +180,7 @@ def _require_one_schedule(case: Case, table: Table, labels: Labels) -> None:
             f"{origin}: has {len(body)} hour(s) and the case {case.hours}; give a {line} per hour"
         )
     if named:
-        logger.warning("%s: read the %ss %s as hours 1 to %d.", origin, line, listed, case.hours)
+        notice(origin, f"read the {line}s {listed} as hours 1 to {case.hours}.")
 
 
 def _require_order(origin: str, hours: list[str]) -> None:

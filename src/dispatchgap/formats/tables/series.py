@@ -1,29 +1,73 @@
-"""Demand and reserve: a value per hour, down a column or along a row, in one block or several."""
+"""Demand and reserve: a value per period, down a column or along a row, in one block or several."""
 
-import logging
+import math
 import re
 from collections.abc import Sequence
-from itertools import pairwise
+from typing import Any
 
 from dispatchgap.case.system import MOST_HOURS
 from dispatchgap.errors import InputError
-from dispatchgap.formats.tables.columns import scale
-from dispatchgap.formats.tables.labels import read_label
-from dispatchgap.formats.tables.layout import Table, bare_table, find_table, without_totals
+from dispatchgap.formats.notices import notice
+from dispatchgap.formats.tables.dimensions import Conversion
+from dispatchgap.formats.tables.labels import Label, read_label
+from dispatchgap.formats.tables.layout import Table, bare_table, counts_rows, find_table, without_totals
+from dispatchgap.formats.tables.measures import HOUR, MW, read_measure
 from dispatchgap.formats.tables.numbers import is_blank, is_number
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
-
-logger = logging.getLogger(__name__)
+from dispatchgap.formats.tables.stamps import read_stamp
+from dispatchgap.formats.tables.times import TimeColumn, is_time_label, read_times
 
 SERIES = ("demand", "reserve")
+Series = dict[str, Any]
+"""Keys of a case: demand, reserve or both, and period_hours if the times show it."""
+_NO_REGION = re.compile(
+    r"temp|humid|price|cost|wind|solar|^pv|hydro|generat|supply|import|export|loss|reserve|forecast|actual|net$|^net"
+    r"|^min|^max|min$|max$|mean|average|^avg|^std|peak|^base|^low$|^high$|^medium$|scen|^case|^run|sample|^day|^year"
+    r"|summer|winter|spring|autumn|^fall|weekend|weekday|(mon|tues|wednes|thurs|fri|satur|sun)day|^(19|20)\d\d$"
+    r"|^(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)$|^(old|new|before|after)|total|^sum"
+)
+"""Labels of columns that must not be added up as the loads of regions."""
 
 
 def is_series_label(text: str) -> bool:
-    return read_label(text).meaning in ("hour", *SERIES)
+    label = read_label(text)
+    return label.meaning in SERIES or is_time_label(label)
 
 
-def read_series(sheet: Sheet, default: str) -> dict[str, list[float]]:
-    """The series that the labels name. A single one without such a label is the `default`."""
+def read_series(sheet: Sheet, default: str, period_hours: float | None) -> Series:
+    """The series that the labels name. Without such a label, the other columns give the `default`."""
+    table = _find(sheet)
+    if not table.body:
+        raise InputError(f"{sheet.origin}: has no values; give one in MW per hour")
+    width = len(table.header) or max(len(row.cells) for row in table.body)
+    labels = [read_label(text) for text in table.header or [""] * width]
+    times = [c for c, label in enumerate(labels) if _is_time(table, c, label, width)]
+    named = {name: [c for c, label in enumerate(labels) if label.meaning == name] for name in SERIES}
+    if (
+        len(times) > 1
+        and any(len(columns) == len(times) for columns in named.values())
+        and len({labels[c].word for c in times}) == 1
+    ):
+        return read_series(_stacked(table, times), default, period_hours)
+    rest = [c for c in range(width) if c not in times and labels[c].meaning not in SERIES]
+    if not any(named.values()) or (default == "demand" and not named["demand"]):
+        named[default] = _unnamed(table, labels, rest, default, bool(times))
+    used = {c for columns in named.values() for c in columns}
+    if unused := [f"'{labels[c].text}'" for c in rest if c not in used]:
+        notice(sheet.origin, f"unused column(s): {', '.join(unused)}.")
+
+    places = [row.place for row in table.body]
+    columns = [TimeColumn(labels[c], [row.at(c) for row in table.body]) for c in times]
+    order, length = read_times(table.sheet, places, columns, period_hours)
+    series: Series = {} if length is None else {"period_hours": length}
+    for name, members in named.items():
+        if members:
+            parts = [_megawatts(table, c, labels[c], name, length or period_hours or 1.0) for c in members]
+            series[name] = _summed(table, [labels[c] for c in members], parts, name, order)
+    return series
+
+
+def _find(sheet: Sheet) -> Table:
     if len(sheet.rows) > MOST_HOURS + 100:
         raise InputError(
             f"{sheet.origin}: has {len(sheet.rows):,} rows, and the limit is {MOST_HOURS:,} hours; shorten it"
@@ -31,49 +75,40 @@ def read_series(sheet: Sheet, default: str) -> dict[str, list[float]]:
     along = [
         row
         for row in sheet.rows
-        if row.numbers and not is_number(row.cells[0]) and is_series_label(words(row.cells[0]))
+        if not is_number(row.cells[0]) and is_series_label(words(row.cells[0])) and _holds_values(row)
     ]
+    if along == sheet.rows[:1] and along and is_time_label(read_label(words(along[0].cells[0]))):
+        # The first line is a header if times stand below its label. Otherwise the times run along it.
+        below = sheet.rows[1].cells[0] if len(sheet.rows) > 1 else ""
+        along = [] if is_number(below) or read_stamp(below) else sheet.rows
     table = find_table(sheet.with_rows(along).transposed() if along else sheet, is_series_label, least=1)
-    table = without_totals(table or _unlabelled(sheet))
-    width = len(table.header) or max((len(row.cells) for row in table.body), default=0)
-    labels = [read_label(text) for text in table.header or [""] * width]
-    meanings = [label.meaning if label.meaning in ("hour", *SERIES) else None for label in labels]
-    if not set(meanings) & set(SERIES):
-        if width == 2 and "hour" not in meanings:
-            meanings[0] = "hour"
-        if meanings.count(None) != 1:
-            raise InputError(
-                f"{sheet.origin}: cannot tell where the {default} is; label its column '{default}'"
-            )
-        meanings[meanings.index(None)] = default
-    if unused := [f"'{label.text}'" for label, meaning in zip(labels, meanings, strict=True) if not meaning]:
-        logger.warning("%s: unused column(s): %s.", sheet.origin, ", ".join(unused))
-    found: dict[str, list[tuple[object, float]]] = {}
-    hours = meanings.index("hour") if meanings.count("hour") == 1 else None
-    for column, (label, meaning) in enumerate(zip(labels, meanings, strict=True)):
-        hours = column if meaning == "hour" else hours
-        if meaning in SERIES:
-            if meaning in found and meanings.count("hour") < 2:
-                raise InputError(
-                    f"{sheet.origin}: has two columns of {meaning}; keep one, or give each its hours"
-                )
-            factor, rows = scale(sheet.origin, label, meaning), list(table.body)
-            while (
-                meanings.count("hour") > 1
-                and rows
-                and is_blank(rows[-1].at(column))
-                and is_blank(rows[-1].at(hours or 0))
-            ):
-                rows.pop()  # The last block may be shorter.
-            values = [factor * table.sheet.number(row.at(column), f"{row.place}, {meaning}") for row in rows]
-            times = [None if hours is None else row.at(hours) for row in rows]
-            found.setdefault(meaning, []).extend(zip(times, values, strict=True))
-    return {name: _in_order(table.sheet, pairs) for name, pairs in found.items()}
+    return without_totals(table or _unlabelled(sheet))
+
+
+def _holds_values(row: Row) -> bool:
+    """Whether the cells after its label are numbers or times, as in a series that runs along a row."""
+    cells = [
+        cell for cell in row.cells[1:] if not is_blank(cell) and read_measure(words(cell).lower()) is None
+    ]
+    values = sum(is_number(cell) or read_stamp(cell) is not None for cell in cells[:50])
+    return row.numbers > 0 if not cells else 2 * values > len(cells[:50])
 
 
 def _unlabelled(sheet: Sheet) -> Table:
+    first = sheet.rows[0]
+    texts = [words(cell) for cell in first.cells]
+    if texts == ["", "0"]:  # The header that pandas writes for a series without a name.
+        return Table(sheet, ["hour", ""], sheet.rows[1:])
+    if texts == ["0"] and len(sheet.rows) > 1:
+        raise InputError(
+            f"{sheet.origin}, {first.place}: this 0 may be the header that pandas writes, "
+            "or a first hour of 0 MW; "
+            "make the first line 'demand'"
+        )
     table = bare_table(sheet)
     body = table.body
+    if sheet.separator == "," and not table.header:
+        _refuse_thousands(sheet, body)
     if len(body) == 1 and len(body[0].cells) == 2 and sheet.separator in (",", " ") and not table.header:
         raise InputError(
             f"{sheet.origin}: '{body[0].text}' could be one number, two, or an hour and a number; add a "
@@ -84,29 +119,120 @@ def _unlabelled(sheet: Sheet) -> Table:
     return table
 
 
-def _in_order(sheet: Sheet, pairs: Sequence[tuple[object, float]]) -> list[float]:
-    if not pairs:
-        raise InputError(f"{sheet.origin}: has no values; give one in MW per hour")
-    if pairs[0][0] is None:
-        return [value for _, value in pairs]
-    if not is_number(pairs[0][0]):  # Times of day, or dates: they are taken in the order given.
-        clocks = [re.search(r"(\d\d?):(\d\d)", words(time)) for time, _ in pairs]
-        minutes = [60 * int(clock[1]) + int(clock[2]) for clock in clocks if clock]
-        if any((later - earlier) % 720 != 60 for earlier, later in pairwise(minutes)):
-            raise InputError(f"{sheet.origin}: its times are not one hour apart; give one row per hour")
-        return [value for _, value in pairs]
-    numbered = sorted((sheet.number(time, "the hours"), value) for time, value in pairs)
-    first = 0 if numbered[0][0] == 0 else 1
-    for expected, (hour, _) in enumerate(numbered, first):
-        if hour != expected:
+def _refuse_thousands(sheet: Sheet, body: list[Row]) -> None:
+    """A line such as 1,200 may be hour 1 with 200 MW, or 1200 MW."""
+    split = [row for row in body if len(row.cells) > 1]
+    if len(body) < 2 or not split:
+        return
+    if not all(re.fullmatch(r"\d{1,3} \d{3}(\.\d*)?", row.text) for row in split):
+        return
+    if not counts_rows([row.at(0) for row in body]) or any(" 0" in row.text for row in split):
+        raise InputError(
+            f"{sheet.origin}, {split[0].place}: '{split[0].text.replace(' ', ',')}' may be the one number "
+            f"{split[0].text.replace(' ', '')}; remove the commas for thousands, or add a header"
+        )
+
+
+def _is_time(table: Table, c: int, label: Label, width: int) -> bool:
+    if label.meaning in SERIES:
+        return False
+    first = table.body[0].at(c)
+    if is_time_label(label) or (not is_number(first) and read_stamp(first) is not None):
+        return True
+    if c > 0 or width == 1:
+        return False
+    is_index = not label.text or label.meaning == "name" or label.word == "index"
+    return is_index and (width == 2 or bool(table.header))
+
+
+def _stacked(table: Table, times: Sequence[int]) -> Sheet:
+    """Blocks that stand side by side, each with its hours, put one below the other."""
+    blocks = [range(start, end) for start, end in zip(times, [*times[1:], len(table.header)], strict=True)]
+    headers = [[table.header[c] for c in block] for block in blocks]
+    if times[0] > 0 or any(
+        [read_label(text)[1:] for text in header] != [read_label(text)[1:] for text in headers[0]]
+        for header in headers
+    ):
+        raise InputError(
+            f"{table.sheet.origin}: its blocks of hours have different columns; put them in one block"
+        )
+    rows = [Row(row.place, [row.at(c) for c in block]) for block in blocks for row in table.body]
+    return table.sheet.with_rows([Row("header", list(headers[0])), *(row for row in rows if row.text)])
+
+
+def _unnamed(table: Table, labels: Sequence[Label], rest: list[int], name: str, has_times: bool) -> list[int]:
+    """The one other column of numbers, or several that are the loads of regions."""
+    numeric = [c for c in rest if any(is_number(row.at(c)) for row in table.body[:50])]
+    if (
+        len(numeric) == 2
+        and not has_times
+        and numeric[0] == 0
+        and counts_rows([row.at(0) for row in table.body])
+    ):
+        numeric = numeric[1:]
+    if len(numeric) == 1 and not re.search("price|cost|temp", labels[numeric[0]].word):
+        return numeric
+    loads = [c for c in numeric if re.search("load|demand", labels[c].word)] or numeric
+    totals = [c for c in loads if re.fullmatch("(system)?(total|sum)|system", labels[c].word)]
+    if len(totals) == 1:
+        return totals
+    are_regions = all(labels[c].text and not _NO_REGION.search(labels[c].word) for c in loads)
+    if name == "demand" and loads and has_times and are_regions:
+        return loads
+    raise InputError(
+        f"{table.sheet.origin}: cannot tell where the {name} is; label its column '{name}'. "
+        "To add up several "
+        "columns, keep only those and the times, and name them as in 'load North'"
+    )
+
+
+def _megawatts(table: Table, c: int, label: Label, name: str, period_hours: float) -> list[float]:
+    """The column may be labelled by its measure alone. An energy is that of one period."""
+    measure = label.measure
+    if (alone := read_measure(label.text.lower())) and MW in alone.powers:
+        measure = alone
+    if (
+        measure is None
+        or measure.share
+        or not (measure.is_bare or measure.powers in ({MW: 1}, {MW: 1, HOUR: 1}))
+    ):
+        raise InputError(
+            f"{table.sheet.origin}: the column '{label.text}' is not in a known unit of power; "
+            "convert its numbers to "
+            "MW, and correct the label"
+        )
+    convert = Conversion(measure.factor)
+    values = [convert(table.sheet.number(row.at(c), f"{row.place}, {name}")) for row in table.body]
+    return [value / period_hours for value in values] if HOUR in measure.powers else values
+
+
+def _summed(
+    table: Table, labels: Sequence[Label], parts: list[list[float]], name: str, order: list[int]
+) -> list[float]:
+    if len(parts) == 1:
+        return [parts[0][k] for k in order]
+    origin = table.sheet.origin
+    if len({label.measure and label.measure.megawatts for label in labels}) > 1 and any(
+        label.measure and label.measure.is_bare for label in labels
+    ):
+        raise InputError(f"{origin}: only some columns of {name} have a unit of measure; give each one")
+    if any(label.meaning == name for label in labels):
+        raise InputError(f"{origin}: has two columns of {name}; keep one, or give each its hours")
+    totals = [math.fsum(row) for row in zip(*parts, strict=True)]
+    for label, part in zip(labels, parts, strict=True):
+        if (
+            any(part)
+            and all(math.isclose(2 * a, b, rel_tol=1e-3) for a, b in zip(part, totals, strict=True))
+            and len(parts) > 2
+        ):
             raise InputError(
-                f"{sheet.origin}: has hour {hour:g} where hour {expected} is due; give each hour once, "
-                "under a header"
+                f"{origin}: the column '{label.text}' may be the sum of the others; if so, label it '{name}'"
             )
-    return [value for _, value in numbered]
+    notice(origin, f"the {name} is the sum of {', '.join(repr(label.text) for label in labels):.300}.")
+    return [totals[k] for k in order]
 
 
-def take_series(sheet: Sheet) -> tuple[Sheet, dict[str, list[float]]]:
+def take_series(sheet: Sheet, period_hours: float | None) -> tuple[Sheet, Series]:
     """Split off the lines of a unit table that give demand or reserve, such as "Demand = 850 MW"."""
     rows, taken = list(sheet.rows), list[Row]()
     for end in (0, -1):
@@ -115,15 +241,37 @@ def take_series(sheet: Sheet) -> tuple[Sheet, dict[str, list[float]]]:
             if line := re.fullmatch(r"([^\W\d][\w ]{0,20}?) ?[:=] ?(\S{1,20}?) ?([kMG]W)?", row.text):
                 row = Row(row.place, [f"{line[1]} ({line[3] or 'MW'})", line[2]])
             cells = [cell for cell in row.cells if not is_blank(cell) and words(cell) != "MW"]
-            if len(cells) > 1 and is_series_label(words(cells[0])) and all(map(is_number, cells[1:])):
+            if (
+                len(cells) > 1
+                and read_label(words(cells[0])).meaning in ("hour", *SERIES)
+                and all(map(is_number, cells[1:]))
+            ):
                 taken.append(Row(row.place, cells))
                 rows[k] = Row(row.place, [])
         rows = [row for row in rows if row.cells]
     if not any(read_label(words(row.cells[0])).meaning == "demand" for row in taken):
         return sheet, {}
     taken.sort(key=lambda row: int(row.place.split()[-1]))
-    series = read_series(sheet.with_rows(taken), "demand")
-    logger.warning(
-        "%s, %s: read as the demand of %d hour(s).", sheet.origin, taken[0].place, len(series["demand"])
-    )
+    series = read_series(sheet.with_rows(taken), "demand", period_hours)
+    notice(sheet.origin, f"read as the demand of {len(series['demand'])} hour(s).", taken[0].place)
     return sheet.with_rows(rows), series
+
+
+def split_beside(table: Table) -> tuple[Table, Sheet | None]:
+    """Split off columns of demand that stand beside the units, with their times and reserve."""
+    labels = [read_label(text) for text in table.header]
+    if not any(label.meaning == "demand" for label in labels):
+        return table, None
+    times = [c for c, label in enumerate(labels) if label.meaning == "hour" or label.word == "date"]
+    taken = sorted([*times, *(c for c, label in enumerate(labels) if label.meaning in SERIES)])
+    kept = [c for c in range(len(labels)) if c not in taken]
+    series, units = (
+        [part for row in table.body if (part := Row(row.place, [row.at(c) for c in columns])).text]
+        for columns in (taken, kept)
+    )
+    if not times and len(series) == len(units) > 1:  # It may as well be the load at each unit's bus.
+        return table, None
+    header = Row("header", [table.header[c] for c in taken])
+    return Table(table.sheet, [table.header[c] for c in kept], units), table.sheet.with_rows(
+        [header, *series]
+    )

@@ -25,6 +25,13 @@ POWER_OF_TEN = re.compile(
 )
 
 
+_MEASURE_IN_CAPTION = re.compile(
+    r"(?:\bin |[(\[]|\bunits?: ?)(?:\S{1,3}/)?"
+    r"(?P<unit>[kg]w|cents|thousands?|millions?|k[$€£]|minutes|percent)",
+    re.I,
+)
+
+
 class Row(NamedTuple):
     place: str
     """Such as "line 3"."""
@@ -101,6 +108,14 @@ class Sheet:
             raise InputError(
                 f"{self.origin}, {title.place}: '{title.text:.60}' holds a power of ten; "
                 "multiply it into the numbers and remove it"
+            )
+        found = _MEASURE_IN_CAPTION.search(title.text)
+        labels = (row.text.lower() for row in self.rows[:60] if row is not title and len(row.cells) > 1)
+        if found and not any(found["unit"].lower() in text for text in labels):
+            raise InputError(
+                f"{self.origin}, {title.place}: '{title.text:.60}' names a unit of measure, "
+                "but not its columns; "
+                "move it into their labels"
             )
 
 

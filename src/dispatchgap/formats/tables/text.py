@@ -97,6 +97,7 @@ def _pieces(line: str, separator: str) -> list[str]:
         return [cell.strip() for cell in line.split("\\\\")[0].split("&")]
     if separator == "":
         return [line.strip().strip('"')]
+    line = line.rstrip("; ") if separator in (" ", "  ") else line  # GAMS ends a table with a semicolon.
     if separator == "  ":
         return [cell.strip('"') for cell in re.split(r"\s{2,}|\t", line.strip())]
     joined = _APART.sub("\u202f", re.sub(r"[ \t\u00a0]+", " ", line.strip()))

@@ -1,0 +1,46 @@
+"""Whether a column that is not understood may be left out."""
+
+import re
+from collections.abc import Sequence
+from difflib import get_close_matches
+
+from dispatchgap.formats.tables.labels import KNOWN, POLYNOMIAL, UNIT_KEYS, Label
+from dispatchgap.formats.tables.measures import HOUR, MONEY, MW
+from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
+from dispatchgap.formats.tables.sheet import words
+
+_DESCRIPTIVE = re.compile(
+    r"(bus|node|zone|area|region|owner|operator|company|utility|country|state|county|city|location|site|fuel|type"
+    r"|carrier|technology|category|group|comment|note|remark|source|description|lat|latitude|lon|long|longitude"
+    r"|id|uid|name|code|no|number|bidding|price(?=zone)|load(?=zone)|plant|unit|gen|kv|voltage|colou?r|s)+"
+    r"|.*year(built)?|commission.*|built|q(min|max|g)(mvar)?|v(g|set.*)"
+)
+_MATTERS = re.compile(
+    r"cost|price|tariff|tax|fee$|vom|^om$|bid|offer|opex|ramp|min|max|limit|cap|share|percent|factor|^cf$|avail|derat|outage"
+    r"|start|shut|stop|noload|reserve|commit|must|status|online|active|service|enabled|initial|uptime|downtime"
+    r"|valve|prohibit|forbid|poz|zone\d|count|quantity|^num|^n$|^qty$|multipl|loss|energy|storage|^[a-f]\d$|^p\d"
+)
+
+
+def seems_to_matter(label: Label, cells: Sequence[object]) -> bool:
+    """Whether it looks like a cost, a limit or a share."""
+    filled = [cell for cell in cells if not is_blank(cell) and not is_dash(cell)]
+    is_quantity = bool({MONEY, MW, HOUR} & set(label.powers) or (label.measure and label.measure.share))
+    if not filled or (_DESCRIPTIVE.fullmatch(label.word) and not is_quantity):
+        return False
+    if is_quantity or guess(label) or _MATTERS.search(label.word):
+        return True
+    has_numbers = any(map(is_number, filled))
+    if has_numbers and (not label.text or re.search(r"[$€£%]|[kMG]W", label.text)):
+        return True
+    return any(re.search(r"[$€£%]", words(cell)) and is_number(words(cell).rstrip("%")) for cell in filled)
+
+
+def guess(label: Label) -> str | None:
+    """The key that a misspelt or longer label may stand for."""
+    if label.gas:
+        return None
+    own = [key.replace("_", "") for key in UNIT_KEYS if key != "name"]
+    near = get_close_matches(label.word, own, n=1, cutoff=0.85)
+    near = near or [key for key in (*POLYNOMIAL[1:], "rampup", "rampdown") if label.word.startswith(key)]
+    return KNOWN[near[0]] if near else None
