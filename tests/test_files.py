@@ -157,7 +157,7 @@ def test_the_schema(cli):
     assert all(validator.is_valid(json.loads(path.read_bytes())) for path in BUNDLED.glob("*.json"))
     assert validator.is_valid(good)
     assert dg.load_case(good).hours == 1
-    for keys in ({"ramp_upp": 1}, {"p_min": -1}, {"min_up": 0}):
+    for keys in ({"ramp_upp": 1}, {"p_max": -1}, {"min_up": -1}):
         assert not validator.is_valid({**good, "units": [{**unit("A"), **keys}]})
 
 
