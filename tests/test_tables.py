@@ -371,8 +371,7 @@ def test_matpower_piecewise_costs_and_start_costs(load):
     [
         ("mpc.branch", "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;\nmpc.branch", "would have to be run"),
         ("\t30\t", "\t60/2\t", "would have to be run"),
-        ("mpc.gencost", "% mpc.gencost", "no table mpc.gencost"),
-        ("\t1\t100\t0;", "\t1\t100\t-5;", "Pmin is -5"),
+        ("mpc.gencost", "mpc.costs", "no table mpc.gencost"),
     ],
 )
 def test_matpower_refusals(load, old, new, words):

@@ -1,124 +1,199 @@
-"""MATPOWER case files. They are programs, but only their three tables of plain numbers are read."""
+"""MATPOWER case files, restated in the keys of the case format. All buses are taken as one."""
 
-import logging
 import math
 import re
 from itertools import pairwise
 from typing import Any
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.matlab import Assignment, Numerals, read_script
+from dispatchgap.formats.matpower_reserves import RESERVE_FIELDS, read_reserve
+from dispatchgap.formats.notices import notice
 from dispatchgap.formats.tables.labels import POLYNOMIAL
 
-logger = logging.getLogger(__name__)
-
+_FIX = "run the file in MATLAB or Octave, and write the result as plain numbers with MATPOWER's savecase"
 _WIDTHS = {"bus": 3, "gen": 10, "gencost": 5}
 _ISOLATED = 4
 
+# MATPOWER's names for its columns, counted from 0.
+_BUS_I, _BUS_TYPE, _PD = 0, 1, 2
+_GEN_BUS, _GEN_STATUS, _PMAX, _PMIN = 0, 7, 8, 9
+_RAMP_AGC, _RAMP_10, _RAMP_30 = 16, 17, 18
+
+_NOT_MODELLED = {
+    **dict.fromkeys(("storage", "ne_storage", "iess"), "storage"),
+    **dict.fromkeys(("load", "loads"), "further loads"),
+    **dict.fromkeys(("N", "Cw", "H"), "costs of your own"),
+    "gendc": "generators on a DC grid",
+    "dclinecost": "costs of DC lines",
+    "softlims": "soft limits",
+    "userfcn": "functions that change the problem",
+}
+"""Tables that would change the answer even on one bus."""
+
 
 def is_matpower(text: str) -> bool:
-    return bool(re.search(r"^[ \t]*\w+\.(gen|bus)[ \t]*=[ \t]*\[", text, re.M))
+    if re.search(r"^[^%#\n]*?\b(?:\w++\.(?:gen|bus)[ \t]*=[ \t]*\[|mpc[.\w]{0,60}[ \t]*=)", text, re.M):
+        return True
+    # Version 1 has plain variables. One of them alone may be a plain matrix.
+    return all(re.search(rf"^[ \t]*{name}[ \t]*=[ \t]*\[", text, re.M) for name in ("bus", "gen"))
 
 
 def read_matpower(origin: str, text: str) -> dict[str, Any]:
     """One hour, with the load of all buses and the units that are in service. Unit k is named Gk."""
-    code = re.sub(r"\.\.\..*\n", " ", re.sub(r"[%#].*", "", _without_block_comments(text)))
-    if branch := re.search(r"^[ \t]*(if|for|while|switch|eval)\b.*|^[ \t]*mpc[ \t]*=.*", code, re.M):
-        raise _computed(origin, branch[0])
-    buses, gens, costs = (_table(origin, code, name) for name in _WIDTHS)
-    if len(costs) not in (len(gens), 2 * len(gens)):
+    assignments = read_script(origin, text, _FIX).assignments
+    prefix = _prefix(origin, assignments)
+    fields = {name[len(prefix) :]: value for name, value in assignments.items() if name.startswith(prefix)}
+    bus_rows, gen_rows, cost_rows = (_table(origin, fields, name) for name in _WIDTHS)
+    if len(cost_rows) not in (len(gen_rows), 2 * len(gen_rows)):
         raise InputError(
-            f"{origin}: gencost has {len(costs)} rows and gen {len(gens)}; give one per generator"
+            f"{origin}: gencost has {len(cost_rows)} rows and gen {len(gen_rows)}; give one per generator"
         )
-    isolated = {bus[0] for bus in buses if bus[1] == _ISOLATED}
-    units = [
-        _unit(f"{origin}, generator {k}", f"G{k}", gen, cost)
-        for k, (gen, cost) in enumerate(zip(gens, costs, strict=False), 1)
-        if gen[7] > 0 and gen[0] not in isolated
-    ]
-    demand = sum(bus[2] for bus in buses if bus[1] != _ISOLATED)
-    logger.warning(
-        "%s: the network is not modelled: no line limits, losses, voltages or shunts. "
-        "%d of %d generators are in service, and the load is %g MW.",
+    _refuse_extensions(origin, fields, len(bus_rows))
+
+    buses = [_known(origin, row, {_BUS_TYPE: "the bus type", _PD: "Pd"}) for row in bus_rows]
+    isolated = {bus[_BUS_I] for bus in buses if bus[_BUS_TYPE] == _ISOLATED}
+    demand = sum(bus[_PD] for bus in buses if bus[_BUS_TYPE] != _ISOLATED)
+    units = {}
+    ramps_10 = {}
+    for k, (row, cost) in enumerate(zip(gen_rows, cost_rows, strict=False)):
+        gen = _known(origin, row, {_GEN_STATUS: "the status"})
+        gen += [0.0] * (_RAMP_30 + 1 - len(gen))
+        if gen[_GEN_STATUS] > 0 and gen[_GEN_BUS] not in isolated:
+            units[k] = _unit(origin, k + 1, row.line, gen, cost)
+            ramps_10[k] = gen[_RAMP_10]
+    data = {"demand": [round(demand, 9)], "currency": "$", "units": list(units.values())}
+    if reserve := read_reserve(origin, fields, len(gen_rows), units, ramps_10):
+        data["reserve"] = [reserve]
+
+    read = {prefix + name for name in (*_WIDTHS, *RESERVE_FIELDS, "version", "baseMVA")}
+    dropped = [name for name, value in assignments.items() if name not in read and not _is_empty(value)]
+    if len(cost_rows) > len(gen_rows):
+        dropped.append("the costs of reactive power")
+    notice(
         origin,
-        len(units),
-        len(gens),
-        demand,
+        "the network is not modelled: no line limits, losses, voltages or shunts. "
+        f"{len(units)} of {len(gen_rows)} generators are in service, and the load is {demand:g} MW."
+        + (f" Not used: {', '.join(dropped)}." if dropped else ""),
     )
-    return {"demand": [round(demand, 9)], "currency": "$", "units": units}
+    return data
 
 
-def _without_block_comments(text: str) -> str:
-    kept, depth = [], 0
-    for line in text.split("\n"):
-        depth += line.strip() == "%{"
-        kept.append("" if depth else line)
-        depth -= depth > 0 and line.strip() == "%}"
-    return "\n".join(kept)
-
-
-def _table(origin: str, code: str, name: str) -> list[list[float]]:
-    target = rf"(?:^|;)[ \t]*(?:\w+\.)?{name}\b"
-    assignments = re.findall(rf"{target}[ \t]*(?:\([^\n=]*\)[ \t]*)?[-+*/]?=.*", code, re.M)
-    literal = re.search(rf"{target}[ \t]*=\s*\[([^\[\]]*)\][ \t]*(?:;|$)", code, re.M)
-    if not assignments:
-        raise InputError(f"{origin}: has no table mpc.{name}; a MATPOWER case needs bus, gen and gencost")
-    if len(assignments) > 1 or literal is None:
-        raise _computed(origin, assignments[-1])
-    rows = []
-    for k, line in enumerate(filter(str.strip, re.split(r"[;\n]", literal[1])), 1):
-        try:
-            rows.append([float(cell) for cell in line.replace(",", " ").split()])
-        except ValueError:
-            raise _computed(origin, line) from None
-        if len(rows[-1]) < _WIDTHS[name] or (name != "gencost" and len(rows[-1]) != len(rows[0])):
-            raise InputError(
-                f"{origin}: row {k} of mpc.{name} has {len(rows[-1])} values, too few or unlike row 1; "
-                "correct it"
-            )
-    return rows
-
-
-def _unit(place: str, name: str, gen: list[float], cost: list[float]) -> dict[str, Any]:
-    p_max, p_min, (model, start, stop, count, *values) = gen[8], gen[9], cost
-    if p_min < 0:
+def _prefix(origin: str, assignments: dict[str, Assignment]) -> str:
+    """Such as "mpc.", or nothing in version 1."""
+    prefixes: dict[str, str] = {}
+    for name in assignments:
+        table = name.rpartition(".")[2]
+        if table in _WIDTHS and name.count(".") <= 1:
+            prefixes.setdefault(name.removesuffix(table), name)
+    if len(prefixes) > 1:
+        first, second, *_ = prefixes.values()
         raise InputError(
-            f"{place}: Pmin is {p_min:g}, and loads or storage are not modelled; set its status to 0"
+            f"{origin}, line {assignments[second].line}: {second} is not of the same case as {first}; "
+            "keep the tables of one case"
         )
+    return next(iter(prefixes), "mpc.")
+
+
+def _table(origin: str, fields: dict[str, Assignment], name: str) -> list[Numerals]:
+    if name not in fields:
+        raise InputError(f"{origin}: has no table mpc.{name}; a MATPOWER case needs bus, gen and gencost")
+    table = fields[name]
+    if not table.is_numeric:
+        raise InputError(f"{origin}, line {table.line}: mpc.{name} is not one matrix of numbers; {_FIX}")
+    for k, row in enumerate(table.rows, 1):
+        width = len(row.texts)
+        if width < _WIDTHS[name] or (name != "gencost" and width != len(table.rows[0].texts)):
+            raise InputError(
+                f"{origin}, line {row.line}: row {k} of mpc.{name} has {width} values, too few or unlike "
+                "row 1; correct it"
+            )
+    return table.rows
+
+
+def _known(origin: str, row: Numerals, columns: dict[int, str]) -> list[float]:
+    """The row's values. A NaN in one of `columns` would pass every comparison unnoticed."""
+    values = row.values
+    for column, label in columns.items():
+        if math.isnan(values[column]):
+            raise InputError(f"{origin}, line {row.line}: {label} is NaN; give a number")
+    return values
+
+
+def _is_empty(value: Assignment) -> bool:
+    return value.is_numeric and not value.rows
+
+
+def _refuse_extensions(origin: str, fields: dict[str, Assignment], buses: int) -> None:
+    for name, value in fields.items():
+        what = _NOT_MODELLED.get(name.partition(".")[0])
+        # The first columns of A are the buses' angles, which belong to the network.
+        if name == "A" and (not value.is_numeric or any(any(row.values[buses:]) for row in value.rows)):
+            what = "constraints of your own"
+        if what and not _is_empty(value):
+            raise InputError(
+                f"{origin}, line {value.line}: mpc.{name} adds {what}, which dispatchgap does not model; "
+                "remove it only if you want the answer without it"
+            )
+
+
+def _unit(origin: str, number: int, line: int, gen: list[float], cost: Numerals) -> dict[str, Any]:
+    place = f"{origin}, line {line}, generator {number}"
+    name = f"G{number}"
+    p_min, p_max, ramp = gen[_PMIN], gen[_PMAX], gen[_RAMP_30]
+    if not -math.inf < p_min <= p_max < math.inf:
+        raise InputError(f"{place}: Pmin is {p_min:g} and Pmax {p_max:g}; give finite limits, Pmin <= Pmax")
+    unit: dict[str, Any] = {"name": name, "p_min": p_min, "p_max": max(p_max, 0.0)}
+    if p_max < 0:
+        # A zone is open, so it must reach past 0 to forbid 0 too.
+        unit["prohibited_zones"] = [[p_max, -p_max]]
+        notice(
+            origin,
+            "Pmax is negative, so p_max is 0 and a prohibited zone forbids all output above Pmax. "
+            "Do not add --reserve: it would count the range up to 0 MW as reserve.",
+            name,
+        )
+
+    if not ramp >= 0:
+        raise InputError(f"{place}: RAMP_30 is {ramp:g}; give MW per 30 minutes, or 0 for no limit")
+    if 0 < ramp < math.inf:
+        unit["ramp_up"] = unit["ramp_down"] = 2 * ramp
+    elif any(0 < gen[column] < math.inf for column in (_RAMP_AGC, _RAMP_10)):
+        notice(
+            origin, "RAMP_AGC or RAMP_10 is set, but only RAMP_30 is read, so there is no ramp limit.", name
+        )
+
+    place = f"{origin}, line {cost.line}, generator {number}"
+    return unit | _costs(place, cost.values, p_min, unit["p_max"])
+
+
+def _costs(place: str, row: list[float], p_min: float, p_max: float) -> dict[str, Any]:
+    model, start, stop, count, *values = row
     needed = count * (2 if model == 1 else 1)
-    if (
-        model not in (1, 2)
-        or not 1 <= count <= needed <= len(values)
-        or count % 1
-        or not all(map(math.isfinite, cost))
-    ):
+    is_complete = 1 <= count <= needed <= len(values) and count % 1 == 0
+    if model not in (1, 2) or not is_complete or not all(map(math.isfinite, row)):
         raise InputError(
             f"{place}: its gencost row is not model 1 or 2 with as many numbers as it announces; correct it"
         )
-    if stop:
-        logger.warning("%s: its shutdown cost is not modelled.", place)
-    unit: dict[str, Any] = {"name": name, "p_min": p_min, "p_max": p_max} | (
-        {"hot_start_cost": start} if start else {}
-    )
+    costs = {key: cost for key, cost in (("hot_start_cost", start), ("shutdown_cost", stop)) if cost}
     values = values[: int(needed)]
-    if model == 2:
-        if any(values[: -len(POLYNOMIAL)]):
-            raise InputError(f"{place}: its cost has a power above 3; give a cubic or a piecewise cost")
-        return unit | {"cost": dict(zip(POLYNOMIAL, reversed(values), strict=False))}
+    if model == 1:
+        return {**costs, "piecewise_cost": _piecewise(place, values, p_min, p_max)}
+    if any(values[: -len(POLYNOMIAL)]):
+        raise InputError(f"{place}: its cost has a power above 3; give a cubic or a piecewise cost")
+    return {**costs, "cost": dict(zip(POLYNOMIAL, reversed(values), strict=False))}
+
+
+def _piecewise(place: str, values: list[float], p_min: float, p_max: float) -> list[dict[str, float]]:
     points = list(zip(values[::2], values[1::2], strict=True))
     if len(points) < 2 or any(a[0] >= b[0] for a, b in pairwise(points)):
         raise InputError(f"{place}: a piecewise cost needs two or more points by rising output; correct it")
 
-    def at(p: float) -> dict[str, float]:
+    def at(p: float) -> float:
         """As in MATPOWER, the first and the last piece continue beyond their points."""
         (x, y), (u, v) = next((pair for pair in pairwise(points) if p <= pair[1][0]), points[-2:])
-        return {"output": p, "cost": v if p == u else y + (v - y) * (p - x) / (u - x)}
+        return v if p == u else y + (v - y) * (p - x) / (u - x)
 
-    corners = sorted({p_min, p_max, *(x for x, _ in points if p_min + 1e-9 < x < p_max - 1e-9)})
-    return unit | {"piecewise_cost": list(map(at, corners))}
-
-
-def _computed(origin: str, line: str) -> InputError:
-    return InputError(
-        f"{origin}: '{line.strip().strip(';'):.60}' would have to be run, and the file is only read; "
-        "write plain numbers, for instance with MATPOWER's savecase"
-    )
+    corners = {x: y for x, y in points if p_min + 1e-9 < x < p_max - 1e-9}
+    corners |= {p_min: at(p_min), p_max: at(p_max)}
+    return [{"output": output, "cost": cost} for output, cost in sorted(corners.items())]

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import decode, is_json, parse_json, read_bytes
+from dispatchgap.formats.matlab_matrix import is_matlab_matrix, read_matlab_matrix
 from dispatchgap.formats.matpower import is_matpower
 from dispatchgap.formats.tables.sheet import Sheet
 from dispatchgap.formats.tables.text import read_text_table
@@ -22,8 +23,10 @@ def open_source(path: Path, as_typed: bool = False) -> list[Sheet] | Json | str:
         sheets = read_workbook(str(path), data, as_typed)
     elif is_json(path, text := decode(path, data)):
         return Json(parse_json(path, text, as_typed))
-    elif path.suffix.lower() == ".m" or is_matpower(text):
+    elif is_matpower(text):
         return text
+    elif path.suffix.lower() == ".m" or is_matlab_matrix(text):
+        sheets = [read_matlab_matrix(str(path), text, as_typed)]
     else:
         sheets = [read_text_table(str(path), text)]
     if not any(sheet.rows for sheet in sheets):
