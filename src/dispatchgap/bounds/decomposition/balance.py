@@ -1,8 +1,10 @@
-"""An hour's balance in separable form: Σ net[node of unit i] must lie in a range, the surplus.
+"""An hour's balance as a sum over the units (Lemma 12).
 
-Without losses the net is the output less a share of demand, and the range is 0. With losses, around
-a point x and with D = P - x, write B = diag(d) + c·11' + R with R semidefinite. The diagonal goes into
-the net. What is left, c·(ΣD)² + D'RD, is small and bounded, and it is the surplus.
+Each node has a net output. Their sum over the units is the surplus, which must lie in a known range.
+Without losses, the net output is the output less a share of demand, and the surplus is 0.
+
+With losses, expand around a point x, with Δ = P - x, and write B = diag(d) + c·11' + R with R semidefinite.
+The diagonal goes into the net outputs. The surplus is what is left, c·(ΣΔ)² + Δ'RΔ, and it is small.
 """
 
 from typing import NamedTuple
@@ -17,6 +19,8 @@ from dispatchgap.problem.losses import delivered, loss
 
 
 class Balance(NamedTuple):
+    """Each node's net output, and the range of the surplus."""
+
     net: Floats
     least: float
     most: float
@@ -26,41 +30,65 @@ class Balance(NamedTuple):
         return self.least if price >= 0 else self.most
 
 
+class _LossSplit(NamedTuple):
+    """d, and two measures of the size of R."""
+
+    diagonal: Floats
+    magnitudes: Floats
+    largest_eigenvalue: float
+
+
 class Balances:
+    """Makes the `Balance` of any hour."""
+
     def __init__(self, tables: Tables) -> None:
-        self._tables, B = tables, tables.B
+        self._tables = tables
+        B = tables.B
         n = len(B)
         self._common = float((B.sum() - B.trace()) / (n * n - n)) if n > 1 else 0.0
-        self._splits = {}
-        for sign in (1, -1) if n else ():
-            rest = sign * (B - self._common)
-            even = np.diag(rest) + np.linalg.eigvalsh(rest - np.diag(np.diag(rest)))[0] * (1 + 1e-9)
-            d = max(even, diagonal_floor(rest), key=np.sum)
-            R = rest - np.diag(d)
-            self._splits[sign] = sign * d, np.abs(R), np.linalg.eigvalsh(R)[-1] * (1 + 1e-9)
+        """c: the mean of B off its diagonal."""
+        self._splits = {sign: self._split(sign) for sign in (1, -1)} if n else {}
 
-    def __call__(self, grid: Grid, t: int, alive: Flags, x: Floats, price: float) -> Balance:
-        """Any x and price are valid. Near x, the split on the price's side loses almost nothing."""
-        tables, starts, n = self._tables, grid.first[:-1], len(x)
+    def _split(self, sign: int) -> _LossSplit:
+        """The split in which sign·R is positive semidefinite: the better of two from Lemma 8."""
+        rest = sign * (self._tables.B - self._common)
+        unscaled = np.diag(rest) + np.linalg.eigvalsh(rest - np.diag(np.diag(rest)))[0] * (1 + 1e-9)
+        d = max(unscaled, diagonal_floor(rest), key=np.sum)
+        R = rest - np.diag(d)
+        return _LossSplit(sign * d, np.abs(R), np.linalg.eigvalsh(R)[-1] * (1 + 1e-9))
+
+    def __call__(self, grid: Grid, t: int, kept: Flags, x: Floats, price: float) -> Balance:
+        """The balance of hour t, for outputs between the nodes that are not excluded.
+
+        Any x and price are valid. R takes the sign of the price, which makes the bound tight near x.
+        """
+        tables = self._tables
+        n = len(x)
         if not len(tables.B):
             return Balance(grid.points - tables.demand[t] / n, -2 * n * SAME, 2 * n * SAME)
-        low = np.minimum.reduceat(np.where(alive, grid.points, np.inf), starts)
-        high = np.maximum.reduceat(np.where(alive, grid.points, -np.inf), starts)
-        x, sign = np.clip(x, low, high), 1 if price >= 0 else -1
-        d, magnitudes, top = self._splits[sign]
+        starts = grid.first[:-1]
+        low = np.minimum.reduceat(np.where(kept, grid.points, np.inf), starts)
+        high = np.maximum.reduceat(np.where(kept, grid.points, -np.inf), starts)
+        x = np.clip(x, low, high)
+        sign = 1 if price >= 0 else -1
+        d, magnitudes, largest_eigenvalue = self._splits[sign]
         gradient = 1 - delivered(tables.B, tables.B0, x)
-        short = tables.demand[t] + loss(tables.B, tables.B0, tables.B00, x) - x.sum()
-        D, far = grid.points - x[grid.unit], np.maximum(high - x, x - low)
-        net = ((1 - gradient)[grid.unit] - d[grid.unit] * D) * D - short / n
+        shortage = tables.demand[t] + loss(tables.B, tables.B0, tables.B00, x) - x.sum()
+        delta = grid.points - x[grid.unit]
+        net = ((1 - gradient)[grid.unit] - d[grid.unit] * delta) * delta - shortage / n
 
-        rest = min(top * far @ far, far @ magnitudes @ far)
-        # ΣD is the shortage at x plus the change of the loss, which bounds it through itself.
-        swing = far.sum()
+        # Limits on each |Δ|, on |Δ'RΔ| and on |ΣΔ|.
+        max_delta = np.maximum(high - x, x - low)
+        max_rest = min(largest_eigenvalue * max_delta @ max_delta, max_delta @ magnitudes @ max_delta)
+        max_sum = max_delta.sum()
+        # ΣΔ is the shortage at x plus the change of the loss. So one limit on it gives a tighter one.
         for _ in range(4):
-            changed = np.abs(gradient - gradient.mean()) @ far + abs(gradient.mean()) * swing
-            swing = min(
-                swing, abs(short) + changed + np.abs(d) @ far**2 + rest + abs(self._common) * swing**2
-            )
-        ends = np.array([[0, sign * rest], [0, self._common * swing**2]])
-        blur = np.abs(d).sum() * grid.step**2 / 4 + 4 * n * SAME  # Nets are interpolated between nodes.
-        return Balance(net, float(ends.min(axis=1).sum() - blur), float(ends.max(axis=1).sum() + blur))
+            linear = np.abs(gradient - gradient.mean()) @ max_delta + abs(gradient.mean()) * max_sum
+            diagonal = np.abs(d) @ max_delta**2
+            common = abs(self._common) * max_sum**2
+            max_sum = min(max_sum, abs(shortage) + linear + diagonal + max_rest + common)
+        ends = np.array([[0, sign * max_rest], [0, self._common * max_sum**2]])
+        interpolation_error = np.abs(d).sum() * grid.step**2 / 4 + 4 * n * SAME
+        least = ends.min(axis=1).sum() - interpolation_error
+        most = ends.max(axis=1).sum() + interpolation_error
+        return Balance(net, float(least), float(most))
