@@ -1,1 +1,1 @@
-"""Lower bounds that hold for the true curves. docs/bounds.md gives the arguments."""
+"""Lower bounds that hold for the true curves. Lemma numbers refer to docs/bounds.md."""

@@ -21,16 +21,16 @@ class UnmetCap(NamedTuple):
 @dataclass(frozen=True)
 class Bound:
     value: float
-    """No schedule is worth less. It is +inf if there is no schedule, and -inf if nothing is proved."""
+    """No schedule has a lower objective. It is +inf if there is none, and -inf if nothing is proved."""
     source: str
-    """The method, in words. It is only ever shown."""
+    """The method, in words. It is for display only."""
     evidence: Evidence = "recomputed"
     dropped: frozenset[Feature] = frozenset()
-    """The constraints that it ignores."""
+    """The constraints of the case that it leaves out."""
     lowered_by: float = 0.0
     """What was taken off a solver's own bound, because its tolerances can hide that much."""
     unmet_cap: UnmetCap | None = None
-    """If that is why there is no schedule."""
+    """Set if a cap is the reason why there is no schedule."""
 
     def plus(self, constant: float) -> "Bound":
         return replace(self, value=self.value + constant)

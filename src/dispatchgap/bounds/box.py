@@ -1,4 +1,4 @@
-"""What one bound can tell another about where the optimum lies."""
+"""Ranges of output that hold the optimum. One bound finds them, and another can start from them."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from dispatchgap.problem import Floats
 
 
 class Box(NamedTuple):
-    """By hour and unit, the outputs of every schedule whose value is below the cutoff."""
+    """By hour and unit, limits on the outputs of every schedule whose objective is below the cutoff."""
 
     lower: Floats
     upper: Floats

@@ -14,10 +14,10 @@ from dispatchgap.problem.sizes import round_off
 
 
 def duality_bound(program: Program, x: Floats, multipliers: Floats) -> Bound:
-    """Bound a program with a smooth objective, from any point x and any multipliers μ.
+    """Bound a program with a smooth objective, from any point x and any multipliers μ (Lemma 4).
 
     On feasible points f(y) >= L(y) = f(y) + Σ μ_r·(g_r(y) - b_r), where b_r is the side of row r that
-    the sign of μ_r selects. With m a floor under the eigenvalues of L's Hessian on the box,
+    the sign of μ_r selects. If no eigenvalue of L's Hessian on the box is below m,
 
         L(y) >= L(x) + ∇L(x)·(y - x) + ½·m·|y - x|²,
 
@@ -27,7 +27,7 @@ def duality_bound(program: Program, x: Floats, multipliers: Floats) -> Bound:
     box = np.array(implied_box(program, passes=100))
     x = np.clip(x, *box)
     bound = _bound(program, box, x, multipliers.copy())
-    # With demand at a limit the multipliers can be huge, while the box alone holds little but x.
+    # With demand at a limit the multipliers can be huge, but then the box alone gives a good bound.
     narrow = (box[1] - box[0] < 1e-6 * (program.upper - program.lower)).any()
     if narrow:
         bound = max(bound, _bound(program, box, x, 0 * multipliers))
@@ -48,22 +48,24 @@ def _bound(program: Program, box: Floats, x: Floats, multipliers: Floats) -> flo
         return -math.inf
     curvature = _curvature(parts, box)
 
-    derivatives, weights = program.derivatives, np.append(multipliers, 1.0)
+    derivatives = program.derivatives
+    weights = np.append(multipliers, 1.0)  # The objective comes after the rows.
     used = weights != 0
-    values, sides = derivatives.values(x)[used], np.append(sides, 0.0)[used]
+    values = derivatives.values(x)[used]
+    sides = np.append(sides, 0.0)[used]
     errors = derivatives.value_errors(x)[used] + round_off(0) * np.abs(sides)
     gradient = weights[used] @ derivatives.matrix(x)[used]
-    slack = derivatives.gradient_errors(x, weights)
+    gradient_error = derivatives.gradient_errors(x, weights)
     with np.errstate(all="ignore"):
-        upwards = _least_change(gradient - slack, curvature, box[1] - x)
-        downwards = _least_change(-gradient - slack, curvature, x - box[0])
+        upwards = _least_change(gradient - gradient_error, curvature, box[1] - x)
+        downwards = _least_change(-gradient - gradient_error, curvature, x - box[0])
         terms = np.concatenate([weights[used] * (values - sides), -np.abs(weights[used]) * errors])
     terms = np.append(terms, np.minimum(upwards, downwards) * (1 + round_off(0)))
     return math.fsum(terms.tolist()) if np.isfinite(terms).all() else -math.inf
 
 
 def _curvature(parts: Separable, box: Floats) -> Floats:
-    """By column, a floor under the Hessian's eigenvalues in that column's block."""
+    """By column, a lower limit on the Hessian's eigenvalues in that column's block."""
     curvature = np.zeros(box.shape[1])
     for j, curve in parts.curves.items():
         curvature[j] = curve.least_curvature(*box[:, j])
@@ -74,9 +76,9 @@ def _curvature(parts: Separable, box: Floats) -> Floats:
     return curvature
 
 
-def _least_change(slope: Floats, curvature: Floats, room: Floats) -> Floats:
-    """The least of slope·d + ½·curvature·d², for d from 0 to `room`."""
-    d = np.where(curvature > 0, np.clip(-slope / curvature, 0, room), room)
+def _least_change(slope: Floats, curvature: Floats, distance: Floats) -> Floats:
+    """The least of slope·d + ½·curvature·d², for d from 0 to `distance`."""
+    d = np.where(curvature > 0, np.clip(-slope / curvature, 0, distance), distance)
     change = np.minimum(d * (slope + np.where(curvature == 0, 0.0, curvature * d / 2)), 0.0)
     return np.where((slope >= 0) & (curvature >= 0), 0.0, change)
 

@@ -1,4 +1,4 @@
-"""A piecewise-linear function that stays below one curve, and tightens where it is asked to."""
+"""A piecewise-linear function that stays below one curve, and can be refined at any point (Lemma 5)."""
 
 from bisect import insort
 from collections import defaultdict
@@ -13,7 +13,8 @@ from dispatchgap.problem.sizes import round_off
 
 _FIRST_TANGENTS = 5
 _FEW_ARCHES = 12
-_APART = 1e-7
+"""Up to this many arches, all valve points are breakpoints from the start."""
+_LEAST_DISTANCE = 1e-7
 """Points closer than this share of the range would only make the MILP ill-conditioned."""
 _Line = tuple[float, float]
 """A slope and an intercept."""
@@ -22,7 +23,7 @@ _Line = tuple[float, float]
 class Envelope:
     """Underestimates curve(x) for x in [lower, upper] while the column `on` is 1, and is 0 while it is 0.
 
-    With a = -min(least curvature, 0)/2, the curve splits in two:
+    With the convexifier a = -min(least curvature, 0)/2, the curve splits in two:
         convex:   smooth(x) + a·x², which lies above its tangents;
         concave:  ripple(x) - a·x², which lies above its chords.
     Neighbouring breakpoints lie in one arch of the ripple, or are both valve points, where its chord is 0.
@@ -34,14 +35,17 @@ class Envelope:
     def __init__(
         self, curve: Curve, column: int, on: int, lower: float, upper: float, *, grouped: bool = False
     ) -> None:
-        self.curve, self.column, self.on, self.lower, self.upper = curve, column, on, lower, upper
-        self._a = 0.0 if grouped else -min(curve.least_curvature(lower, upper), 0) / 2
+        self.curve = curve
+        self.column = column
+        self.on = on
+        self.lower, self.upper = lower, upper
+        self._convexifier = 0.0 if grouped else -min(curve.least_curvature(lower, upper), 0) / 2
         self._curved = bool(curve.cubic or curve.exponentials or curve.quadratic > 0)
         self._tangents = sorted({*np.linspace(lower, upper, _FIRST_TANGENTS if self._curved else 1).tolist()})
         self._breakpoints = sorted({lower, upper})
         self._lines: dict[float, _Line] = {}
         self._farthest = far = max(-lower, upper)
-        size = self._a * far * far
+        size = self._convexifier * far * far
         if ripple := curve.ripple:  # The sine's error grows with its angle.
             size += ripple.amplitude * (1 + ripple.frequency * (far + abs(ripple.origin)))
         self._height_error: float = round_off(0) * size
@@ -58,7 +62,7 @@ class Envelope:
         return float(self._convex(x) + self._concave(x))
 
     def add_tangent(self, x: float) -> bool:
-        """Near 0 they may lie closer together, since a penalty unit's optimal output is tiny."""
+        """Say whether it is new. Near 0, tangents may lie closer, since a penalty unit's output is tiny."""
         span = self.upper - self.lower
         return self._curved and self._insert(self._tangents, x, min(span, abs(x) + 1e-5 * span))
 
@@ -91,19 +95,19 @@ class Envelope:
             for slope, intercept in lines:
                 model.add_row({w: 1, self.column: -slope, self.on: -intercept}, lower=0)
             estimate[w] = 1
-        if self._a or self.curve.ripple:
+        if self._convexifier or self.curve.ripple:
             self._add_chords(model, scale, estimate)
         return estimate
 
     def _range_of(self, lines: list[_Line]) -> tuple[float, float]:
-        """Limits on the highest of these lines."""
+        """A lower and an upper limit on the maximum of these lines, over the column's range."""
         ends = [
             (intercept + slope * self.lower, intercept + slope * self.upper) for slope, intercept in lines
         ]
         return max(map(min, ends)), max(map(max, ends))
 
     def _flattened(self, line: _Line, floor: float, largest: float) -> _Line:
-        """A weighted mean of a tangent and a floor lies below the curve too."""
+        """A weighted mean of a tangent and a constant below the curve lies below the curve too."""
         slope, intercept = line
         size = abs(intercept) + abs(slope) * self._farthest
         weight = largest / max(size, largest)
@@ -111,11 +115,14 @@ class Envelope:
 
     def _add_chords(self, model: LinearModel, scale: float, estimate: dict[int, float]) -> None:
         """x = lower·u + Σ width_k·δ_k, with the δ filled from left to right."""
-        points, heights = np.array(self._breakpoints), scale * self._heights()
-        widths, rises = np.diff(points).tolist(), np.diff(heights).tolist()
+        points = np.array(self._breakpoints)
+        heights = scale * self._heights()
+        widths = np.diff(points).tolist()
+        rises = np.diff(heights).tolist()
         x, on = model.start[self.column], model.start[self.on]
         estimate[self.on] += heights[0]
-        link, before = {self.column: -1.0, self.on: self.lower}, self.on
+        link = {self.column: -1.0, self.on: self.lower}
+        before = self.on  # The column that the next δ may not exceed.
         for k, (width, rise) in enumerate(zip(widths, rises, strict=True)):
             fill = model.add_column(0, 1, on * min(max((x - points[k]) / width, 0), 1))
             # Where the slope rises, minimising fills in order by itself; where it falls, a binary must.
@@ -124,37 +131,41 @@ class Envelope:
                 model.add_row({passed: 1, before: -1}, upper=0)
                 before = passed
             model.add_row({fill: 1, before: -1}, upper=0)
-            link[fill], estimate[fill], before = width, rise, fill
+            link[fill] = width
+            estimate[fill] = rise
+            before = fill
         model.add_row(link, 0, 0)
 
     def _convex(self, x: Any) -> Any:
-        return self.curve.smooth(x) + self._a * x * x
+        return self.curve.smooth(x) + self._convexifier * x * x
 
     def _concave(self, x: Any) -> Any:
-        return (self.curve.ripple(x) if self.curve.ripple else 0) - self._a * x * x
+        return (self.curve.ripple(x) if self.curve.ripple else 0) - self._convexifier * x * x
 
     def _tangent_lines(self) -> list[_Line]:
         for x in self._tangents:
             if x not in self._lines:
-                slope = self.curve.slope(x) + 2 * self._a * x
+                slope = self.curve.slope(x) + 2 * self._convexifier * x
                 # The intercept is a difference, and the slope's error acts over the whole range.
-                size = self.curve.size(x) + self._a * x * x
-                size += (self.curve.steepness(x) + 2 * self._a * abs(x)) * self._farthest
+                size = self.curve.size(x) + self._convexifier * x * x
+                size += (self.curve.steepness(x) + 2 * self._convexifier * abs(x)) * self._farthest
                 self._lines[x] = float(slope), float(self._convex(x) - slope * x - round_off(0) * size)
         return [self._lines[x] for x in self._tangents]
 
     def _heights(self) -> Floats:
+        """The concave part at each breakpoint, less its round-off."""
         ripple = self.curve.ripple or (lambda x: 0.0)
-        heights = [self._at_valves.get(x, ripple(x)) - self._a * x * x for x in self._breakpoints]
+        heights = [self._at_valves.get(x, ripple(x)) - self._convexifier * x * x for x in self._breakpoints]
         return np.asarray(np.subtract(heights, self._height_error))
 
     def _add_arch(self, x: float) -> bool:
-        """Add the valve points around x.
+        """Add the valve points around x, and say whether any is new.
 
-        A breakpoint that all but touches one stands in for it, lowered along the ripple's steepest
-        slope so that its chords still pass under the valve point.
+        A breakpoint very close to a valve point is used in its place. It is lowered along the ripple's
+        steepest slope, so that its chords still pass under the valve point.
         """
-        ripple, known = self.curve.ripple, len(self._at_valves)
+        ripple = self.curve.ripple
+        known = len(self._at_valves)
         if ripple is None:
             return False
         for valve in ripple.arch(x):
@@ -166,7 +177,7 @@ class Envelope:
 
     def _insert(self, points: list[float], x: float, span: float | None = None) -> bool:
         x = min(max(x, self.lower), self.upper)
-        new = min(abs(x - point) for point in points) > _APART * (span or self.upper - self.lower)
+        new = min(abs(x - point) for point in points) > _LEAST_DISTANCE * (span or self.upper - self.lower)
         if new:
             insort(points, float(x))
         return new

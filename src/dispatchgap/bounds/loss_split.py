@@ -1,8 +1,8 @@
-"""Make losses separable. Around any point x, with D = P - x,
+"""Make losses separable (Lemma 8). Around any point x, with Δ = P - x,
 
-    loss(P) = loss(x) + gradient·D + D'BD,
+    loss(P) = loss(x) + gradient·Δ + Δ'BΔ,
 
-and D'BD lies between two sums of squares, which go into each unit's own net output.
+and Δ'BΔ lies between two sums of the form Σ d_i·Δ_i², in which each term depends on one unit.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from dispatchgap.problem import Floats
 
 
 def diagonal_floor(B: Floats) -> Floats:
-    """A vector d such that B - diag(d) is positive semidefinite; for a ceiling, pass -B and negate.
+    """A vector d such that B - diag(d) is positive semidefinite; for an upper limit, pass -B and negate.
 
     Rows are scaled to a unit diagonal first, so d is B's own diagonal if B has nothing else, and stays
     non-negative if B is semidefinite.

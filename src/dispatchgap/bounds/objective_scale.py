@@ -1,4 +1,4 @@
-"""The factor on the objective under which HiGHS can resolve it.
+"""The factor by which the objective is multiplied, so that HiGHS's tolerances do not hide much of it.
 
 HiGHS ignores reduced costs below an absolute tolerance. That can hide the tolerance times the sum R of the
 columns' ranges. So the objective's value should be well above R, and yet no term may be huge.
@@ -10,10 +10,15 @@ from dispatchgap.backends.scaling import DUAL_TOLERANCE, column_factors
 from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import power_of_two
 
-_VALUE, _TOO_LARGE, _LARGEST_TERM = 30.0, 1e4, 1e7
-"""In multiples of R: the value aimed at, a sum of terms that calls for a new factor, and any single term."""
+# These three are multiples of R.
+_VALUE = 30.0
+"""The scaled objective that is aimed at."""
+_TOO_LARGE = 1e4
+"""If the scaled terms' sizes add up to more, a smaller factor is chosen."""
+_LARGEST_TERM = 1e7
+
 _CANCELLED = 1e-3
-"""A value is resolved as if it were at least this share of its terms."""
+"""Where terms cancel, the objective is scaled as if it were at least this share of their summed size."""
 
 
 class ObjectiveScale:

@@ -24,17 +24,20 @@ def first_impossible_hour(case: Case) -> int | None:
     if not SCREEN.fits(features):
         return None
     B, B0, B00 = kron(case)
-    forced = [unit.must_run or unit.renewable or not case.commitment for unit in case.units]
+    always_on = [unit.must_run or unit.renewable or not case.commitment for unit in case.units]
     tolerance = default_tolerance(case)
     varies = Feature.HOURLY_LIMITS in features
     for t, demand in enumerate(case.demand):
         if t == 0 or varies:
             low, high = np.array([unit.limits(t) for unit in case.units]).T
-            low = low * forced
+            low = np.where(always_on, low, 0.0)
             # Outputs are not negative, so each term of the loss is extreme with its units at one end.
             terms = [np.append(B * np.outer(P, P) if len(B) else [], B0 * P) for P in (low, high)]
-            least_loss, most_loss = B00 + np.minimum(*terms).sum(), B00 + np.maximum(*terms).sum()
-        short = demand + least_loss + (case.reserve[t] if case.reserve else 0) - high.sum()
-        if max(short, low.sum() - demand - most_loss) > tolerance:
+            least_loss = B00 + np.minimum(*terms).sum()
+            most_loss = B00 + np.maximum(*terms).sum()
+        reserve = case.reserve[t] if case.reserve else 0
+        shortage = demand + least_loss + reserve - high.sum()
+        surplus = low.sum() - demand - most_loss
+        if max(shortage, surplus) > tolerance:
             return t + 1
     return None

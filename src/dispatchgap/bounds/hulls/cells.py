@@ -4,7 +4,7 @@ On a cell [a, b] within one fuel and one arch of the ripple, with M at least the
 
     f(p) >= chord(p) - M/2·(p - a)·(b - p).
 
-That is exact at both ends, and everywhere if f is a quadratic.
+That is Lemma 2. It is exact at both ends, and everywhere if f is a quadratic.
 """
 
 import math
@@ -20,6 +20,7 @@ from dispatchgap.problem import Floats, Ints
 
 
 def new_cells(size: int) -> Records:
+    """A cell is [a, b] on one fuel, with the curve's values at both ends and M as its `curvature`."""
     return records(size, "a b at_a at_b curvature", "fuel")
 
 
@@ -28,7 +29,8 @@ def cut(tables: Tables, low: Floats, high: Floats, error: float) -> tuple[Record
 
     A cell is halved until it is concave, where only its ends matter, or errs by at most `error`.
     """
-    first, size = np.zeros(len(low) + 1, dtype=np.int64), 32 * len(low)
+    first = np.zeros(len(low) + 1, dtype=np.int64)
+    size = 32 * len(low)
     while not _cut(tables, low, high, error, cells := new_cells(size), first):
         size *= 8
     return cells[: first[-1]], first
@@ -36,7 +38,7 @@ def cut(tables: Tables, low: Floats, high: Floats, error: float) -> tuple[Record
 
 @kernel
 def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records, first: Ints) -> bool:
-    """False if `cells` is too short."""
+    """Fill `cells` and `first`. False if `cells` is too short."""
     count = 0
     for i in range(len(low)):
         unit = tables.units[i]
@@ -48,7 +50,8 @@ def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records
                 a, end = max(floor, curve.p_min), min(ceiling, curve.p_max)
                 if a > end + EXACT:
                     continue
-                a, width = min(a, end), math.inf
+                a = min(a, end)
+                width = math.inf
                 while count < len(cells):
                     b = min(end, a + 2 * width, _next_valve_point(curve, a))
                     while True:
@@ -57,8 +60,10 @@ def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records
                             break
                         b = (a + b) / 2
                         width = b - a
-                    describe(tables, cells, count, i, f, a, b)
-                    a, width, count = b, 2 * width, count + 1
+                    set_cell(tables, cells, count, i, f, a, b)
+                    count += 1
+                    a = b
+                    width = 2 * width
                     if a >= end:
                         break
         first[i + 1] = count
@@ -66,16 +71,21 @@ def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records
 
 
 @part
-def describe(tables: Tables, cells: Records, c: int, i: int, f: int, a: float, b: float) -> None:
+def set_cell(tables: Tables, cells: Records, c: int, i: int, f: int, a: float, b: float) -> None:
+    """Make cell c the interval [a, b] of unit i on fuel f."""
     cell = cells[c]
-    cell.a, cell.b, cell.fuel = a, b, f
+    cell.a, cell.b = a, b
+    cell.fuel = f
     cell.at_a, cell.at_b = fuel_value(tables, 0, i, f, a), fuel_value(tables, 0, i, f, b)
     cell.curvature = curvature_range(tables, i, f, a, b)[1]
 
 
 @part
 def curvature_range(tables: Tables, i: int, f: int, a: float, b: float) -> tuple[float, float]:
-    """Limits on f'' within one arch. Every term's is monotone, but for the ripple's at its crest."""
+    """The least and the most that the curve's second derivative can be on [a, b], within one arch.
+
+    Each term's is extreme at an end (Lemma 3), except that the ripple's is least at the top of its arch.
+    """
     curve = tables.curves[0, f]
     at_a, at_b = 2 * curve.c2 + 6 * curve.c3 * a, 2 * curve.c2 + 6 * curve.c3 * b
     least, most = min(at_a, at_b), max(at_a, at_b)
@@ -88,8 +98,8 @@ def curvature_range(tables: Tables, i: int, f: int, a: float, b: float) -> tuple
     start, stop = curve.arches_per_mw * (a - curve.p_min), curve.arches_per_mw * (b - curve.p_min)
     at_a, at_b = arch(start), arch(stop)
     highest = 1.0 if np.rint(start) != np.rint(stop) else max(at_a, at_b)
-    bend = curve.amplitude * (math.pi * curve.arches_per_mw) ** 2
-    return least - bend * highest, most - bend * min(at_a, at_b)
+    ripple_curvature = curve.amplitude * (math.pi * curve.arches_per_mw) ** 2
+    return least - ripple_curvature * highest, most - ripple_curvature * min(at_a, at_b)
 
 
 @part

@@ -2,10 +2,11 @@
 
 With one balance row that equals the Lagrangian dual, which needs no hull to be built:
 
-    L(λ) = λ·short(x) + Σ_i min over p of [ f_i(p) - λ·net_i(p) ],
-    net_i(p) = delivered_i·D - d_i·D²,  D = p - x_i.
+    L(λ) = λ·shortage(x) + Σ_i min of [ f_i(p) - λ·net_i(p) ] for p in the interval,
+    net_i(p) = delivered_i·Δ - d_i·Δ²,  Δ = p - x_i.
 
-For λ >= 0 the d understate the loss, and for λ < 0 they overstate it, so L is a bound for any λ and x.
+Here `delivered` is the share of an extra MW that is not lost. For λ >= 0 the d understate the loss, and for
+λ < 0 they overstate it. So L is a bound for any λ and x (Lemma 9).
 """
 
 import math
@@ -13,7 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.hulls.cells import describe, new_cells
+from dispatchgap.bounds.hulls.cells import new_cells, set_cell
 from dispatchgap.bounds.loss_split import diagonal_floor
 from dispatchgap.kernels.evaluate import unit_value
 from dispatchgap.kernels.marks import by_reference, inlined, kernel, part
@@ -26,27 +27,37 @@ from dispatchgap.problem import Floats, Ints
 LOW, HIGH, X = range(3)
 """The rows of a node's array: its box, and the point around which the losses are expanded."""
 
+_TOO_LOW, _TOO_HIGH, _LATEST = range(3)
+"""The rows of `trials`: for a λ that is too low, for one that is too high, and for the one last tried."""
+
 _ROUND_OFF = 1e-14
 _EXPANSIONS = 60
+"""The most expansion points x that one node tries."""
 
 
 @by_reference
-class Room(NamedTuple):
+class Workspace(NamedTuple):
+    """The arrays that the kernel works in, since it cannot allocate."""
+
     cells: Records
-    """The cells cut to the node's box; each unit's are first..end-1."""
+    """The cells, cut to the node's box."""
     units: Records
+    """By unit: its delivered share, its two d, the relaxation's error, and its cells, first..end-1."""
     trials: Records
-    """Each unit's minimiser: at a λ that is too low, at one too high, and at the one last tried."""
+    """By trial λ and unit: the output that minimises its term of L, with its net output and its value."""
     P: Floats
+    """The relaxation's dispatch."""
     flow: Floats
+    """B times the outputs whose shortage was last computed."""
 
 
-def new_room(tables: Tables, cells: Records) -> Room:
+def new_workspace(tables: Tables, cells: Records) -> Workspace:
     n = len(tables.units)
-    units = records(n, "delivered under over error", "first end")
+    units = records(n, "delivered d_lower d_upper error", "first end")
     if len(tables.B):
-        units.under, units.over = diagonal_floor(tables.B), -diagonal_floor(-tables.B)
-    return Room(new_cells(len(cells)), units, records((3, n), "p net value"), np.zeros(n), np.zeros(n))
+        units.d_lower = diagonal_floor(tables.B)
+        units.d_upper = -diagonal_floor(-tables.B)
+    return Workspace(new_cells(len(cells)), units, records((3, n), "p net value"), np.zeros(n), np.zeros(n))
 
 
 @kernel
@@ -54,7 +65,7 @@ def relax(
     tables: Tables,
     cells: Records,
     first: Ints,
-    room: Room,
+    work: Workspace,
     node: Floats,
     lam: float,
     cutoff: float,
@@ -63,61 +74,68 @@ def relax(
     """Bound a node, and shrink its box to the outputs that could still beat the cutoff.
 
     Returns the bound, λ, a unit to branch on and where, and the value of the balanced dispatch left in
-    room.P (infinite if there is none).
+    work.P (infinite if there is none).
     """
-    if not _restrict(tables, cells, first, room, node):
+    if not _restrict(tables, cells, first, work, node):
         return math.inf, lam, 0, 0.0, math.inf
-    x, P, units, n = node[X], room.P, room.units, len(room.P)
-    bound, at_x, last, short = -math.inf, 0.0, 0.0, 0.0
+    x = node[X]
+    P = work.P
+    units = work.units
+    n = len(P)
+    bound = -math.inf
+    last = 0.0  # The bound at the present x.
+    at_x = 0.0  # An estimate of the relaxation's value at x.
+    unserved = 0.0
     for i in range(n):
         x[i] = min(max(x[i], node[LOW, i]), node[HIGH, i])
         at_x += unit_value(tables, 0, i, x[i])
     for expansion in range(_EXPANSIONS):
-        short = shortage(tables, 0, x, room.flow)
+        unserved = shortage(tables, 0, x, work.flow)
         for i in range(n):
-            units[i].delivered = delivery(tables, i, room.flow[i])[0]
-        last, lam = _maximise(room, x, short, lam, cutoff, error)
+            units[i].delivered = delivery(tables, i, work.flow[i])[0]
+        last, lam = _maximise(work, x, unserved, lam, cutoff, error)
         bound = max(bound, last)
         if bound >= cutoff:
             return bound, lam, 0, 0.0, math.inf
-        relaxed, hull_error = _fill(tables, room, short)
+        relaxed, hull_error = _relaxed_dispatch(tables, work, unserved)
         if len(tables.B) == 0:
             break
-        loss_error = _loss_error(tables, room, x, lam)
+        loss_error = _loss_error(tables, work, x, lam)
         if expansion == _EXPANSIONS - 1 or (expansion and loss_error <= max(error, 0.1 * hull_error)):
             break
-        # A Frank-Wolfe step moves x towards the relaxation's optimum, where the expansion costs nothing.
-        descent = at_x + lam * short - last
+        # A Frank-Wolfe step moves x towards the relaxation's optimum, where the expansion is exact.
+        descent = at_x + lam * unserved - last
         step = 1.0 if loss_error <= error else min(max(descent / (2 * loss_error), 0.02), 1.0)
         at_x += step * (relaxed - at_x)
         for i in range(n):
             x[i] += step * (P[i] - x[i])
-    _tighten(room, node, lam, cutoff - last)
+    _tighten(work, node, lam, cutoff - last)
     unit = 0
     for i in range(n):
         if units[i].error > units[unit].error:
             unit = i
     where = P[unit]
-    return bound, lam, unit, where, _balance(tables, room, cells, first)
+    return bound, lam, unit, where, _balance(tables, work, cells, first)
 
 
 @part
-def _restrict(tables: Tables, cells: Records, first: Ints, room: Room, node: Floats) -> bool:
-    """False if some unit has no allowed output left."""
+def _restrict(tables: Tables, cells: Records, first: Ints, work: Workspace, node: Floats) -> bool:
+    """Cut the cells to the node's box. False if some unit has no allowed output left."""
     count = 0
-    for i in range(len(room.units)):
-        room.units[i].first, low, high = count, node[LOW, i], node[HIGH, i]
+    for i in range(len(work.units)):
+        work.units[i].first = count
+        low, high = node[LOW, i], node[HIGH, i]
         for c in range(first[i], first[i + 1]):
             cell = cells[c]
             if low <= cell.a and cell.b <= high:
-                room.cells[count] = cell
+                work.cells[count] = cell
             elif max(low, cell.a) <= min(high, cell.b):
-                describe(tables, room.cells, count, i, cell.fuel, max(low, cell.a), min(high, cell.b))
+                set_cell(tables, work.cells, count, i, cell.fuel, max(low, cell.a), min(high, cell.b))
             else:
                 continue
             count += 1
-        room.units[i].end = count
-        if count == room.units[i].first:
+        work.units[i].end = count
+        if count == work.units[i].first:
             return False
     return True
 
@@ -125,49 +143,64 @@ def _restrict(tables: Tables, cells: Records, first: Ints, room: Room, node: Flo
 @inlined
 def _cell_minimum(cell: Records, x: float, delivered: float, d: float, lam: float) -> tuple[float, float]:
     """The least of the cell's parabola less λ·net, and where it is."""
-    da, db, width = cell.a - x, cell.b - x, cell.b - cell.a
-    at_a, at_b = cell.at_a - lam * (delivered - d * da) * da, cell.at_b - lam * (delivered - d * db) * db
-    sag = (cell.curvature + 2 * lam * d) * width * width / 2
-    if sag <= abs(at_b - at_a):
+    da, db = cell.a - x, cell.b - x
+    width = cell.b - cell.a
+    at_a = cell.at_a - lam * (delivered - d * da) * da
+    at_b = cell.at_b - lam * (delivered - d * db) * db
+    # At the share u of the width, the function lies depth·u·(1 - u) below its chord.
+    depth = (cell.curvature + 2 * lam * d) * width * width / 2
+    if depth <= abs(at_b - at_a):
         return (at_a, cell.a) if at_a <= at_b else (at_b, cell.b)
-    u = 0.5 - (at_b - at_a) / (2 * sag)
-    return at_a + u * (at_b - at_a) - sag * u * (1 - u), cell.a + u * width
+    u = 0.5 - (at_b - at_a) / (2 * depth)
+    return at_a + u * (at_b - at_a) - depth * u * (1 - u), cell.a + u * width
 
 
 @part
-def _dual(room: Room, x: Floats, short: float, lam: float) -> tuple[float, float]:
+def _dual(work: Workspace, x: Floats, unserved: float, lam: float) -> tuple[float, float]:
     """L(λ), less an allowance for round-off, and its slope: the MW that the minimisers leave unserved."""
-    total, size = lam * short, 0.0
+    total = lam * unserved
+    size = 0.0
     for i in range(len(x)):
-        unit, trial = room.units[i], room.trials[2, i]
-        d, least, where = unit.under if lam >= 0 else unit.over, math.inf, 0.0
+        unit = work.units[i]
+        trial = work.trials[_LATEST, i]
+        d = unit.d_lower if lam >= 0 else unit.d_upper
+        least = math.inf
+        where = 0.0
         for c in range(unit.first, unit.end):
-            value, p = _cell_minimum(room.cells[c], x[i], unit.delivered, d, lam)
+            value, p = _cell_minimum(work.cells[c], x[i], unit.delivered, d, lam)
             if value < least:
                 least, where = value, p
         net = (unit.delivered - d * (where - x[i])) * (where - x[i])
-        trial.p, trial.net, trial.value = where, net, least + lam * net
-        total, short, size = total + least, short - net, size + abs(trial.value) + abs(lam) * (where + x[i])
-    return total - _ROUND_OFF * len(x) * size, short
+        trial.p = where
+        trial.net = net
+        trial.value = least + lam * net
+        total += least
+        unserved -= net
+        size = size + abs(trial.value) + abs(lam) * (where + x[i])
+    return total - _ROUND_OFF * len(x) * size, unserved
 
 
 @part
 def _maximise(
-    room: Room, x: Floats, short: float, lam: float, cutoff: float, error: float
+    work: Workspace, x: Floats, unserved: float, lam: float, cutoff: float, error: float
 ) -> tuple[float, float]:
     """Bracket the best λ, then try where the two ends' tangents cross. Returns the best L and its λ."""
-    best, best_lam, step = -math.inf, lam, 0.02 * abs(lam) + 1e-3 * error
-    below = above = at_below = at_above = slope_below = slope_above = 0.0
+    best = -math.inf
+    best_lam = lam
+    step = 0.02 * abs(lam) + 1e-3 * error
+    # Each end of the bracket has its λ, its L and its slope. A slope of 0 marks an end not yet found.
+    below = at_below = slope_below = 0.0
+    above = at_above = slope_above = 0.0
     last_try = False
     for _ in range(200):
-        value, slope = _dual(room, x, short, lam)
+        value, slope = _dual(work, x, unserved, lam)
         if value > best:
             best, best_lam = value, lam
         for i in range(len(x)):
             if slope > -EXACT:
-                room.trials[0, i] = room.trials[2, i]
+                work.trials[_TOO_LOW, i] = work.trials[_LATEST, i]
             if slope < EXACT:
-                room.trials[1, i] = room.trials[2, i]
+                work.trials[_TOO_HIGH, i] = work.trials[_LATEST, i]
         if best >= cutoff or abs(slope) < EXACT or last_try:
             break
         if slope > 0:
@@ -175,82 +208,95 @@ def _maximise(
         else:
             above, at_above, slope_above = lam, value, slope
         if slope_below == 0 or slope_above == 0:
-            lam, step = lam + math.copysign(step, slope), 4 * step
+            lam += math.copysign(step, slope)
+            step = 4 * step
             continue
         lam = (at_above - at_below + slope_below * below - slope_above * above) / (slope_below - slope_above)
         if at_below + slope_below * (lam - below) - best <= error or not below < lam < above:
-            # One secant step lands on the very optimum where the marginal units' curves are quadratic.
-            lam, last_try = below + (above - below) * slope_below / (slope_below - slope_above), True
+            # One secant step finds the exact optimum if the marginal units' curves are quadratic.
+            lam = below + (above - below) * slope_below / (slope_below - slope_above)
+            last_try = True
     return best, best_lam
 
 
 @part
-def _fill(tables: Tables, room: Room, short: float) -> tuple[float, float]:
+def _relaxed_dispatch(tables: Tables, work: Workspace, unserved: float) -> tuple[float, float]:
     """Raise units in order from their low-λ output to their high-λ one until the balance is met.
 
     At most one stops between the two. Returns the relaxation's value of that dispatch, and by how much
     the true curves exceed it; each unit's share of the excess goes into its `error`.
     """
     relaxed = total_error = 0.0
-    for i in range(len(room.P)):
-        short -= room.trials[0, i].net
-    for i in range(len(room.P)):
-        low, high = room.trials[0, i], room.trials[1, i]
-        share = min(max(short / (high.net - low.net), 0.0), 1.0) if high.net > low.net else 0.0
-        short -= share * (high.net - low.net)
-        p, value = low.p + share * (high.p - low.p), low.value + share * (high.value - low.value)
-        room.P[i] = p = high.p if share == 1 else p
-        room.units[i].error = math.inf if in_zone(tables, i, p) >= 0 else unit_value(tables, 0, i, p) - value
-        relaxed, total_error = relaxed + value, total_error + room.units[i].error
+    for i in range(len(work.P)):
+        unserved -= work.trials[_TOO_LOW, i].net
+    for i in range(len(work.P)):
+        low, high = work.trials[_TOO_LOW, i], work.trials[_TOO_HIGH, i]
+        share = min(max(unserved / (high.net - low.net), 0.0), 1.0) if high.net > low.net else 0.0
+        unserved -= share * (high.net - low.net)
+        p = high.p if share == 1 else low.p + share * (high.p - low.p)
+        value = low.value + share * (high.value - low.value)
+        work.P[i] = p
+        work.units[i].error = math.inf if in_zone(tables, i, p) >= 0 else unit_value(tables, 0, i, p) - value
+        relaxed += value
+        total_error += work.units[i].error
     return relaxed, total_error
 
 
 @part
-def _loss_error(tables: Tables, room: Room, x: Floats, lam: float) -> float:
-    """λ·(D'BD - Σ d·D²): the worth of the loss that the expansion leaves out at room.P."""
+def _loss_error(tables: Tables, work: Workspace, x: Floats, lam: float) -> float:
+    """λ·(Δ'BΔ - Σ d·Δ²): the cost of the loss that the expansion leaves out at work.P."""
     total = 0.0
     for i in range(len(x)):
-        unit, D = room.units[i], room.P[i] - x[i]
-        share = (
-            lam * D * (dot(tables.B[i], room.P) - room.flow[i] - (unit.under if lam >= 0 else unit.over) * D)
-        )
+        unit = work.units[i]
+        delta = work.P[i] - x[i]
+        d = unit.d_lower if lam >= 0 else unit.d_upper
+        share = lam * delta * (dot(tables.B[i], work.P) - work.flow[i] - d * delta)
         unit.error += abs(share)
         total += share
     return total
 
 
 @part
-def _tighten(room: Room, node: Floats, lam: float, slack: float) -> None:
-    """An output whose term of L exceeds the least by more than the slack cannot beat the cutoff."""
-    for i in range(len(room.P)):
-        unit, least, low, high = room.units[i], math.inf, math.inf, -math.inf
-        d = unit.under if lam >= 0 else unit.over
+def _tighten(work: Workspace, node: Floats, lam: float, slack: float) -> None:
+    """Shrink the box. An output whose term of L is more than `slack` above its least is beyond the cutoff."""
+    for i in range(len(work.P)):
+        unit = work.units[i]
+        least = math.inf
+        low, high = math.inf, -math.inf
+        d = unit.d_lower if lam >= 0 else unit.d_upper
         for c in range(unit.first, unit.end):
-            least = min(least, _cell_minimum(room.cells[c], node[X, i], unit.delivered, d, lam)[0])
+            least = min(least, _cell_minimum(work.cells[c], node[X, i], unit.delivered, d, lam)[0])
         for c in range(unit.first, unit.end):
-            if _cell_minimum(room.cells[c], node[X, i], unit.delivered, d, lam)[0] <= least + slack:
-                low, high = min(low, room.cells[c].a), max(high, room.cells[c].b)
+            if _cell_minimum(work.cells[c], node[X, i], unit.delivered, d, lam)[0] <= least + slack:
+                low, high = min(low, work.cells[c].a), max(high, work.cells[c].b)
         node[LOW, i], node[HIGH, i] = low, high
 
 
 @part
-def _balance(tables: Tables, room: Room, cells: Records, first: Ints) -> float:
-    """Let the one unit that does so most cheaply take up room.P's imbalance, and price the dispatch."""
-    P, total, chosen, output, least = room.P, 0.0, -1, 0.0, math.inf
-    short = shortage(tables, 0, P, room.flow)
+def _balance(tables: Tables, work: Workspace, cells: Records, first: Ints) -> float:
+    """Balance work.P by moving the one unit that does so most cheaply, and return the dispatch's value."""
+    P = work.P
+    total = 0.0
+    chosen = -1
+    output = 0.0
+    least = math.inf
+    unserved = shortage(tables, 0, P, work.flow)
     for i in range(len(P)):
         if in_zone(tables, i, P[i]) >= 0:
             return math.inf
         now = unit_value(tables, 0, i, P[i])
-        delivered, own_loss = delivery(tables, i, room.flow[i])
-        step = step_for(short, delivered, own_loss)
-        p, total = P[i] + step, total + now
+        delivered, own_loss = delivery(tables, i, work.flow[i])
+        step = step_for(unserved, delivered, own_loss)
+        p = P[i] + step
+        total += now
         fits = cells[first[i]].a <= p <= cells[first[i + 1] - 1].b and in_zone(tables, i, p) < 0
-        if fits and abs((delivered - own_loss * step) * step - short) < EXACT:
+        if fits and abs((delivered - own_loss * step) * step - unserved) < EXACT:
             extra = unit_value(tables, 0, i, p) - now
             if extra < least:
-                chosen, output, least = i, p, extra
-    if abs(short) <= EXACT:
+                chosen = i
+                output = p
+                least = extra
+    if abs(unserved) <= EXACT:
         return total
     if chosen >= 0:
         P[chosen] = output

@@ -8,7 +8,7 @@ import numpy as np
 
 from dispatchgap.bounds.bound import Bound
 from dispatchgap.bounds.hulls.cells import cut
-from dispatchgap.bounds.hulls.node import HIGH, LOW, new_room, relax
+from dispatchgap.bounds.hulls.node import HIGH, LOW, new_workspace, relax
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.rules.limits import EXACT, output_range
 from dispatchgap.kernels.tables import Tables, magnitude, typical_slope
@@ -17,34 +17,39 @@ from dispatchgap.problem.capabilities import HULLS
 from dispatchgap.problem.sizes import round_off
 
 _MEMORY = 400e6
+"""The limit on the bytes of all open nodes."""
 _BATCH = 50
+"""Nodes of one hour before the next hour gets its turn."""
 
 
 class HourTree:
+    """The tree of one hour. `output` is the best dispatch found, and `value` is its objective."""
+
     def __init__(self, tables: Tables, low: Floats, high: Floats, tolerance: float) -> None:
-        self._tables, self._tolerance = tables, tolerance
+        self._tables = tables
+        self._tolerance = tolerance
         slope = typical_slope(tables)
         # A node allows for the round-off of its curves' values, but not for terms that cancel within one.
         self._cancellation = float(round_off(len(low))) * magnitude(tables, negative=True)
         self._error = 0.02 * tolerance * slope * max(float(tables.demand[0]), 1e-3)
         self._cells, self._first = cut(tables, low, high, self._error / len(low))
-        self._room = new_room(tables, self._cells)
+        self._workspace = new_workspace(tables, self._cells)
         self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.
-        self._twins = self._find_twins(low, high)
+        self._identical = self._find_identical(low, high)
         self._order = count()
         # A ramp that just reaches a limit or a zone's edge may miss it by round-off.
         root = np.array([low - 2 * EXACT, high + 2 * EXACT, (low + high) / 2])
         self._open = [(-math.inf, next(self._order), root, slope)]
         self._unsplit = math.inf
         """The least bound among nodes too small to branch on."""
-        self.value, self.output = math.inf, low
+        self.value = math.inf
+        self.output = low
 
     @property
     def bound(self) -> float:
         """Infinite if the hour has no dispatch."""
-        return (
-            min(self._open[0][0] if self._open else math.inf, self._unsplit, self.value) - self._cancellation
-        )
+        least_open = self._open[0][0] if self._open else math.inf
+        return min(least_open, self._unsplit, self.value) - self._cancellation
 
     @property
     def open_gap(self) -> float:
@@ -56,19 +61,19 @@ class HourTree:
         return len(self._open) * (300 + 24 * len(self.output))
 
     def branch(self) -> None:
-        """Relax the open node with the least bound, and split it unless it is beaten."""
+        """Relax the open node with the least bound, and split it unless its bound reaches the best value."""
         inherited, _, node, lam = heapq.heappop(self._open)
         cutoff = min(self.value, self._ceiling)
         if self.value < math.inf:  # The objective's size is known now, and may be far below its estimate.
             self._error = min(self._error, max(0.02 * self._tolerance * abs(self.value), 1e-300))
             self._error = max(self._error, 4 * len(self.output) * self._cancellation)
-        tables, room = self._tables, self._room
         bound, lam, i, p, value = relax(
-            tables, self._cells, self._first, room, node, lam, cutoff, self._error
+            self._tables, self._cells, self._first, self._workspace, node, lam, cutoff, self._error
         )
         bound = max(bound, inherited)
         if value < self.value:
-            self.value, self.output = value, room.P.copy()
+            self.value = value
+            self.output = self._workspace.P.copy()
         if bound >= min(cutoff, self.value):
             return
         low, high = node[LOW, i], node[HIGH, i]
@@ -81,15 +86,19 @@ class HourTree:
         if not low + 1e-3 * (high - low) < p < high - 1e-3 * (high - low):
             p = (low + high) / 2
         # Identical units can swap outputs, so each may be held at or above the next.
-        twins, below, above = self._twins[i], node, node.copy()
-        later, earlier = twins[twins >= i], twins[twins <= i]
+        identical = self._identical[i]
+        below, above = node, node.copy()
+        later, earlier = identical[identical >= i], identical[identical <= i]
         below[HIGH, later] = np.minimum(below[HIGH, later], p)
         above[LOW, earlier] = np.maximum(above[LOW, earlier], p)
         for child in (below, above):
             heapq.heappush(self._open, (bound, -next(self._order), child, lam))
 
-    def _find_twins(self, low: Floats, high: Floats) -> list[Ints]:
-        tables, groups, keys = self._tables, dict[object, list[int]](), []
+    def _find_identical(self, low: Floats, high: Floats) -> list[Ints]:
+        """For each unit, the units that are identical to it, itself included. With losses, no others are."""
+        tables = self._tables
+        groups: dict[object, list[int]] = {}
+        keys = []
         curves, exponentials = np.asarray(tables.curves[0]), np.asarray(tables.exponentials[0])
         parts = tables.units[["first_fuel", "end_fuel", "first_zone", "end_zone"]].tolist()
         for i, (f, end_f, z, end_z) in enumerate(parts):
@@ -116,7 +125,7 @@ class HullBound:
 
     @property
     def value(self) -> float:
-        """Of `output`; infinite until every hour has a dispatch."""
+        """The objective of `output`; infinite until every hour has a dispatch."""
         return math.fsum(tree.value for tree in self._trees)
 
     @property
@@ -129,11 +138,8 @@ class HullBound:
         while self.nodes < end and not clock.expired:
             gaps = [tree.open_gap for tree in self._trees]
             enough = 0.5 * self._tolerance * abs(self.value) if self.value < math.inf else 0.0
-            if (
-                sum(gaps) <= enough
-                or self.bound.value == math.inf
-                or sum(t.bytes for t in self._trees) > _MEMORY
-            ):
+            out_of_memory = sum(tree.bytes for tree in self._trees) > _MEMORY
+            if sum(gaps) <= enough or self.bound.value == math.inf or out_of_memory:
                 return False
             widest = max(gaps)
             for tree in (tree for tree, gap in zip(self._trees, gaps, strict=True) if gap >= widest / 2):
