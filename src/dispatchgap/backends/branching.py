@@ -34,10 +34,13 @@ def branch_and_bound(
     clock: Clock,
 ) -> LinearSolution:
     """Take the node with the least bound first. `solve_node` gets the ranges of the integer columns."""
-    whole, order = np.flatnonzero(lp.integer), count()
-    best, value = start, math.inf if start is None else float(lp.cost @ start)
-    open_nodes = [(-math.inf, next(order), lp.box[whole])]
-    closed, finished = math.inf, True
+    integers = np.flatnonzero(lp.integer)
+    order = count()  # Breaks ties in the heap.
+    best = start
+    value = math.inf if start is None else float(lp.cost @ start)
+    open_nodes = [(-math.inf, next(order), lp.box[integers])]
+    closed = math.inf  # The least bound among the leaves.
+    finished = True
     while open_nodes and open_nodes[0][0] < _cutoff(value, gap):
         if nodes == 0 or clock.expired:
             finished = False
@@ -50,19 +53,22 @@ def branch_and_bound(
             closed = min(closed, bound)
             finished &= bound >= _cutoff(value, gap)
             continue
-        z = np.clip(x[whole], *ranges.T)
+        z = np.clip(x[integers], *ranges.T)
         distance = np.abs(z - z.round())
         k = int(np.argmax(distance))
         if distance[k] <= _WHOLE:
             closed = min(closed, bound)
             if (found := float(lp.cost @ x)) < value:
-                best, value = x, found
+                best = x
+                value = found
             continue
         below, above = ranges, ranges.copy()
-        below[k, 1], above[k, 0] = math.floor(z[k]), math.floor(z[k]) + 1
+        below[k, 1] = math.floor(z[k])
+        above[k, 0] = math.floor(z[k]) + 1
         for child in (below, above):
             heapq.heappush(open_nodes, (bound, -next(order), child))
-    return LinearSolution(best, min(closed, open_nodes[0][0] if open_nodes else math.inf), finished)
+    least_open = open_nodes[0][0] if open_nodes else math.inf
+    return LinearSolution(best, min(closed, least_open), finished)
 
 
 def _cutoff(value: float, gap: Gap) -> float:

@@ -1,7 +1,7 @@
 """Exact sparse first and second derivatives of a list of functions.
 
-A model has thousands of nonlinear terms in a handful of shapes. Each shape becomes a tape, and
-forward differentiation runs the tape once, on arrays that hold every term of that shape.
+A model has thousands of nonlinear terms in a handful of shapes. Each shape becomes a tape: the list of its
+operations in postfix order. Forward differentiation runs a tape once, on arrays of all terms of that shape.
 """
 
 from collections import defaultdict
@@ -39,7 +39,10 @@ _RULES: dict[str, Callable[[Any], tuple[Any, Any, Any]]] = {
 
 
 class _Jet(NamedTuple):
-    """For m terms in k variables, arrays that broadcast to (m, 1, 1), (m, k, 1) and (m, k, k)."""
+    """A value with its first and second derivatives.
+
+    For m terms in k variables, the arrays broadcast to (m, 1, 1), (m, k, 1) and (m, k, k).
+    """
 
     value: Any
     gradient: Any
@@ -58,7 +61,8 @@ class _Batch:
 
     def jet(self, x: Floats) -> _Jet:
         k = self.columns.shape[1]
-        constants, stack = iter(self.constants.T[:, :, None, None]), list[_Jet]()
+        constants = iter(self.constants.T[:, :, None, None])
+        stack: list[_Jet] = []
         for name, number in self.tape:
             if name == "constant":
                 stack.append(_Jet(next(constants), np.zeros((1, k, 1)), 0.0))
@@ -74,11 +78,12 @@ class _Batch:
                 (a, da, dda), (b, db, ddb) = stack.pop(), stack.pop()
                 stack.append(_Jet(a * b, a * db + b * da, a * ddb + b * dda + da * db.mT + db * da.mT))
             else:  # The chain rule.
-                (u, du, ddu), n = stack.pop(), number
-                power = name == "power"
-                f, df, ddf = (
-                    (u**n, n * u ** (n - 1), n * (n - 1) * u ** (n - 2)) if power else _RULES[name](u)
-                )
+                u, du, ddu = stack.pop()
+                if name == "power":
+                    n = number
+                    f, df, ddf = u**n, n * u ** (n - 1), n * (n - 1) * u ** (n - 2)
+                else:
+                    f, df, ddf = _RULES[name](u)
                 stack.append(_Jet(f, df * du, df * ddu + ddf * du * du.mT))
         return stack.pop()
 
@@ -131,7 +136,7 @@ class Derivatives:
         return sizes
 
     def gradient_errors(self, x: Floats, weights: Floats) -> Floats:
-        """The same for each entry of Σ weights[r]·∇f_r."""
+        """The most by which round-off can have changed each entry of Σ weights[r]·∇f_r."""
         rows, columns = self.jacobian_structure
         sizes = np.bincount(columns, np.abs(weights[rows] * self.jacobian(x)), len(x))
         return np.asarray(sizes * round_off(np.bincount(columns, minlength=len(x))))
@@ -177,7 +182,9 @@ class _Recorder:
         monomials = [*(((j,), c) for j, c in function.linear.items()), *function.quadratic.items()]
         for columns, weight in monomials:
             self.tape += [("variable", self.slots.setdefault(j, len(self.slots))) for j in columns]
-            self.tape += [("product", 0)] * (len(columns) - 1) + [("scale", 0), ("sum", 0)]
+            if len(columns) == 2:
+                self.tape.append(("product", 0))
+            self.tape += [("scale", 0), ("sum", 0)]
             self.constants.append(weight)
         for weight, call in function.calls:
             self.call(weight, call)

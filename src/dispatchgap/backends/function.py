@@ -73,6 +73,7 @@ def parse(expression: Any, column: Callable[[pyo.Var], int]) -> Function:
 
 
 def _collect(e: Any, weight: float, into: Function, column: Callable[[pyo.Var], int]) -> None:
+    """Add weight·e to `into`."""
     if weight == 0:
         return
     if not hasattr(e, "is_potentially_variable") or not e.is_potentially_variable():

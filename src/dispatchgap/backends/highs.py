@@ -51,7 +51,7 @@ def load(cost: Floats, box: Floats, matrix: sparse.csr_array, rows: Floats, cloc
 
 
 def write_program(lp: LinearProgram, path: Path, columns: list[str], rows: list[str]) -> None:
-    """As .lp or .mps. The first columns and rows get these names, and the rest numbers."""
+    """Write it as .lp or .mps. The first columns and rows get these names, and the rest numbers."""
     highs = load_program(lp, 0.0, Clock(1), integer=True)
     for j in range(lp.matrix.shape[1]):
         accepted(highs.passColName(j, columns[j] if j < len(columns) else f"auxiliary__{j}"), "name a column")
@@ -63,7 +63,7 @@ def write_program(lp: LinearProgram, path: Path, columns: list[str], rows: list[
 def load_program(lp: LinearProgram, offset: float, clock: Clock, *, integer: bool) -> highspy.Highs:
     highs = load(lp.cost, lp.solver_box, lp.matrix, lp.rows, clock)
     accepted(highs.changeObjectiveOffset(offset), "take the objective's constant")
-    if integer and len(whole := np.flatnonzero(lp.integer)):
-        kinds = np.ones(len(whole), dtype=np.uint8)
-        accepted(highs.changeColsIntegrality(len(whole), whole, kinds), "take the integer columns")
+    if integer and len(integers := np.flatnonzero(lp.integer)):
+        kinds = np.ones(len(integers), dtype=np.uint8)
+        accepted(highs.changeColsIntegrality(len(integers), integers, kinds), "take the integer columns")
     return highs

@@ -44,16 +44,19 @@ def solve_local(
     """Minimise over the box. `stay_near` keeps the barrier from pushing a good start away."""
     unit = program.unit
     lower, upper, rows = _presolve(program, lower, upper, 1e-9 * unit)
-    x, used = np.clip(start, lower, upper), 0
+    x = np.clip(start, lower, upper)
+    used = 0
     slope = _mean_slope(program, x)
     for _ in range(_RESCALINGS):
-        local = _descend(program, x, (lower, upper), rows, clock, slope, stay_near, evaluations - used)
-        x, used = local.x, used + local.evaluations
+        local = _run_ipopt(program, x, (lower, upper), rows, clock, slope, stay_near, evaluations - used)
+        x = local.x
+        used += local.evaluations
         if clock.expired or used >= evaluations or not np.isfinite(x).all():
             break
         # A penalty unit makes the start steep. If it ends unused, the others were solved too coarsely.
         touching = np.abs(x - lower) < 1e-7 * unit
-        before, slope = slope, _mean_slope(program, np.where(touching, lower, x))
+        before = slope
+        slope = _mean_slope(program, np.where(touching, lower, x))
         if slope > before / 100:
             break
         upper = np.where(touching & (program.slopes_near(x) > 1e6 * slope), lower, upper)
@@ -61,7 +64,7 @@ def solve_local(
     return local._replace(evaluations=used)
 
 
-def _descend(
+def _run_ipopt(
     program: Program,
     start: Floats,
     box: tuple[Floats, Floats],
@@ -74,8 +77,11 @@ def _descend(
     """One run of Ipopt. Its tolerances are absolute, so it gets the objective in units of `slope`."""
     import cyipopt
 
-    (lower, upper), x, multipliers = box, start.copy(), np.zeros(len(program.rows))
-    free, unit = lower < upper, program.unit
+    lower, upper = box
+    x = start.copy()
+    multipliers = np.zeros(len(program.rows))
+    free = lower < upper
+    unit = program.unit
     callbacks = _Callbacks(program, x, free, rows, clock, evaluations)
     if free.any():
         nlp = cyipopt.Problem(
@@ -93,7 +99,8 @@ def _descend(
             "sb": "yes",
             "tol": 1e-10,
             "constr_viol_tol": 1e-9 * unit,
-            "dual_inf_tol": 1e20,  # These two are in money, and `tol` asks for more on the scaled problem.
+            # The next two apply to the unscaled objective. They are off, since `tol` covers the scaled one.
+            "dual_inf_tol": 1e20,
             "compl_inf_tol": 1e20,
             "bound_relax_factor": 0.0,  # By default Ipopt steps over bounds, and so over valve points.
             "obj_scaling_factor": 10 / (slope * unit),
@@ -127,10 +134,11 @@ def _mean_slope(program: Program, x: Floats) -> float:
 def _presolve(program: Program, lower: Floats, upper: Floats, noise: float) -> tuple[Floats, Floats, Flags]:
     """Turn rows with one free variable into bounds, and return the rows that are still needed.
 
-    Fixed binaries leave many such rows, often with no interior, which an interior-point method needs.
+    Fixed binaries leave many such rows. They often have no interior, and Ipopt needs one.
     """
     lower, upper = lower.copy(), upper.copy()
-    A, constant = program.derivatives.linear[:-1], program.derivatives.constant[:-1]
+    A = program.derivatives.linear[:-1]
+    constant = program.derivatives.constant[:-1]
     needed = np.ones(len(program.rows), dtype=bool)
     while True:
         _fix_forced(program, lower, upper, needed & program.affine)
@@ -138,7 +146,7 @@ def _presolve(program: Program, lower: Floats, upper: Floats, noise: float) -> t
         upper[~free] = lower[~free]
         count = program.pattern @ free.astype(float)
         single = np.flatnonzero(needed & program.affine & (count == 1))
-        needed &= count > program.affine
+        needed &= np.where(program.affine, count > 1, count > 0)
         if not len(single):
             return lower, upper, needed
         rest = (constant + A @ np.where(free, 0, lower))[single]
@@ -163,11 +171,14 @@ class _Callbacks:
     """The program on its free columns and needed rows, under the method names that cyipopt calls."""
 
     def __init__(
-        self, program: Program, x: Floats, free: Flags, rows: Flags, clock: Clock, most: float
+        self, program: Program, x: Floats, free: Flags, rows: Flags, clock: Clock, max_evaluations: float
     ) -> None:
         self._derivatives = derivatives = program.derivatives
-        self._x, self._free, self._rows = x.copy(), free, np.flatnonzero(rows)
-        self._clock, self._most = clock, most
+        self._x = x.copy()
+        self._free = free
+        self._rows = np.flatnonzero(rows)
+        self._clock = clock
+        self._max_evaluations = max_evaluations
         self.evaluations = 0
         new_column, new_row = np.cumsum(free) - 1, np.cumsum(rows) - 1
         r, j = derivatives.jacobian_structure
@@ -179,36 +190,37 @@ class _Callbacks:
         self._in_hessian = free[i] & free[j]
         self._hessian_structure = new_column[i[self._in_hessian]], new_column[j[self._in_hessian]]
 
-    def _whole(self, y: Floats) -> Floats:
+    def _full_point(self, y: Floats) -> Floats:
         self._x[self._free] = y
         return self._x
 
     def objective(self, y: Floats) -> float:
-        if self.evaluations >= self._most:
+        if self.evaluations >= self._max_evaluations:
             return math.nan  # Ipopt rejects the step and stops at its last iterate.
         self.evaluations += 1
-        return float(self._derivatives.values(self._whole(y))[-1])
+        return float(self._derivatives.values(self._full_point(y))[-1])
 
     def gradient(self, y: Floats) -> Floats:
-        entries = self._derivatives.jacobian(self._whole(y))[self._in_gradient]
+        entries = self._derivatives.jacobian(self._full_point(y))[self._in_gradient]
         return np.bincount(self._gradient_columns, entries, len(y)).astype(float)
 
     def constraints(self, y: Floats) -> Floats:
-        return self._derivatives.values(self._whole(y))[self._rows]
+        return self._derivatives.values(self._full_point(y))[self._rows]
 
     def jacobianstructure(self) -> tuple[Ints, Ints]:
         return self._jacobian_structure
 
     def jacobian(self, y: Floats) -> Floats:
-        return np.asarray(self._derivatives.jacobian(self._whole(y))[self._in_jacobian])
+        return np.asarray(self._derivatives.jacobian(self._full_point(y))[self._in_jacobian])
 
     def hessianstructure(self) -> tuple[Ints, Ints]:
         return self._hessian_structure
 
     def hessian(self, y: Floats, multipliers: Floats, objective_factor: float) -> Floats:
         weights = np.zeros(len(self._derivatives.constant))
-        weights[self._rows], weights[-1] = multipliers, objective_factor
-        return self._derivatives.hessian(self._whole(y), weights)[self._in_hessian]
+        weights[self._rows] = multipliers
+        weights[-1] = objective_factor
+        return self._derivatives.hessian(self._full_point(y), weights)[self._in_hessian]
 
     def intermediate(self, *_: float) -> bool:
-        return not self._clock.expired and self.evaluations < self._most
+        return not self._clock.expired and self.evaluations < self._max_evaluations

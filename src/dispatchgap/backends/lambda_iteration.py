@@ -27,8 +27,9 @@ from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
 
 _BALANCED = 1e-7
+"""The mismatch, in MW, up to which an hour counts as balanced."""
 _CAP_MET = 1e-11
-
+"""The relative excess up to which a cap counts as met."""
 
 _REASONS = {
     Feature.VALVE_POINTS: "valve points give a curve many points of equal incremental cost",
@@ -43,6 +44,8 @@ _REASONS = {
 
 
 class Iterate(NamedTuple):
+    """One trial λ, its outputs, and by how many MW they fall short of demand plus losses."""
+
     hour: int
     lam: float
     output: list[float]
@@ -57,7 +60,8 @@ class LambdaIteration:
     """Refuses, with the reason, a problem whose optimum the coordination equations do not describe."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, case = problem, problem.case
+        self._problem = problem
+        case = problem.case
         self._tables = tables = tabulate(problem)
         features = structure_of(problem).features
         for feature, reason in _REASONS.items():
@@ -68,25 +72,20 @@ class LambdaIteration:
         for t in range(len(tables.curves)):
             for i, (unit, (_, curve)) in enumerate(zip(case.units, _curves(tables, t), strict=True)):
                 curvature = curve.least_curvature(unit.p_min, unit.p_max)
-                bent = (
-                    curve.quadratic
-                    or curve.cubic
-                    or curve.exponentials
-                    or (len(tables.B) and tables.B[i, i] > 0)
-                )
-                if unit.p_min < unit.p_max and (curvature < 0 or not bent):
+                nonlinear = curve.quadratic or curve.cubic or curve.exponentials
+                has_own_loss = len(tables.B) and tables.B[i, i] > 0
+                if unit.p_min < unit.p_max and (curvature < 0 or not (nonlinear or has_own_loss)):
                     raise _refusal(f"the incremental cost of unit {unit.name} does not rise with its output")
         for cap in problem.caps:
-            for unit, (_, curve) in zip(
-                case.units, _curves(tabulate(problem.emission(cap.gas)), 0), strict=True
-            ):
+            emission_curves = _curves(tabulate(problem.emission(cap.gas)), 0)
+            for unit, (_, curve) in zip(case.units, emission_curves, strict=True):
                 if curve.least_curvature(unit.p_min, unit.p_max) < 0:
                     raise _refusal(f"the incremental emission of unit {unit.name} falls with its output")
         self.iterates: list[Iterate] = []
-        """Under caps, those for the last multipliers."""
+        """Every trial λ. With caps, only those for the last μ."""
 
     def run(self, clock: Clock) -> Schedule | None:
-        """None if the time ran out, an hour's demand is beyond every λ, or a cap beyond every μ."""
+        """None if the time ran out, if no λ meets an hour's demand, or if no μ meets a cap."""
         problem = self._problem
         scale = Multipliers(problem).scale
         mu = 0 * scale
@@ -98,26 +97,34 @@ class LambdaIteration:
             emissions = check_schedule(problem.case, schedule).emissions
             return np.array([cap.excess(emissions) for cap in problem.caps])
 
-        def along(value: float, k: int) -> float:
+        def excess_of_one(value: float, k: int) -> float:
             mu[k] = value
             return float(excess(mu)[k])
 
-        def together(values: Floats, binding: Flags) -> Floats:
+        def excess_of_binding(values: Floats, binding: Flags) -> Floats:
             trial = mu.copy()
             trial[binding] = np.abs(values)
             return excess(trial)[binding]
 
+        def largest_error() -> float:
+            """A cap with a positive multiplier must hold with equality."""
+            over = excess(mu)
+            return float(np.where(mu > 0, np.abs(over), over).max())
+
         try:
-            while len(mu) and np.where(mu > 0, np.abs(over := excess(mu)), over).max() > _CAP_MET:
+            while len(mu) and largest_error() > _CAP_MET:
                 for k in range(len(mu)):
-                    if along(0.0, k) > 0:
-                        high = next((m for m in scale[k] * 10.0 ** np.arange(9) if along(m, k) <= 0), None)
+                    if excess_of_one(0.0, k) > 0:
+                        trials = scale[k] * 10.0 ** np.arange(9)
+                        high = next((m for m in trials if excess_of_one(m, k) <= 0), None)
                         if high is None:
                             return None
-                        mu[k] = brentq(along, 0.0, high, args=(k,), xtol=1e-300, rtol=1e-13, disp=False)
+                        mu[k] = brentq(
+                            excess_of_one, 0.0, high, args=(k,), xtol=1e-300, rtol=1e-13, disp=False
+                        )
                 # One multiplier at a time converges slowly where gases rise together.
                 if (binding := mu > 0).sum() > 1:
-                    found = root(together, mu[binding], args=(binding,), tol=1e-13)
+                    found = root(excess_of_binding, mu[binding], args=(binding,), tol=1e-13)
                     if np.abs(found.fun).max() <= _CAP_MET:
                         mu[binding] = np.abs(found.x)
         except _NoDispatch:
@@ -126,7 +133,8 @@ class LambdaIteration:
         return self._dispatch(clock)
 
     def _dispatch(self, clock: Clock) -> Schedule | None:
-        output, self.iterates = [], []
+        self.iterates = []
+        output = []
         for t in range(len(self._tables.demand)):
             if clock.expired or (P := self._solve_hour(t)) is None:
                 return None
@@ -134,7 +142,8 @@ class LambdaIteration:
         return Schedule.all_on(np.array(output))
 
     def _solve_hour(self, t: int) -> Floats | None:
-        tables, curves = self._tables, _curves(self._tables, t)
+        tables = self._tables
+        curves = _curves(tables, t)
         limits = output_range(tables, t)
         P: Floats = np.mean(limits, axis=0)
 
@@ -150,7 +159,8 @@ class LambdaIteration:
             if abs(short) <= 1e-3 * _BALANCED:
                 return P
             before, was_short = lam, short
-            lam, step = lam + step * (0.5 if short > 0 else -0.5), 2 * step
+            lam += step * (0.5 if short > 0 else -0.5)
+            step *= 2
             short = mismatch(lam)
             if short * was_short < 0:
                 lam = brentq(mismatch, before, lam, xtol=1e-300, rtol=1e-15, disp=False)
@@ -164,6 +174,7 @@ class LambdaIteration:
     def _coordinate(
         self, P: Floats, lam: float, curves: list[tuple[float, Curve]], limits: tuple[Floats, Floats]
     ) -> None:
+        """Solve the coordination equations for this λ, and leave the outputs in P."""
         B, B0 = self._tables.B, self._tables.B0
 
         def excess(p: float, i: int) -> float:
@@ -174,9 +185,8 @@ class LambdaIteration:
         for _ in range(200):
             before = P.copy()
             for i, (low, high) in enumerate(zip(*limits, strict=True)):
-                if (
-                    excess(low, i) < 0 and excess(high, i) > 0
-                ):  # Otherwise the limit just tried is the answer.
+                # `excess` writes P[i]. So if there is no root between the limits, P[i] stays on a limit.
+                if excess(low, i) < 0 and excess(high, i) > 0:
                     P[i] = brentq(excess, low, high, args=(i,), xtol=1e-13)
             if not len(B) or np.abs(P - before).max() < 1e-11:
                 return

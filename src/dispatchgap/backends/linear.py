@@ -12,7 +12,7 @@ from dispatchgap.problem import Flags, Floats
 from dispatchgap.result import Evidence
 
 Cut = tuple[Mapping[int, float], float]
-"""The entries of a row, and their least sum."""
+"""A row's coefficients by column, and its lower limit."""
 
 
 class LinearProgram(NamedTuple):
@@ -40,7 +40,7 @@ class LinearProgram(NamedTuple):
 class LinearSolution(NamedTuple):
     x: Floats | None
     bound: float
-    """Below every point of the model: -inf if nothing was proved, +inf if it has none."""
+    """A lower bound on the objective: -inf if nothing was proved, +inf if the program is infeasible."""
     finished: bool
     evidence: Evidence = "recomputed"
     lowered_by: float = 0.0
@@ -48,7 +48,7 @@ class LinearSolution(NamedTuple):
 
 
 class Gap(NamedTuple):
-    """A search stops once either is reached."""
+    """The gaps between value and bound at which a solve stops. Reaching either is enough."""
 
     relative: float = 0.0
     absolute: float = 0.0

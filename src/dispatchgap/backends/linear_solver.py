@@ -22,7 +22,7 @@ _UNFINISHED = (_Status.kTimeLimit, _Status.kInterrupt, _Status.kObjectiveTarget)
 
 
 class Watch(NamedTuple):
-    """Hears of each better point and bound while HiGHS runs, so that nothing is lost if it overruns."""
+    """Callbacks for each better point and bound, so that nothing is lost if HiGHS overruns its time limit."""
 
     point: Callable[[Floats], None]
     bound: Callable[[LinearSolution], None] | None
@@ -77,7 +77,9 @@ class LinearSolver:
                 raise HighsError("HiGHS found the LP infeasible, but no ray confirms that")
             return LinearSolution(None, math.inf, True, "solver")
 
-        solution, from_duals, bound_from = highs.getSolution(), -math.inf, DualBound(self.lp)
+        solution = highs.getSolution()
+        bound_from = DualBound(self.lp)
+        from_duals = -math.inf
         if solution.dual_valid:
             from_duals = bound_from(scaled.row * np.array(solution.row_dual), self.lp.box)
         bound = max(from_duals, bound_from(np.zeros(len(scaled.row)), self.lp.box))
@@ -115,20 +117,24 @@ class LinearSolver:
             mip_feasibility_tolerance=self._tolerance,
             objective_target=float(target),
         )
-        if box is not None:  # Within a neighbourhood, HiGHS's own searches of neighbourhoods do not pay.
+        if box is not None:  # The box is a neighbourhood already, so these heuristics gain little.
             set_options(highs, **{f"mip_heuristic_run_{name}": False for name in _HEURISTICS})
         if start is not None:
             values = np.clip(start / scaled.column, *lp.solver_box.T)
             accepted(highs.setSolution(len(values), np.arange(len(values)), values), "take the start")
-        hidden, hear = scaled.hidden, watch and watch.bound
-        highs.cbMipInterrupt.subscribe(
-            _interrupter(clock, hear and (lambda bound: hear(_with_allowance(hidden, None, bound, False))))
-        )
+        hidden = scaled.hidden
+
+        def report(bound: float) -> None:
+            if watch and watch.bound:
+                watch.bound(_with_allowance(hidden, None, bound, False))
+
+        highs.cbMipInterrupt.subscribe(_interrupter(clock, report if watch and watch.bound else None))
         if watch:
             highs.cbMipImprovingSolution.subscribe(
                 lambda event: watch.point(scaled.column * np.array(event.data_out.mip_solution))
             )
-        status, info = _run(highs), highs.getInfo()
+        status = _run(highs)
+        info = highs.getInfo()
         if status == _Status.kInfeasible:
             return LinearSolution(None, math.inf, True, "solver")
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
@@ -141,14 +147,16 @@ class LinearSolver:
         lp, scaled = self.lp, self._scaled
         if not np.isfinite(lp.box).all():
             return LinearSolution(None, -math.inf, False)
-        whole, box = np.flatnonzero(lp.integer), lp.box.copy()
+        integers = np.flatnonzero(lp.integer)
+        box = lp.box.copy()
         bound_from = DualBound(lp)
         highs = load_program(scaled.lp, scaled.offset, clock, integer=False)
         set_options(highs, presolve="off", primal_feasibility_tolerance=self._tolerance)
 
         def solve_node(ranges: Floats) -> NodeSolution:
-            box[whole] = ranges
-            accepted(highs.changeColsBounds(len(whole), whole, *ranges.T.copy()), "change a column's range")
+            box[integers] = ranges
+            lower, upper = ranges.T.copy()
+            accepted(highs.changeColsBounds(len(integers), integers, lower, upper), "change a column's range")
             if solves(highs):
                 solution = highs.getSolution()
                 bound = bound_from(scaled.row * np.array(solution.row_dual), box)
@@ -165,12 +173,14 @@ class LinearSolver:
         return branch_and_bound(lp, solve_node, gap, start, nodes, clock)
 
     def _confirms_infeasibility(self, box: Floats, clock: Clock) -> bool:
-        """The multipliers that minimise the rows' total violation are a ray, if the LP is infeasible.
+        """Whether a ray proves that the LP is infeasible (Lemma 6).
 
+        The multipliers of the LP that minimises the rows' total violation are such a ray, if there is one.
         HiGHS's own ray is missing whenever its presolve, or a row without entries, gave the verdict.
         """
         scaled = self._scaled
-        lp, m = scaled.lp, len(scaled.row)
+        lp = scaled.lp
+        m = len(scaled.row)
         slack = sparse.eye_array(m, format="csr")
         highs = load(
             np.append(0 * lp.cost, np.ones(2 * m)),
@@ -202,10 +212,10 @@ def _run(highs: highspy.Highs, *tolerated: object) -> object:
     return status
 
 
-def _interrupter(clock: Clock, hear_bound: Callable[[float], None] | None) -> Callable[[Any], None]:
+def _interrupter(clock: Clock, on_bound: Callable[[float], None] | None) -> Callable[[Any], None]:
     def interrupt(event: Any) -> None:
-        if hear_bound and math.isfinite(bound := event.data_out.mip_dual_bound):
-            hear_bound(bound)
+        if on_bound and math.isfinite(bound := event.data_out.mip_dual_bound):
+            on_bound(bound)
         if clock.expired:
             event.interrupt()
 

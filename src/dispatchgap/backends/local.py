@@ -41,12 +41,16 @@ def solve_local(model: pyo.ConcreteModel, *, time_limit: float = 60.0) -> float:
 
 
 def _duals(program: Program, local: ipopt.LocalSolution) -> Floats:
-    """Ipopt saw rows on a single variable as its bounds, so theirs come from that variable's reduced cost."""
-    duals, jacobian = -local.multipliers, program.derivatives.matrix(local.x)
-    reduced, values = np.append(local.multipliers, 1.0) @ jacobian, program.derivatives.values(local.x)
+    """Each row's dual. A row with one variable became a bound, so its dual comes from the reduced cost."""
+    duals = -local.multipliers
+    jacobian = program.derivatives.matrix(local.x)
+    reduced = np.append(local.multipliers, 1.0) @ jacobian
+    values = program.derivatives.values(local.x)
     for r in np.flatnonzero(program.affine & (np.diff(jacobian.indptr)[:-1] == 1)):
-        j = jacobian.indices[entry := jacobian.indptr[r]]
+        entry = jacobian.indptr[r]
+        j = jacobian.indices[entry]
         dual = reduced[j] / jacobian.data[entry]
         if abs(values[r] - (program.row_lower[r] if dual > 0 else program.row_upper[r])) < 1e-6:
-            duals[r], reduced[j] = dual, 0.0
+            duals[r] = dual
+            reduced[j] = 0.0
     return duals

@@ -1,4 +1,4 @@
-"""A Pyomo model made ready for the solvers, and the passage between its points and schedules."""
+"""A Pyomo model made ready for the solvers, and the conversion between its points and schedules."""
 
 import math
 from dataclasses import replace
@@ -30,14 +30,15 @@ class Candidate(NamedTuple):
     x: Floats | None
     schedule: Schedule
     value: float | None
-    """A grouped model has neither for a schedule of single units."""
+    """`x` and `value` are None for a grouped model, since the schedule is one of single units."""
 
 
 class CompiledModel:
     def __init__(self, model: pyo.ConcreteModel, added: list[pyo.Constraint] | None = None) -> None:
         """`added` lists a user's constraints, which the checker does not know."""
-        self._model, self._added = model, added or []
-        self._lock = Lock()  # Both sides write into the model's variables.
+        self._model = model
+        self._added = added or []
+        self._lock = Lock()  # The threads of the search and of the exact methods both write variables.
         size = case_of(model).largest_output
         self.program = program = replace(compile_model(model), unit=1.0 if 1 <= size <= 1e5 else size / 100)
         self.switches = {
@@ -61,7 +62,8 @@ class CompiledModel:
 
     @cached_property
     def statuses(self) -> Statuses:
-        program, model, case = self.program, self._model, case_of(self._model)
+        program, model = self.program, self._model
+        case = case_of(model)
         columns = np.array([[program.column[model.on[g, t]] for g in model.UNITS] for t in model.HOURS])
         capacity = np.array([[unit.limits(t)[1] for unit in case.units] for t in range(case.hours)])
         need = np.add(case.demand, case.reserve or 0.0) - default_tolerance(case)
@@ -69,10 +71,12 @@ class CompiledModel:
 
     def within(self, low: Floats, high: Floats) -> Program:
         """The program with its outputs held to a box, given by hour and unit."""
-        program, power = self.program, self._model.power
+        program = self.program
+        power = self._model.power
         columns = [[program.column[power[g, t]] for g in self._model.UNITS] for t in self._model.HOURS]
         lower, upper = program.lower.copy(), program.upper.copy()
-        lower[columns], upper[columns] = np.maximum(lower[columns], low), np.minimum(upper[columns], high)
+        lower[columns] = np.maximum(lower[columns], low)
+        upper[columns] = np.minimum(upper[columns], high)
         return replace(program, lower=lower, upper=upper)
 
     def point(self, schedule: Schedule, others: Floats | None = None) -> Floats:
@@ -117,13 +121,13 @@ class CompiledModel:
 
     @cached_property
     def _column_tolerances(self) -> Floats:
-        """A user's own variable may be huge in a small system."""
+        """By column. They grow with its range, since a user's own variable may be huge in a small system."""
         sizes = np.nan_to_num(np.abs([self.program.lower, self.program.upper]), posinf=0.0).max(axis=0)
         return np.asarray(np.maximum(0.1 * default_tolerance(case_of(self._model)), 1e-13 * sizes))
 
     @cached_property
     def _tolerances(self) -> Floats:
-        """By row. They are far tighter than the checker's, so that no schedule gains by bending a rule."""
+        """By row. They are far tighter than the checker's, so that no schedule gains from a violation."""
         program, model = self.program, self._model
         tolerances = np.full(len(program.rows), 0.1 * default_tolerance(case_of(model)))
         if model.problem.caps:
@@ -135,9 +139,11 @@ class CompiledModel:
         """A user's row may be in any unit of measure, so its tolerance follows its terms at this point."""
         if not self._added:
             return True
-        program, x = self.program, self.program.read()
+        program = self.program
+        x = program.read()
         rows = [self._row[id(row)] for row in self._added]
-        slopes, excess = abs(program.derivatives.matrix(x)[rows]), program.row_excess(x)[rows]
+        slopes = abs(program.derivatives.matrix(x)[rows])
+        excess = program.row_excess(x)[rows]
         noise = 0.1 * default_tolerance(case_of(self._model))
         for k, constraint in enumerate(self._added):
             entries = slice(slopes.indptr[k], slopes.indptr[k + 1])
@@ -156,8 +162,8 @@ class CompiledModel:
     def polish(self, x: Floats, clock: Clock, evaluations: float = math.inf, side: int = 1) -> LocalSolution:
         """Ipopt on the smooth piece that holds x: binaries fixed, and each output kept on its arch.
 
-        An output on a valve point takes the arch above it, for `side` -1 the one below, and for 0 stays put,
-        which is much quicker.
+        `side` says what an output on a valve point does: 1 takes the arch above it, and -1 the arch below.
+        With 0 it stays fixed, which is much quicker.
         """
         program = self.program
         lower = np.where(program.integer, x.round(), program.lower)
@@ -169,7 +175,9 @@ class CompiledModel:
                     lower[j] = upper[j] = x[j]
                     continue
                 left, right = ripple.arch(min(max(x[j] + side * 1e-6, least + 1e-9), upper[j] - 1e-9))
-                lower[j], upper[j] = min(max(lower[j], left), upper[j]), max(min(upper[j], right), lower[j])
+                new_lower = min(max(lower[j], left), upper[j])
+                new_upper = max(min(upper[j], right), lower[j])
+                lower[j], upper[j] = new_lower, new_upper
         return solve_local(program, x, lower, upper, clock, stay_near=True, evaluations=evaluations)
 
     def prices(self, x: Floats, clock: Clock) -> Prices | None:
@@ -185,7 +193,7 @@ class CompiledModel:
 
 
 def _holds(constraint: pyo.Constraint, tolerance: float) -> bool:
-    """By Pyomo's own arithmetic, as a second opinion on the translation."""
+    """Evaluate the constraint with Pyomo's own arithmetic, as a check on our translation of it."""
     try:
         return bool(constraint.slack() >= -tolerance)
     except (ArithmeticError, TypeError, ValueError):  # The point is outside a function's domain.

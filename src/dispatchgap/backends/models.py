@@ -27,13 +27,15 @@ class Edited(NamedTuple):
 
 
 class GroupedModel(CompiledModel):
-    """The model with identical units grouped. What needs their true curves goes through the model of all."""
+    """The model with identical units grouped. Ipopt needs single units, so it gets the ungrouped model."""
 
     def __init__(
         self, problem: Problem, groups: list[list[int]], single: Callable[[], CompiledModel]
     ) -> None:
         super().__init__(formulate_groups(problem, groups))
-        self._problem, self._groups, self._single = problem, groups, single
+        self._problem = problem
+        self._groups = groups
+        self._single = single
 
     @property
     def is_linear(self) -> bool:
@@ -67,10 +69,12 @@ class GroupedModel(CompiledModel):
 
 
 class Models:
-    """Either side of a run may be the first to ask for one."""
+    """The model of single units, and the grouped one. Any thread of a run may be the first to ask."""
 
     def __init__(self, problem: Problem, edited: Edited | None = None) -> None:
-        self._problem, self._edited, self._building = problem, edited, RLock()
+        self._problem = problem
+        self._edited = edited
+        self._building = RLock()
         self._single: CompiledModel | None = None
         self._grouped: GroupedModel | None = None
 
@@ -85,13 +89,16 @@ class Models:
 
     @property
     def units(self) -> int:
-        """How many the smallest model has."""
+        """The number of units, or groups, in the smallest model."""
         return len(self._groups or self._problem.case.units)
 
     @property
     def built(self) -> CompiledModel | None:
         """A model with the true objective, if there is one already."""
-        return self._single or (self._grouped if self._grouped and self._grouped.is_linear else None)
+        if self._single:
+            return self._single
+        grouped = self._grouped
+        return grouped if grouped and grouped.is_linear else None
 
     def single(self) -> CompiledModel:
         with self._building, collector_paused():
@@ -102,8 +109,10 @@ class Models:
     def ungroup(self) -> bool:
         """Give up the groups, and say whether there were any."""
         with self._building:
-            had, self._groups, self._grouped = bool(self._groups), None, None
-            return had
+            had_groups = bool(self._groups)
+            self._groups = None
+            self._grouped = None
+            return had_groups
 
     def smallest(self) -> CompiledModel:
         with self._building, collector_paused():

@@ -17,8 +17,12 @@ from dispatchgap.clock import Clock
 from dispatchgap.problem import Flags, Floats
 
 TOUCHING = 1e-6
-# A charge per MW moved, relative to the typical slope, that absorbs the point's own inaccuracy.
-_FRICTIONS = (1e-7, 1e-5, 1e-3)
+"""An output this close to a limit or a valve point counts as on it."""
+_MOVE_COSTS = (1e-7, 1e-5, 1e-3)
+"""Costs per MW moved, relative to the typical slope, tried in turn.
+
+Without one, a point that is not exactly optimal would make the LP unbounded.
+"""
 
 
 class Prices(NamedTuple):
@@ -52,30 +56,34 @@ def _pricer(
 ) -> Callable[[int, float], float | None] | None:
     """A function that gives the objective's slope as one of the held rows moves by +1 or -1."""
     free = np.flatnonzero(~program.integer & (program.lower < program.upper))
-    derivatives, step = program.derivatives, np.zeros(len(x))
-    step[free] = touching = TOUCHING * program.unit
+    derivatives = program.derivatives
+    touching = TOUCHING * program.unit
+    step = np.zeros(len(x))
+    step[free] = touching
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
     typical = _typical_slope(program, x)
     slopes = np.where(right - left > 1e-4 * typical, [right, left], here)
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
     cost = np.concatenate([slopes[0], -slopes[1]]) / typical
-    room = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
-    values, jacobian = derivatives.values(x)[:-1], derivatives.matrix(x)[:-1][:, free]
+    can_move = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
+    values = derivatives.values(x)[:-1]
+    jacobian = derivatives.matrix(x)[:-1][:, free]
     row_units = program.row_units(x)
     blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING * row_units
     blocked[:, held] = True
-    needed = _eliminate(jacobian, room, blocked, held)
-    place, cost = np.cumsum(needed) - 1, cost[room.ravel()]
-    # HiGHS ignores tiny entries, and a cap's row has only such in a huge system.
+    needed = _eliminate(jacobian, can_move, blocked, held)
+    place = np.cumsum(needed) - 1  # Each needed row's number in the LP.
+    cost = cost[can_move.ravel()]
+    # Scale the rows: HiGHS ignores tiny entries, and in a huge system all entries of a cap's row are tiny.
     units = (row_units / program.unit)[needed]
     jacobian = sparse.csr_array(jacobian[needed] / units[:, None])
-    matrix = sparse.hstack([jacobian, -jacobian], format="csr")[:, room.ravel()]
+    matrix = sparse.hstack([jacobian, -jacobian], format="csr")[:, can_move.ravel()]
     if not len(cost):
         return lambda row, extra: None
     box = np.column_stack([0 * cost, np.full(len(cost), np.inf)])
     rows = np.where(blocked[::-1, needed].T, 0, [-np.inf, np.inf])
-    for friction in _FRICTIONS:
-        highs = load(cost + friction, box, matrix, rows, clock)
+    for move_cost in _MOVE_COSTS:
+        highs = load(cost + move_cost, box, matrix, rows, clock)
         set_options(highs, presolve="off", dual_feasibility_tolerance=1e-9)
         if solves(highs):
             break
@@ -104,16 +112,18 @@ def _typical_slope(program: Program, x: Floats) -> float:
     return float(slopes[slopes > 0].min()) if slopes.any() else 1.0
 
 
-def _eliminate(jacobian: sparse.csr_array, room: Flags, blocked: Flags, held: Sequence[int]) -> Flags:
+def _eliminate(jacobian: sparse.csr_array, can_move: Flags, blocked: Flags, held: Sequence[int]) -> Flags:
     """Turn rows with one movable column into limits on it, and return the rows that are left.
 
-    `room` says which columns may rise and fall, and `blocked` which rows may not. Idle units go this way.
+    `can_move` says which columns may rise and fall, and `blocked` which rows may not.
+    This removes the rows of units that are off.
     """
-    needed, pattern = blocked[0] | blocked[1], abs(jacobian).sign()
+    needed = blocked[0] | blocked[1]
+    pattern = abs(jacobian).sign()
     ordinary = np.ones(len(needed), dtype=bool)
     ordinary[held] = False
     while True:
-        movable = room.any(axis=0)
+        movable = can_move.any(axis=0)
         count = pattern @ movable.astype(float)
         single = np.flatnonzero(needed & ordinary & (count == 1))
         needed &= ~ordinary | (count > 1)
@@ -122,4 +132,4 @@ def _eliminate(jacobian: sparse.csr_array, room: Flags, blocked: Flags, held: Se
         entries = jacobian[single].tocoo()
         for side in (0, 1):
             hit = blocked[side, single[entries.row]] & (entries.data != 0)
-            room[np.where(entries.data[hit] > 0, side, 1 - side), entries.col[hit]] = False
+            can_move[np.where(entries.data[hit] > 0, side, 1 - side), entries.col[hit]] = False

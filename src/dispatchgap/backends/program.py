@@ -31,7 +31,7 @@ class Program:
 
     @cached_property
     def derivatives(self) -> Derivatives:
-        """Of every row, then of the objective."""
+        """The derivatives of every row, and then of the objective."""
         return Derivatives([*self.rows, self.objective], len(self.variables))
 
     @cached_property
@@ -66,10 +66,11 @@ class Program:
 
     def slopes_near(self, x: Floats) -> Floats:
         """The size of the objective's slope along each continuous column, at x or a little above it."""
-        step = 0.01 * np.nan_to_num(self.upper - self.lower, posinf=0.0) * ~self.integer
+        step = 0.01 * np.where(self.integer, 0.0, np.nan_to_num(self.upper - self.lower, posinf=0.0))
         rows, columns = self.derivatives.jacobian_structure
-        own = rows == len(self.rows)
-        slopes = [np.bincount(columns[own], self.derivatives.jacobian(y)[own], len(x)) for y in (x + step, x)]
+        in_objective = rows == len(self.rows)
+        gradients = [self.derivatives.jacobian(y)[in_objective] for y in (x + step, x)]
+        slopes = [np.bincount(columns[in_objective], gradient, len(x)) for gradient in gradients]
         return np.where(self.integer, 0.0, np.nan_to_num(np.abs(slopes), posinf=0.0).max(axis=0))
 
     def excess(self, x: Floats) -> float:
@@ -84,9 +85,8 @@ class Program:
         return np.array([variable.value for variable in self.variables], dtype=float)
 
     def write(self, x: Floats) -> None:
-        for variable, value in zip(
-            self.variables, np.where(self.integer, x.round(), x).tolist(), strict=True
-        ):
+        values = np.where(self.integer, x.round(), x).tolist()
+        for variable, value in zip(self.variables, values, strict=True):
             variable.set_value(value, skip_validation=True)
 
 

@@ -18,18 +18,19 @@ from dispatchgap.problem.tabulation import unit_records
 
 
 def rebalance(problem: Problem, schedule: Schedule, *, snap: bool = True) -> Schedule:
-    """Snap outputs onto limits that they all but touch, and balance to round-off if there is room."""
+    """Move outputs onto limits that they nearly touch, and balance each hour as far as the limits allow."""
     if not REBALANCE.fits(structure_of(problem).features):
         return schedule
     case = problem.case
     noise = 0.1 * default_tolerance(case)
-    output, on = schedule.output.copy(), schedule.on
+    output = schedule.output.copy()
+    on = schedule.on
     floor, ceiling = np.zeros(output.shape), np.zeros(output.shape)
     for i, unit in enumerate(case.units):
         ranges = unit.allowed_ranges
         edges = [fuel.p_min for fuel in unit.fuel_ranges[1:]] if unit.fuels else []
         for t in np.flatnonzero(on[:, i]).tolist():
-            output[t, i], floor[t, i], ceiling[t, i] = _place(
+            output[t, i], floor[t, i], ceiling[t, i] = _snapped_output(
                 float(output[t, i]), ranges, unit.limits(t), edges, noise, snap
             )
     B, B0, B00 = kron(case)
@@ -37,20 +38,22 @@ def rebalance(problem: Problem, schedule: Schedule, *, snap: bool = True) -> Sch
     units = unit_records(case)
     for t, P in enumerate(output):
         low, high = _ramp_window(units, output, on, t)
-        low, high = np.minimum(np.maximum(low, floor[t]), P), np.maximum(np.minimum(high, ceiling[t]), P)
+        low = np.minimum(np.maximum(low, floor[t]), P)
+        high = np.maximum(np.minimum(high, ceiling[t]), P)
         # Units far from any limit move first: they set the price, so moving them costs least.
         # Among those on a limit, a penalty unit comes last.
-        room = np.minimum(P - low, high - P)
-        for i in np.lexsort((steepness, -np.where(room > noise, room, 0.0))):
+        to_limit = np.minimum(P - low, high - P)
+        for i in np.lexsort((steepness, -np.where(to_limit > noise, to_limit, 0.0))):
             for _ in range(8):  # Newton's method on this unit's output.
                 flow = B @ P if B.size else 0 * P
-                short = case.demand[t] + P @ flow + B0 @ P + B00 - math.fsum(P)
-                before, delivered = P[i], delivered_share(flow[i], B0[i])
-                if abs(short) > 1e-15 * case.demand[t] and delivered:
-                    P[i] = min(max(before + short / delivered, low[i]), high[i])
+                shortage = case.demand[t] + P @ flow + B0 @ P + B00 - math.fsum(P)
+                before = P[i]
+                delivered = delivered_share(flow[i], B0[i])
+                if abs(shortage) > 1e-15 * case.demand[t] and delivered:
+                    P[i] = min(max(before + shortage / delivered, low[i]), high[i])
                 if P[i] == before:
                     break
-            if abs(short) < 1e-4 * noise:
+            if abs(shortage) < 1e-4 * noise:
                 break
     return schedule.with_output(output)
 
@@ -63,7 +66,7 @@ def _steepness(unit: Unit) -> float:
     return max(abs(curve.linear) + abs(curve.quadratic) * unit.p_max for curve in curves)
 
 
-def _place(
+def _snapped_output(
     p: float,
     ranges: Sequence[tuple[float, float]],
     limits: tuple[float, float],

@@ -17,7 +17,10 @@ DUAL_TOLERANCE = 1e-7
 """HiGHS takes a reduced cost below this for 0."""
 _SMALLEST_ENTRY = 2e-9
 """HiGHS ignores entries up to 1e-9."""
-_LARGEST_COLUMN, _LARGEST_ROW, _ORDINARY = 2.0**17, 2.0**20, 2.0**7
+_LARGEST_COLUMN = 2.0**17
+_LARGEST_ROW = 2.0**20
+_ORDINARY_SIZE = 2.0**7
+"""A column or row whose size is below 1 is scaled to this. So is a column that is too large."""
 
 
 class Scaled(NamedTuple):
@@ -30,7 +33,7 @@ class Scaled(NamedTuple):
 
     @property
     def hidden(self) -> float:
-        """How far the dual tolerance and round-off can lift HiGHS's bound."""
+        """How far the dual tolerance and round-off can raise HiGHS's bound above the true optimum."""
         lp = self.lp
         sizes = np.where(np.isfinite(lp.sizes), lp.sizes, _LARGEST_COLUMN)
         widths = np.minimum(lp.box[:, 1] - lp.box[:, 0], 2 * sizes)[~lp.implied]
@@ -44,10 +47,13 @@ def without_big_m(lp: LinearProgram) -> LinearProgram:
     """
     binary = lp.integer & (lp.box[:, 0] == 0) & (lp.box[:, 1] == 1)
     entries = lp.matrix.tocoo()
-    r, j, m = entries.row, entries.col, len(lp.rows)
+    r, j = entries.row, entries.col
+    m = len(lp.rows)
     sign = np.isinf(lp.rows[:, 0]).astype(float) - np.isinf(lp.rows[:, 1])  # 0 for a row with two sides.
-    a, b = sign[r] * entries.data, np.where(sign > 0, lp.rows[:, 1], -lp.rows[:, 0])
-    most = a * np.where(a == 0, 0.0, np.where(a > 0, lp.box[j, 1], lp.box[j, 0]))
+    a = sign[r] * entries.data
+    b = np.where(sign > 0, lp.rows[:, 1], -lp.rows[:, 0])
+    largest_at = np.select([a > 0, a < 0], [lp.box[j, 1], lp.box[j, 0]], 0.0)
+    most = a * largest_at
     error = round_off(np.bincount(r, minlength=m)) * (np.bincount(r, np.abs(most), m) + np.abs(b))
     with np.errstate(invalid="ignore"):
         needed = (2 * np.maximum(np.bincount(r, most, m) - b, 0) + 2 * error)[r]
@@ -65,7 +71,7 @@ def without_big_m(lp: LinearProgram) -> LinearProgram:
 def column_factors(sizes: Floats) -> Floats:
     """What each column is divided by, given its largest magnitude."""
     unusual = np.isfinite(sizes) & (sizes > 0) & ((sizes < 1) | (sizes > _LARGEST_COLUMN))
-    return power_of_two(np.where(unusual, sizes / _ORDINARY, 1.0))
+    return power_of_two(np.where(unusual, sizes / _ORDINARY_SIZE, 1.0))
 
 
 def scale(lp: LinearProgram, largest_term: float, tolerance: float) -> Scaled:
@@ -80,7 +86,9 @@ def scale(lp: LinearProgram, largest_term: float, tolerance: float) -> Scaled:
     matrix, rows, row = scale_rows(lp.matrix, lp.rows, box, column, tolerance)
 
     # For x >= lower, cost·x >= cost·lower + (a lower cost)·(x - lower).
-    cost, lower, widths = lp.cost * column, box[:, 0], box[:, 1] - box[:, 0]
+    cost = lp.cost * column
+    lower = box[:, 0]
+    widths = box[:, 1] - box[:, 0]
     lowered = np.where(widths == 0, 0.0, cost)
     limited = (widths > 0) & np.isfinite(widths) & ~lp.implied
     lowered[limited] = np.minimum(cost[limited], largest_term / widths[limited])
@@ -104,11 +112,11 @@ def scale_rows(
     largest = np.zeros(len(rows))
     np.maximum.at(largest, r, np.where(fixed, 0.0, terms))
     largest = np.where(largest > 0, largest, np.bincount(r, terms, len(rows)))
-    target = np.select([largest < 1, largest > _LARGEST_ROW], [_ORDINARY, _LARGEST_COLUMN], largest)
+    target = np.select([largest < 1, largest > _LARGEST_ROW], [_ORDINARY_SIZE, _LARGEST_COLUMN], largest)
     row = power_of_two(np.divide(target, largest, out=np.ones(len(rows)), where=largest > 0))
     a *= row[r]
 
-    # A fixed or tiny term leaves the matrix, and its row's bounds make room for every value of it.
+    # A fixed or tiny term leaves the matrix, and its row's bounds are widened to cover every value of it.
     tiny = ~fixed & ((np.abs(a) < _SMALLEST_ENTRY) | (terms * row[r] < 100 * tolerance))
     moved = fixed | tiny
     values = a[moved, None] * box[j[moved]]

@@ -15,7 +15,7 @@ from dispatchgap.problem import Floats, Ints
 
 
 class Switch(NamedTuple):
-    """A column is from `least` to `most` times this status, which is a binary or a count of units."""
+    """Ties a column to a status u, a binary or a count of units: least·u <= column <= most·u."""
 
     binary: int
     least: float
@@ -63,12 +63,12 @@ class Curve:
         return polynomial + sum(abs(s) * np.exp(r * x) for s, r in self.exponentials)
 
     def steepness(self, x: Any) -> Any:
-        """The same for its slope."""
+        """The sum of the magnitudes of the terms of its slope."""
         polynomial = (2 * abs(self.quadratic) + 3 * abs(self.cubic * x)) * abs(x)
         return polynomial + sum(abs(s * r) * np.exp(r * x) for s, r in self.exponentials)
 
     def least_curvature(self, lower: float, upper: float) -> float:
-        """A floor under the smooth part's second derivative: each term's is monotone, so least at an end."""
+        """A lower limit on the smooth part's second derivative, from the ends of the range (Lemma 3)."""
         cubic = min(6 * self.cubic * x for x in (lower, upper)) if self.cubic else 0.0
         with np.errstate(over="ignore"):
             others = sum(min(s * r * r * np.exp(r * x) for x in (lower, upper)) for s, r in self.exponentials)
@@ -89,7 +89,7 @@ def separate(function: Function, switches: Mapping[int, Switch]) -> Separable | 
     """None if a term is of no known kind. A switched column's ripple counts only while it is on."""
     parts = Separable(function.constant, defaultdict(float, function.linear), defaultdict(Curve), [])
     for weight, call in function.calls:
-        if not _absorb(parts, weight, call, switches):
+        if not _add_call(parts, weight, call, switches):
             return None
     coupled = sorted(
         {j for pair, weight in function.quadratic.items() if weight and pair[0] != pair[1] for j in pair}
@@ -120,14 +120,16 @@ def is_ripple(weight: float, call: Call) -> bool:
     )
 
 
-def _absorb(parts: Separable, weight: float, call: Call, switches: Mapping[int, Switch]) -> bool:
+def _add_call(parts: Separable, weight: float, call: Call, switches: Mapping[int, Switch]) -> bool:
+    """Add weight·call to `parts`. False if it is of no known kind."""
     if is_ripple(weight, call):
         factor, sine = call.arguments[0].calls[0]
-        return _absorb_ripple(parts, weight * abs(factor), sine.arguments[0], switches)
+        return _add_ripple(parts, weight * abs(factor), sine.arguments[0], switches)
     inner = call.arguments[0]
     if not inner.is_affine or len(inner.linear) != 1:
         return False
-    ((j, a),), b = inner.linear.items(), inner.constant
+    ((j, a),) = inner.linear.items()
+    b = inner.constant
     if call.name == "exp" and b < 700:
         parts.curves[j].exponentials.append((weight * math.exp(b), a))
     elif call.name == "power" and call.exponent == 3:  # (a·x + b)³
@@ -140,17 +142,19 @@ def _absorb(parts: Separable, weight: float, call: Call, switches: Mapping[int, 
     return True
 
 
-def _absorb_ripple(
-    parts: Separable, amplitude: float, angle: Function, switches: Mapping[int, Switch]
-) -> bool:
+def _add_ripple(parts: Separable, amplitude: float, angle: Function, switches: Mapping[int, Switch]) -> bool:
+    """Add amplitude·|sin(angle)| to a curve. False unless the angle depends on one column and its switch."""
     for j, a in angle.linear.items():
         others = {k: value for k, value in angle.linear.items() if k != j and value}
         if j in switches:  # The angle must vanish with the switch: a·x + phase·u.
-            phase, fits = others.pop(switches[j].binary, 0.0), not angle.constant
+            phase = others.pop(switches[j].binary, 0.0)
+            fits = not angle.constant
         else:
-            phase, fits = angle.constant, True
+            phase = angle.constant
+            fits = True
         if a and fits and not others:
-            ripple, known = Ripple(amplitude, abs(a), -phase / a), parts.curves[j].ripple
+            ripple = Ripple(amplitude, abs(a), -phase / a)
+            known = parts.curves[j].ripple
             if known is not None and known[1:] != ripple[1:]:
                 return False
             parts.curves[j].ripple = ripple._replace(amplitude=amplitude + (known.amplitude if known else 0))

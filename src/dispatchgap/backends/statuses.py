@@ -1,4 +1,4 @@
-"""Where the statuses of a commitment are among a program's columns."""
+"""The columns of a program that hold the on/off statuses, with the data that capacity cuts need."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ from dispatchgap.problem import Floats, Ints
 
 
 class Statuses(NamedTuple):
-    """By hour and unit: the status columns, their bounds and their MW; and the MW that each hour needs.
+    """By hour and unit: the status columns, their limits and their capacity. By hour: the capacity needed.
 
     The need is a little less than demand plus reserve, so that round-off cannot cut off a schedule.
     """

@@ -33,7 +33,7 @@ _OPTIONS = {
 
 class Answer(NamedTuple):
     values: list[float | None] | None
-    """Of the variables; None if the solver has no point."""
+    """The variables' values; None if the solver has no point."""
     ending: str
     bound: float
     """NaN if the solver gives none."""
@@ -54,7 +54,7 @@ def find_solver(name: str, own: type | None) -> Any:
 def run_solver(
     name: str, solver: Any, model: pyo.ConcreteModel, variables: list[pyo.Var], seconds: float, gap: float
 ) -> Answer:
-    _lift_magnitudes(model)
+    _replace_absolute_values(model)
     if isinstance(solver, SolverBase) and not isinstance(solver, LegacySolverWrapper):
         found, ending, bound = _solve_newer(solver, model, seconds, gap)
     elif isinstance(solver, OptSolver) or "timelimit" in inspect.signature(solver.solve).parameters:
@@ -82,7 +82,8 @@ def _solve_newer(solver: Any, model: pyo.ConcreteModel, seconds: float, gap: flo
 def _solve_older(
     name: str, solver: Any, model: pyo.ConcreteModel, seconds: float, gap: float
 ) -> tuple[bool, str, Any]:
-    whole = max(round(seconds - 0.25), 1)  # Some take only whole seconds, and must not overrun by much.
+    # Some solvers take only whole seconds, and must not overrun by much.
+    whole = max(round(seconds - 0.25), 1)
     keys = _OPTIONS.get(name.removesuffix("_direct").removesuffix("_persistent"), ())
     own = dict(zip(keys, (whole, gap), strict=False))
     if isinstance(solver, PersistentSolver):
@@ -113,22 +114,23 @@ def _solve_other(
     return found, ending, results.problem.lower_bound
 
 
-def _lift_magnitudes(model: pyo.ConcreteModel) -> None:
+def _replace_absolute_values(model: pyo.ConcreteModel) -> None:
     """Few interfaces know abs. Each |x| in a cost is minimised, so a variable above x and -x equals it."""
-    model.magnitude, model.above = pyo.VarList(bounds=(0, 1)), pyo.ConstraintList()
+    model.magnitude = pyo.VarList(bounds=(0, 1))
+    model.above = pyo.ConstraintList()
     for cost in model.fuel_cost.values():
-        lifted = {}
-        for term in _magnitudes(cost.expr):
-            lifted[id(term)] = variable = model.magnitude.add()
+        replacements = {}
+        for term in _absolute_values(cost.expr):
+            replacements[id(term)] = variable = model.magnitude.add()
             model.above.add(variable >= term.args[0])
             model.above.add(variable >= -term.args[0])
-        if lifted:
-            cost.set_value(node.replace_expressions(cost.expr, lifted))
+        if replacements:
+            cost.set_value(node.replace_expressions(cost.expr, replacements))
 
 
-def _magnitudes(expression: Any) -> Iterator[Any]:
+def _absolute_values(expression: Any) -> Iterator[Any]:
     if isinstance(expression, node.AbsExpression):
         yield expression
     elif isinstance(expression, node.ExpressionBase):
         for argument in expression.args:
-            yield from _magnitudes(argument)
+            yield from _absolute_values(argument)

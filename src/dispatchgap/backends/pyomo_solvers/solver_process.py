@@ -1,6 +1,6 @@
 """The process in which another solver runs.
 
-A solver can hold the GIL, redirect stdout, ignore its time limit or crash. Only a process contains all that.
+A solver can hold the GIL, redirect stdout, ignore its time limit or crash. A process isolates all of these.
 """
 
 import atexit
