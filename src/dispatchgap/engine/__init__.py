@@ -1,1 +1,5 @@
-"""A run: it routes a problem, drives the exact side and the search, and referees what they find."""
+"""Runs one solve.
+
+The exact side uses solvers to find schedules and lower bounds. The search side is a metaheuristic. Both hand
+what they find to the referee, which checks it and keeps the best.
+"""

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
     from dispatchgap.backends.lambda_iteration import Iterate
 
 START = "start"
-"""Stands for the method of a schedule that an earlier solve of the same case has found."""
+"""The method name given to a schedule that comes from an earlier solve of the same case."""
 
 
 class Accepted(NamedTuple):
+    """A schedule that has passed the checker."""
+
     value: float
     schedule: Schedule
     checked: CheckResult
@@ -27,7 +29,7 @@ class Accepted(NamedTuple):
     x: Floats | None
     """The model's variables, if the schedule came from the model."""
     zero: float
-    """A value this small is 0 but for the round-off of this schedule's terms."""
+    """Values up to this size count as 0, given the round-off in this schedule's terms."""
 
 
 @dataclass
@@ -37,19 +39,19 @@ class Entry:
     method: str
     side: Side
     cancellation: float = 0.0
-    """Taken off every bound, for the round-off where the objective's terms cancel."""
+    """Subtracted from every bound, to cover the round-off where the objective's terms cancel."""
     best: Accepted | None = None
     bound: Bound = NO_BOUND
     seconds: float = 0.0
     found: list[tuple[float, float]] = field(default_factory=list)
     proved: list[tuple[float, float]] = field(default_factory=list)
-    """The moment and the value of each better schedule, and of each better bound."""
+    """The time and the value of each better schedule, and of each better bound."""
     effort: Effort | None = None
-    """Of a search."""
+    """Set only by a search."""
     iterates: Sequence["Iterate"] = ()
-    """Of the lambda iteration."""
+    """Set only by the lambda iteration."""
     lowered_by: float = 0.0
-    """Of the last bound from a solver's branching, even if another bound is higher."""
+    """`Bound.lowered_by` of the last bound that a solver gave, even if another bound is higher."""
     root_relaxation: float | None = None
     """The value of the LP, before any branching or cut."""
 

@@ -1,4 +1,7 @@
-"""The exact side of a run: the steps of each route, in order."""
+"""The exact side of a run: the steps of each route, in order.
+
+A special bound is the hulls or the decomposition. The general route uses only the Pyomo model.
+"""
 
 import math
 from collections.abc import Callable
@@ -28,7 +31,7 @@ from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
 
 _FIRST_STEP = 1.0
-"""Seconds that the side may take even if less is left, so that it has something to show."""
+"""Seconds that the side may take even if less is left, so that it has some result."""
 _FIRST_TURN = 1.5
 """Seconds of a special bound's first turn on a small case."""
 
@@ -48,10 +51,11 @@ class ExactSide:
 
     def run(self, route: Route, clock: Clock, *, quick: bool = False) -> None:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
-        referee, entry = self._referee, self._entry
+        referee = self._referee
+        entry = self._entry
         given = clock
         first_step = clock.at_least(0 if self._has_start else _FIRST_STEP)
-        # The other side's proof ends this one only once it has a schedule of its own to compare.
+        # Even after the gap is closed, this side goes on until it has a schedule of its own to compare.
         clock = first_step.until(lambda: referee.settled() and (entry.best is not None or referee.infeasible))
         clock = clock.until(given.is_done)
         for cap in referee.problem.caps:
@@ -93,7 +97,7 @@ class ExactSide:
         return best is not None and best.method == START
 
     def _can_build_model(self, route: Route, clock: Clock, quick: bool) -> bool:
-        """Building a model cannot be interrupted, so one that would overrun is not begun."""
+        """Whether there is time for it. Building a model cannot be interrupted."""
         seconds = 2 * clock.remaining
         if quick:
             seconds = 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
@@ -105,7 +109,8 @@ class ExactSide:
 
     def _test_cap(self, cap: Cap, route: Route, clock: Clock, quick: bool) -> None:
         """Minimise the capped emission, until a schedule keeps the cap or the least is known to exceed it."""
-        referee, entry = self._referee, self._entry
+        referee = self._referee
+        entry = self._entry
         problem = referee.problem.emission(cap.gas)
         probe = Referee(problem, SOLVER_TOLERANCE, good_enough=cap.limit)
         probing = probe.enter(entry.method, "exact")
@@ -119,7 +124,8 @@ class ExactSide:
             probe.tolerance = 0.0  # The cap is so near the least emission that the last digits decide.
             side.run(route, clock.until(lambda: probing.bound.value > edge))
             probe.tolerance = SOLVER_TOLERANCE
-        best, least = probe.best, probe.lower_bound
+        best = probe.best
+        least = probe.lower_bound
         if best and referee.admits(best.checked):
             if self._models.is_edited:  # The probe knows nothing of a user's constraints.
                 return
@@ -159,8 +165,10 @@ class ExactSide:
                 self._refinement.local.finish(output, last)
 
     def _decompose(self, clock: Clock, quick: bool) -> Box | None:
-        """Returns the outputs that can still be optimal. The MILP gets those, and the time that is left."""
-        referee, entry, local = self._referee, self._entry, self._refinement.local
+        """Run the decomposition. Returns the output ranges that can still be optimal, for the MILP."""
+        referee = self._referee
+        entry = self._entry
+        local = self._refinement.local
         if referee.least is None:  # The decomposition cannot prove that there is no schedule.
             self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
         if quick or not is_small(referee.problem.case):
@@ -203,9 +211,9 @@ class ExactSide:
 
 
 def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:
-    """Find any schedule, or prove that there is none. With nothing to minimise, the first ends the work."""
-    idle = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
-    referee = Referee(idle, 0.0)
+    """Find any schedule, or prove that there is none. The objective is 0, so the first one is optimal."""
+    zero = replace(problem, cost_weight=0.0, gas_weight=0 * problem.gas_weight, offset=0.0, ends=None)
+    referee = Referee(zero, 0.0)
     entry = referee.enter(method, "exact")
-    ExactSide(Models(idle), referee, entry, presolve=presolve).run(Route.MODEL, clock)
+    ExactSide(Models(zero), referee, entry, presolve=presolve).run(Route.MODEL, clock)
     return referee

@@ -30,7 +30,8 @@ def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
     """Of the `starts`, the best that keeps the caps is the run's first schedule."""
     run = Run(job, starts)
     _offer_best_start(run, starts)
-    referee, method = run.referee, job.options.method
+    referee = run.referee
+    method = job.options.method
     if method == "auto":
         _both_sides(run)
     elif method == "hybrid":
@@ -47,21 +48,28 @@ def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
 
 
 def _offer_best_start(run: Run, starts: Sequence[Schedule]) -> None:
-    problem, referee = run.job.stated, run.referee
+    problem = run.job.stated
+    referee = run.referee
     checks = [check_schedule(problem.case, start) for start in starts]
     if known := [(problem.value(each), k) for k, each in enumerate(checks) if referee.admits(each)]:
         referee.offer(referee.enter(START, "metaheuristic"), run.starts[min(known)[1]], None)
 
 
 def _both_sides(run: Run) -> None:
-    """Where the search leads, it is polished and may take all the time. Elsewhere it is the cross-check."""
-    job, referee = run.job, run.referee
+    """Run the exact side and the hybrid search.
+
+    If the search is likely to find the better schedule, it is polished and gets more time. Otherwise it
+    only cross-checks the exact side.
+    """
+    job = run.job
+    referee = run.referee
     exact_side = partial(run.exact, run.enter_exact("exact"), run.clock)
     if not job.runs_hybrid:
         referee.note(f"The exact side ran alone, since {SEARCH.obstacle(job.structure.features)}.")
         run.together(exact_side)
         return
-    leads, threads = job.search_leads, job.options.threads
+    leads = job.search_leads
+    threads = job.options.threads
     entry = referee.enter("hybrid", "metaheuristic")
     search = partial(run_hybrid, run, entry, polish=leads)
     if referee.infeasible:
@@ -74,9 +82,8 @@ def _both_sides(run: Run) -> None:
     elif threads > 1:
         run.together(exact_side, partial(search, run.clock, threads=threads - 1, enough=referee.settled))
     else:
-        run.together(
-            partial(search, run.clock.share(0.5 if leads else 0.1), threads=1, enough=lambda: not leads)
-        )
+        clock = run.clock.share(0.5 if leads else 0.1)
+        run.together(partial(search, clock, threads=1, enough=lambda: not leads))
         run.together(exact_side)
 
 
@@ -86,7 +93,7 @@ def _agrees(run: Run, entry: Entry) -> bool:
 
 
 def _with_quick_bound(run: Run, entry: Entry, task: Callable[[Run, Entry], None]) -> None:
-    """The bound comes first, so that it can stop the method."""
+    """Compute a quick bound, and then run the task. The bound lets the task stop once the gap is closed."""
     run.referee.answers_with = entry
     if not run.job.options.in_study:
         bounding = run.enter_exact("exact")

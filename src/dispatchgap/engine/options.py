@@ -26,7 +26,7 @@ class Options:
     params: Mapping[str, object] = field(default_factory=dict)
     progress: Callable[[Progress], None] | None = None
     in_study: bool = False
-    """Such a run needs no bound of its own, and without `evaluations` its budget is the time."""
+    """A run in a study needs no bound of its own. Without `evaluations`, its budget is the time."""
 
     @property
     def searches(self) -> bool:
@@ -76,7 +76,9 @@ def make_options(
 
 
 def gap_tolerance(case: Case, gap: float | None) -> float:
-    return gap if gap is not None else 1e-4 if case.commitment else 1e-6
+    if gap is not None:
+        return gap
+    return 1e-4 if case.commitment else 1e-6
 
 
 def require_limits(time_limit: float, gap: float | None) -> None:

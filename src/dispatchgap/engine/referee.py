@@ -1,4 +1,7 @@
-"""Every schedule and bound of a run passes through here, and nothing else reaches the result."""
+"""The referee checks every schedule of a run and compares it with the bounds.
+
+Nothing reaches the result in any other way.
+"""
 
 import math
 import time
@@ -28,30 +31,35 @@ class Referee:
         good_enough: float = -math.inf,
         rescaled: Rescaled | None = None,
     ) -> None:
-        """A schedule whose value is `good_enough` settles the run without a proof.
+        """`tolerance` is the gap that counts as closed. A value of `good_enough` ends the run without proof.
 
         If the problem is `rescaled`, schedules come in its unit of power and are checked on the original.
         """
-        self.problem, self.tolerance, self._good_enough = problem, tolerance, good_enough
-        self._rescaled, self._caps = rescaled or Rescaled(problem, problem.case), problem.caps
+        self.problem = problem
+        self.tolerance = tolerance
+        self._good_enough = good_enough
+        self._rescaled = rescaled or Rescaled(problem, problem.case)
+        self._caps = problem.caps
         self._sizes = TermSizes(problem)
         self._missed: tuple[Accepted | None, float] = (None, 0.0)
         self._settled: tuple[object, bool] = (None, False)
         self.entries: list[Entry] = []
         self.notes: list[str] = []
-        self.checking = 0.0
-        """Seconds that the last offer took, which a large case must leave for its final one."""
+        self.check_seconds = 0.0
+        """The time that the last offer took. A search must leave that much for its final schedule."""
         self.answers_with: Entry | None = None
-        """A named method, whose own schedule is the answer even if another found a better one."""
+        """The method that the user asked for. Its schedule is the answer even if another is better."""
 
     def enter(self, method: str, side: Side) -> Entry:
+        """Add an entry for a method's results."""
         self.entries.append(Entry(method, side, self._sizes.cancellation))
         return self.entries[-1]
 
     def closed(self) -> "Referee":
-        """A copy that a side which has overrun its time can no longer write to."""
+        """A final copy. A thread that has overrun its time cannot change it."""
         final = copy(self)
-        final.notes, final.entries = list(self.notes), []
+        final.notes = list(self.notes)
+        final.entries = []
         for entry in self.entries:
             final.entries.append(replace(entry, found=list(entry.found), proved=list(entry.proved)))
             if entry is self.answers_with:
@@ -63,8 +71,9 @@ class Referee:
             self.notes.append(text)
 
     def offer(self, entry: Entry, schedule: Schedule, claimed: float | None, x: Floats | None = None) -> None:
-        """Check a schedule that a method holds to be feasible and worth `claimed`."""
-        problem, began = self.problem, time.perf_counter()
+        """Check a method's schedule, and keep it if it is that method's best. `claimed` is its own value."""
+        problem = self.problem
+        began = time.perf_counter()
         checked = self._rescaled.check(schedule)
         if checked.violations:
             first = checked.violations[0]
@@ -77,7 +86,7 @@ class Referee:
             self.note(f"The checker refused a schedule from {entry.method}: it exceeds an emission cap.")
             return
         value = problem.value(checked)
-        # The model's sum has terms that the schedule does not use, such as a cold start less its rebate.
+        # The model's sum has large terms that cancel, such as a cold start less the saving of a hot one.
         allowed = 1e-9 * self._sizes.at(schedule, value) + 1e-14 * self._sizes.largest
         if claimed is not None and not abs(claimed - value) <= allowed:
             raise CrossValidationError(
@@ -86,7 +95,9 @@ class Referee:
         balanced = rebalance(problem, schedule)
         rechecked = checked if (balanced.output == schedule.output).all() else self._rescaled.check(balanced)
         if rechecked.feasible and self._overshoot(rechecked) <= max(self._overshoot(checked), CAP_ROUND_OFF):
-            schedule, checked, value = balanced, rechecked, problem.value(rechecked)
+            schedule = balanced
+            checked = rechecked
+            value = problem.value(rechecked)
         if entry.best is None or value < entry.best.value:
             entry.best = Accepted(
                 value, schedule, checked, entry.method, x, self._sizes.zero(schedule, value)
@@ -94,25 +105,30 @@ class Referee:
             entry.found.append((time.perf_counter(), value))
         if value == 0 and self._sizes.cancellation == 0 and SIGNS.fits(structure_of(problem).features):
             entry.raise_bound(Bound(0.0, SIGNS.name))
-        self.checking = time.perf_counter() - began
+        self.check_seconds = time.perf_counter() - began
 
     def raise_cap(self, cap: Cap, limit: float) -> None:
-        """Have the methods work with a slightly higher cap. A bound under it holds under the given one."""
+        """Let the methods work with a slightly higher cap. A bound for it is valid for the given cap."""
         caps = tuple(each._replace(limit=limit) if each == cap else each for each in self.problem.caps)
         self.problem = replace(self.problem, caps=caps)
 
     def admits(self, checked: CheckResult) -> bool:
+        """Whether a checked schedule is feasible and keeps the caps."""
         return checked.feasible and self._overshoot(checked) <= CAP_TOLERANCE
 
     @property
     def least(self) -> Accepted | None:
-        """Of schedules equal to round-off, the first entry's: exact methods give rounder numbers."""
+        """The best schedule of any method.
+
+        If several are equal up to round-off, it is the first entry's: exact methods give rounder numbers.
+        """
         found = [entry.best for entry in self.entries if entry.best]
         least = min((best.value for best in found), default=0.0)
         return next((best for best in found if best.value <= least + 2 * math.ulp(least)), None)
 
     @property
     def best(self) -> Accepted | None:
+        """The schedule that the result will show."""
         return self.answers_with.best if self.answers_with else self.least
 
     @property
@@ -126,7 +142,8 @@ class Referee:
 
     @property
     def gap(self) -> float | None:
-        best, bound = self.best, self.lower_bound
+        best = self.best
+        bound = self.lower_bound
         if best is None or bound is None:
             return None
         return best.value - bound if self.problem.ends else relative_gap(best.value, bound, best.zero)
@@ -150,17 +167,18 @@ class Referee:
     @property
     def contradiction(self) -> str | None:
         """Describes a checked schedule that lies below the bound, if there is one."""
-        least, bound = self.least, self.strongest.bound
+        least = self.least
+        bound = self.strongest.bound
         if least is None or not self._is_below(least, bound.value):
             return None
         claim = "no schedule exists" if bound.value == math.inf else f"none is below {bound.value!r}"
         return f"{least.method} has a checked schedule of {least.value!r}, but by {bound.source} {claim}"
 
     @property
-    def bends_a_rule(self) -> bool:
-        """Whether the best schedule misses a rule or a cap by more than round-off.
+    def needs_tolerance(self) -> bool:
+        """Whether the best schedule violates a constraint or a cap by more than round-off.
 
-        Bounds are about schedules that keep them exactly. If there is none, any bound is true.
+        A bound applies only to schedules that keep them exactly, so this one cannot contradict it.
         """
         least = self.least
         return least is not None and (
@@ -168,7 +186,7 @@ class Referee:
         )
 
     def settled(self) -> bool:
-        """Whether no further work could change the verdict. Clocks ask very often, so the answer is kept."""
+        """Whether no further work could change the status. Clocks ask very often, so the answer is cached."""
         state = [self.tolerance, *((len(entry.found), entry.bound.value) for entry in self.entries)]
         known, answer = self._settled
         if state != known:
@@ -199,40 +217,43 @@ class Referee:
         )
 
     def trace(self, began: float) -> tuple[tuple[float, float | None, float | None], ...]:
-        """Seconds since that moment, the best value and the bound. Rows within 1% in time are thinned."""
+        """Rows of the seconds since `began`, the best value and the bound, thinned to 1% apart in time."""
         answering = [self.answers_with] if self.answers_with else self.entries
         events = [(at, value, -math.inf) for entry in answering for at, value in entry.found]
         events += [(at, math.inf, bound) for entry in self.entries for at, bound in entry.proved]
         rows: list[tuple[float, float | None, float | None]] = []
-        best, highest = math.inf, -math.inf
+        best = math.inf
+        highest = -math.inf
         for at, value, bound in sorted(events):
-            best, highest = min(best, value), max(highest, bound)
+            best = min(best, value)
+            highest = max(highest, bound)
             if len(rows) > 1 and at - began < 1.01 * rows[-2][0]:
                 rows.pop()
             rows.append((at - began, best if best < math.inf else None, self._shown(highest)))
         return tuple(rows)
 
     def _shown(self, bound: float) -> float | None:
-        """A bound within the solvers' tolerance of a schedule is lowered to it. One beyond is never shown."""
+        """The bound to report. It is lowered to a schedule just below it, and None if one is far below."""
         least = self.least
         if not math.isfinite(bound) or (least and self._is_below(least, bound)):
             return None
         return float(min([bound, *(entry.best.value for entry in self.entries if entry.best)]))
 
     def _is_below(self, accepted: Accepted, bound: float) -> bool:
-        """By more than the schedule can have gained within its tolerances."""
+        """Whether the schedule is below the bound by more than its small violations can explain."""
         excess = bound - accepted.value - self.allowance(accepted)
         if excess <= 0:
             return False
-        # A penalty unit might have had to supply the MW that the schedule misses. And where only one
-        # point keeps a curved rule, missing it by a share s frees a share of about √s of the output.
-        share, overshoot = self._share_missed(accepted), self._overshoot(accepted.checked)
-        dearest = self._sizes.steepest * self.problem.case.largest_output
+        # The missing MW might have had to come from the most expensive unit. And if only one point keeps
+        # a nonlinear constraint, violating it by a share s lets the output move by a share of about √s.
+        share = self._share_missed(accepted)
+        overshoot = self._overshoot(accepted.checked)
+        highest_cost = self._sizes.steepest * self.problem.case.largest_output
         terms = self._sizes.at(accepted.schedule, accepted.value)
-        return excess > dearest * (3 * share + 30 * math.sqrt(overshoot)) + terms * math.sqrt(share)
+        return excess > highest_cost * (3 * share + 30 * math.sqrt(overshoot)) + terms * math.sqrt(share)
 
     def _share_missed(self, accepted: Accepted) -> float:
-        """The summed MW by which it misses its rules, as a share of the largest output."""
+        """The sum of the schedule's violations in MW, as a share of the largest output."""
         known, share = self._missed
         if known is not accepted:
             missed = self._rescaled.check(accepted.schedule, tolerance=0.0).violations
@@ -241,4 +262,5 @@ class Referee:
         return share
 
     def _overshoot(self, checked: CheckResult) -> float:
+        """The largest share by which a cap is exceeded, or 0."""
         return max([0.0, *(cap.excess(checked.emissions) for cap in self._caps)])

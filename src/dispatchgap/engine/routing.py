@@ -28,7 +28,7 @@ class Route(Enum):
 
 @dataclass(frozen=True)
 class Job:
-    """A problem with all that is decided before its run."""
+    """A problem together with everything that is decided before it is run."""
 
     stated: Problem
     """As the user gave it."""
@@ -89,10 +89,9 @@ def _special_route(structure: Structure) -> tuple[Route, list[Capability]]:
         return (Route.HULLS, [HULLS]) if structure.nonconvex else (Route.MODEL, [])
     if not structure.nonconvex_curves:
         return Route.MODEL, []
-    # The hulls choose the first prices for the caps.
-    return Route.DECOMPOSITION, [DECOMPOSITION, HULLS] if Feature.CAPS in structure.features else [
-        DECOMPOSITION
-    ]
+    if Feature.CAPS in structure.features:  # The hulls choose the first prices for the caps.
+        return Route.DECOMPOSITION, [DECOMPOSITION, HULLS]
+    return Route.DECOMPOSITION, [DECOMPOSITION]
 
 
 def _describe(structure: Structure, route: Route) -> str:
@@ -118,7 +117,9 @@ def _describe_general_route(structure: Structure) -> str:
 
 
 def _require_fit(problem: Problem, options: Options) -> None:
-    method, structure = options.method, structure_of(problem)
+    """Raise an InputError if the method cannot take the problem. Some methods' constructors do that."""
+    method = options.method
+    structure = structure_of(problem)
     if method == "ipopt":
         if structure.discrete:
             first = labels(structure.discrete)[0]
@@ -126,9 +127,8 @@ def _require_fit(problem: Problem, options: Options) -> None:
         if not ipopt.available():
             raise InputError("--method ipopt needs the package cyipopt; install it, or use --method highs")
     elif method == "lambda":
-        from dispatchgap.backends.lambda_iteration import (
-            LambdaIteration,  # SciPy's root finders are slow to import.
-        )
+        # Imported here, since SciPy's root finders are slow to import.
+        from dispatchgap.backends.lambda_iteration import LambdaIteration
 
         LambdaIteration(problem)
     elif options.is_external:

@@ -22,7 +22,7 @@ from dispatchgap.search.outcome import Effort
 
 _Value = TypeVar("_Value")
 _GRACE = 1.0
-"""Seconds to wait for a side that overruns, before going on with what it has handed in."""
+"""Seconds to wait for a side that overruns its time. The run then uses what that side has found so far."""
 LAST_STEP = 0.5
 """Seconds for prices, a diagnosis or a second solve when the time is up."""
 
@@ -54,7 +54,7 @@ class Run:
         return best and self.job.rescaled.to_original(best.schedule)
 
     def enter_exact(self, method: str) -> Entry:
-        """Enter the exact side, which at once rules out a demand beyond the units' limits."""
+        """Add the exact side's entry. Its first bound rules out a demand beyond the units' limits."""
         if method == "exact" and not ipopt.available():
             self.referee.note("Ipopt is not installed, so the model was left to HiGHS alone.")
             method = "highs" if self.job.route is Route.MODEL else method
@@ -69,7 +69,7 @@ class Run:
                 side.run(self.job.route, clock, quick=quick)
 
     def together(self, *tasks: Callable[[], None]) -> None:
-        """Run the tasks side by side. This thread only watches, so that Ctrl-C is seen at once."""
+        """Run each task in its own thread. The calling thread only waits, so that it sees Ctrl-C at once."""
         failures: list[BaseException] = []
 
         def guarded(task: Callable[[], None], done: Event) -> None:
@@ -104,17 +104,19 @@ class Run:
         self.together(lambda: values.append(function()))
         return values[0] if values else None
 
-    def _watch(self, events: list[Event], patience: Clock) -> None:
+    def _watch(self, events: list[Event], limit: Clock) -> None:
+        """Wait for the events until the limit expires, and report progress meanwhile."""
         referee = self.referee
         for done in events:
-            while not done.wait(0.1) and not patience.expired:
+            while not done.wait(0.1) and not limit.expired:
                 if progress := self.job.options.progress:
                     value = best.value if (best := referee.best) else None
                     progress(Progress(self.clock.elapsed, value, referee.lower_bound, referee.gap))
 
     def cross_validate(self) -> None:
         """A schedule below a bound is an error. If HiGHS gave that bound, it first solves again."""
-        referee, entry = self.referee, self.referee.strongest
+        referee = self.referee
+        entry = referee.strongest
         contradiction = referee.contradiction
         if contradiction and entry.bound.evidence == "solver":
             referee.note(f"HiGHS was contradicted and solved again without presolve: {contradiction}.")
@@ -122,5 +124,5 @@ class Run:
             quick = referee.answers_with is not None
             self.together(lambda: self.exact(entry, self.clock, quick=quick, presolve=False))
         self.referee = referee.closed()
-        if (contradiction := self.referee.contradiction) and not self.referee.bends_a_rule:
+        if (contradiction := self.referee.contradiction) and not self.referee.needs_tolerance:
             raise CrossValidationError(contradiction)

@@ -22,28 +22,33 @@ def run_population(run: Run, entry: Entry) -> None:
     search = PopulationSearch(options.method, options.params, run.job.rescaled.megawatts)
     budget = options.evaluations or (math.inf if options.in_study else None)
     with entry.timed():
-        effort = search.run(
-            run.problem, options.seed, budget, _in_good_time(run, run.clock), _reporter(run, entry)
-        )
+        clock = _leaving_time_to_check(run, run.clock)
+        effort = search.run(run.problem, options.seed, budget, clock, _reporter(run, entry))
     entry.effort = _with_offset(run, effort)
 
 
 def run_hybrid(
     run: Run, entry: Entry, clock: Clock, *, threads: int, polish: bool, enough: Callable[[], bool]
 ) -> None:
-    """After its first rounds the search stops as soon as `enough` says so."""
+    """After its minimum number of rounds, the search stops as soon as `enough` returns True."""
 
     def polished(schedule: Schedule, allowance: float, thorough: bool) -> tuple[Schedule | None, int]:
         if not builds_quickly(run.problem.case, clock.remaining + _LAST_POLISH):
             return None, 0
-        compiled, limit, used = run.models.single(), clock.at_least(_LAST_POLISH), 0
-        x, best, least = compiled.point(schedule), None, math.inf
+        compiled = run.models.single()
+        limit = clock.at_least(_LAST_POLISH)
+        used = 0
+        x = compiled.point(schedule)
+        best = None
+        least = math.inf
         for side in (1, -1) if thorough and compiled.ripples else (0,):
             local = compiled.polish(x, limit, allowance - used, side)
             used += local.evaluations
             found = compiled.candidate(local.x)
             if found and found.x is not None and found.value is not None and found.value < least:
-                x, best, least = found.x, found.schedule, found.value
+                x = found.x
+                best = found.schedule
+                least = found.value
         return best, used
 
     with entry.timed():
@@ -55,14 +60,14 @@ def run_hybrid(
             polished if polish and ipopt.available() else None,
         )
         for start in run.starts:
-            search.elite.admit(search.elite.price(start))
-        effort = search.run(_in_good_time(run, clock), _reporter(run, entry), enough)
+            search.archive.add(search.archive.price(start))
+        effort = search.run(_leaving_time_to_check(run, clock), _reporter(run, entry), enough)
     entry.effort = _with_offset(run, effort)
 
 
-def _in_good_time(run: Run, clock: Clock) -> Clock:
-    """A large case stops early, to leave the checker time for its last schedule."""
-    return clock.until(lambda: clock.remaining < 2 * run.referee.checking - _LAST_POLISH)
+def _leaving_time_to_check(run: Run, clock: Clock) -> Clock:
+    """A clock that expires early on a large case, to leave the checker time for the last schedule."""
+    return clock.until(lambda: clock.remaining < 2 * run.referee.check_seconds - _LAST_POLISH)
 
 
 def _reporter(run: Run, entry: Entry) -> Callable[[Found], None]:

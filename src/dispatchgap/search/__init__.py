@@ -1,4 +1,4 @@
-"""Metaheuristics, one file each, over one shared evaluation counter and repair."""
+"""The metaheuristics. They all share one repair and one way of counting evaluations."""
 
 POPULATION_METHODS = ("pso", "hs", "firefly", "ga", "fpa", "appfpa", "de")
 """Each is the module of that name, with its `Parameters` and a generator `search`."""

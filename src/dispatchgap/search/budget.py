@@ -1,4 +1,7 @@
-"""The budget of a search, counted in curve values. One evaluation is one curve value per unit and hour."""
+"""The budget of a search, counted in curve values.
+
+A curve value is the objective of one unit in one hour. One evaluation is one curve value per unit and hour.
+"""
 
 from dispatchgap.kernels.marks import inlined
 from dispatchgap.kernels.records import Records, records

@@ -1,4 +1,4 @@
-"""A dispatch problem for an algorithm of your own, on the same terms as the built-in ones."""
+"""A dispatch problem for an algorithm of your own, with the same repair and budget as the built-in ones."""
 
 import math
 from typing import Unpack
@@ -15,8 +15,8 @@ from dispatchgap.problem.capabilities import SEARCH
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
-from dispatchgap.search.population.arena import INFEASIBLE, evaluate_all, new_arena
 from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, history_of
+from dispatchgap.search.population.evaluator import INFEASIBLE, evaluate_all, new_evaluator
 from dispatchgap.search.repair.candidate import repair_all
 
 
@@ -45,8 +45,8 @@ class SearchProblem:
         self._rescaled = rescale(self._problem)
         searched = self._rescaled.problem
         SEARCH.require(structure_of(searched).features, "use solve with method='exact'")
-        self._arena = new_arena(searched, tabulate(searched), self.budget)
-        self.dimension = len(self._arena.best_x)
+        self._evaluator = new_evaluator(searched, tabulate(searched), self.budget)
+        self.dimension = len(self._evaluator.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
         self._clock = Clock(time_limit)
@@ -58,7 +58,7 @@ class SearchProblem:
 
     @property
     def evaluations(self) -> int:
-        return int(self._arena.state.budget[0].used) // self._arena.state.P.size
+        return int(self._evaluator.state.budget[0].used) // self._evaluator.state.P.size
 
     @property
     def remaining(self) -> int:
@@ -68,12 +68,12 @@ class SearchProblem:
     @property
     def history(self) -> tuple[tuple[int, float], ...]:
         """The evaluations and the best objective, at each improvement."""
-        return tuple((count, value + self._problem.offset) for count, value in history_of([self._arena]))
+        return tuple((count, value + self._problem.offset) for count, value in history_of([self._evaluator]))
 
     def repair(self, candidates: ArrayLike) -> Floats:
-        """Feasible versions of one candidate or of a row of each. It prices nothing, so it is free."""
+        """Repair one candidate, or a matrix with one per row. This counts no evaluation."""
         X = self._copy(candidates)
-        repair_all(self._arena.tables, self._arena.state, X.reshape(-1, self.dimension))
+        repair_all(self._evaluator.tables, self._evaluator.state, X.reshape(-1, self.dimension))
         return X
 
     def evaluate(self, candidates: ArrayLike) -> Floats:
@@ -86,7 +86,7 @@ class SearchProblem:
             raise BudgetExhausted("the evaluations or the time are spent; stop when `remaining` is 0")
         X = self._copy(candidates)
         values = np.empty(X.shape[:-1])
-        evaluate_all(self._arena, X.reshape(-1, self.dimension), values.reshape(-1))
+        evaluate_all(self._evaluator, X.reshape(-1, self.dimension), values.reshape(-1))
         values += self._problem.offset
         return values[()]
 
@@ -99,9 +99,11 @@ class SearchProblem:
     @property
     def best_schedule(self) -> Schedule | None:
         """The best feasible `output` and `on` evaluated so far, passed by the checker."""
-        if self._arena.best[0].value >= INFEASIBLE:
+        if self._evaluator.best[0].value >= INFEASIBLE:
             return None
-        schedule = self._rescaled.to_original(Schedule(self._arena.best_P, self._arena.best_on.copy()))
+        schedule = self._rescaled.to_original(
+            Schedule(self._evaluator.best_P, self._evaluator.best_on.copy())
+        )
         if violations := check(self._problem.case, *schedule).violations:
             raise CrossValidationError(
                 f"the repair passed a schedule that the checker refuses: {violations[0]}"

@@ -1,4 +1,4 @@
-"""The schedule that a search works on, and its counted pricing."""
+"""The schedule that a search works on, and the functions that price it and charge the budget."""
 
 import math
 from typing import NamedTuple
@@ -17,7 +17,7 @@ from dispatchgap.search.budget import new_budget, spend
 
 @by_reference
 class HourScratch(NamedTuple):
-    """By unit, for the hour at hand. Kernels cannot allocate, so they keep such arrays here."""
+    """Work arrays for the current hour, with one entry per unit. Kernels cannot allocate their own."""
 
     low: Floats
     high: Floats
@@ -40,13 +40,15 @@ class SearchState(NamedTuple):
     hourly: Floats
     """Each hour's value when the schedule was last priced."""
     targets: Records
-    """By hour: the MW still missing, and the capacity and minimum output that a commitment must keep to."""
+    """By hour: the MW still missing, and the least capacity and most minimum output for the commitment."""
     hour: HourScratch
     budget: Records
 
 
 def new_state(tables: Tables, evaluations: int | None) -> SearchState:
-    hours, n = shape = (len(tables.demand), len(tables.units))
+    hours = len(tables.demand)
+    n = len(tables.units)
+    shape = (hours, n)
     state = SearchState(
         P=np.zeros(shape),
         on=np.ones(shape, dtype=bool),
@@ -63,7 +65,7 @@ def new_state(tables: Tables, evaluations: int | None) -> SearchState:
 
 @kernel
 def set_limits(tables: Tables, state: SearchState) -> None:
-    """Fill floor and ceiling for the statuses in `state`, carrying each limit along the ramps."""
+    """Fill floor and ceiling for the statuses in `state`. Ramps carry each limit to other hours."""
     hours = len(state.P)
     for i in range(len(tables.units)):
         unit = tables.units[i]
@@ -99,15 +101,13 @@ def price_unit(tables: Tables, state: SearchState, t: int, i: int, p: float) -> 
 @inlined
 def price_schedule(tables: Tables, state: SearchState) -> float:
     """One counted evaluation; infinite once the budget is spent."""
-    return (
-        schedule_value(tables, state.P, state.on, state.hourly)
-        if spend(state.budget, state.P.size)
-        else math.inf
-    )
+    if spend(state.budget, state.P.size):
+        return schedule_value(tables, state.P, state.on, state.hourly)
+    return math.inf
 
 
 @inlined
 def copy(source: Floats | Flags, target: Floats | Flags) -> None:
-    """target[:] = source, which would need to allocate."""
+    """target[:] = source. A kernel cannot use that form, since it may allocate."""
     for k in range(len(source)):
         target[k] = source[k]

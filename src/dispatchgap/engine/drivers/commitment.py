@@ -1,4 +1,4 @@
-"""The tight commitment before HiGHS branches: capacity cuts, then small MILPs near the LP's point."""
+"""Before HiGHS branches on the tight commitment: capacity cuts, then small MILPs near the LP's point."""
 
 from collections.abc import Iterator
 
@@ -15,13 +15,15 @@ from dispatchgap.problem.structure import structure_of
 
 _CUT_ROUNDS = 10
 _WINDOWS = (6, 12)
-"""Hours in which every unit is free."""
-_SEARCH_SHARE, _MISSES = 0.3, 2
-"""The windows' part of the time, and how many may bring nothing."""
+"""The lengths, in hours, of the windows in which a small MILP may change every unit's status."""
+_SEARCH_SHARE = 0.3
+"""The windows' share of the time."""
+_MISSES = 2
+"""The windows end after this many have brought no improvement."""
 
 
 def cut_capacity(linear: LinearDriver, x: Floats, clock: Clock) -> Floats:
-    """Cut off the LP's point x, round after round. Returns the last point."""
+    """Repeatedly add capacity cuts that the LP's point x violates, and solve again. Returns the last x."""
     local = linear.local
     if not CAPACITY_CUTS.fits(structure_of(local.referee.problem).features):
         return x
@@ -44,9 +46,11 @@ def cut_capacity(linear: LinearDriver, x: Floats, clock: Clock) -> Floats:
 
 
 def search_near(linear: LinearDriver, x: Floats, clock: Clock) -> None:
-    """HiGHS spends long at its root. A schedule near the LP's point often closes the gap without it."""
-    local, relaxation = linear.local, linear.relaxation
-    referee, statuses = local.referee, local.compiled.statuses
+    """Look for a schedule near the LP's point x. That often closes the gap without HiGHS's slow root node."""
+    local = linear.local
+    relaxation = linear.relaxation
+    referee = local.referee
+    statuses = local.compiled.statuses
     relaxed = x[statuses.columns]
     bound = local.entry.bound.value
     target = bound + 0.9 * referee.tolerance * (1 if referee.problem.ends else abs(bound))
@@ -86,18 +90,21 @@ def search_near(linear: LinearDriver, x: Floats, clock: Clock) -> None:
 
 
 def around_fractions(relaxed: Floats) -> Floats:
-    """Bounds that let each fractional status be rounded either way, and hold the rest."""
+    """Bounds that let each fractional status be rounded either way, and fix the others."""
     return np.array([np.floor(relaxed + WHOLE), np.ceil(relaxed - WHOLE)])
 
 
 def windows(statuses: Statuses, relaxed: Floats, whole: Floats) -> Iterator[Floats]:
-    """Bounds that admit both commitments, and free every unit in a few hours: first where the LP is
-    shortest of capacity, since there a unit that it does not use at all may be the cheapest help."""
+    """Bounds on the statuses, one set per window of hours.
+
+    Each allows both the `relaxed` and the `whole` (integer) commitment, and frees every unit in its window.
+    The hours with the least spare capacity in the LP come first. There, the cheapest way to add capacity may
+    be a unit that the LP does not use at all.
+    """
     low, high = around_fractions(relaxed)
     between = np.array([np.minimum(low, whole), np.maximum(high, whole)])
-    differs = (np.abs(whole - relaxed) * statuses.capacity).sum(axis=1) + (
-        (high - low) * statuses.capacity
-    ).sum(axis=1)
+    differs = (np.abs(whole - relaxed) * statuses.capacity).sum(axis=1)
+    differs += ((high - low) * statuses.capacity).sum(axis=1)
     margin = (relaxed * statuses.capacity).sum(axis=1) - statuses.need
     for width in _WINDOWS:
         left = np.where(differs > 0, margin, np.inf)

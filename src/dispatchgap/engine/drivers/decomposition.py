@@ -20,11 +20,11 @@ from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tabulation import tabulate
 
 _MOST_CORRECTIONS = 8
-_ROUGHLY = 1e-3
+_LOOSE_TOLERANCE = 1e-3
 """The tolerance of the hulls where they only choose the multipliers for the decomposition."""
 _QUICK_STEPS = 4
-_PATIENCE = 20.0
-"""Seconds before the decomposition asks whether its time still pays."""
+_FIRST_REVIEW = 10.0
+"""Seconds until the gap is first noted. Each time the seconds double, it must have fallen by 1%."""
 
 
 def warm_up_decomposition() -> None:
@@ -35,20 +35,22 @@ def warm_up_decomposition() -> None:
 
 
 class DecompositionDriver:
-    """Its work can be resumed."""
+    """Raises the entry's bound by the decomposition. Each call of `work` goes on from the last."""
 
     def __init__(self, referee: Referee, entry: Entry, clock: Clock, quick: bool) -> None:
-        self._referee, self._entry, self._quick = referee, entry, quick
+        self._referee = referee
+        self._entry = entry
+        self._quick = quick
         problem = referee.problem
         if problem.caps:
-            multipliers = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _ROUGHLY)[0]
+            multipliers, _ = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _LOOSE_TOLERANCE)
             if not quick:
                 multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
             problem = problem.priced(multipliers)
-        tables, best = tabulate(problem), referee.least
-        self._bound = DecompositionBound(
-            _with_mild_penalties(tables, best.schedule.output) if best else tables
-        )
+        tables = tabulate(problem)
+        if best := referee.least:
+            tables = _with_mild_penalties(tables, best.schedule.output)
+        self._bound = DecompositionBound(tables)
         self._solved = problem
 
     def box(self) -> Box | None:
@@ -58,43 +60,49 @@ class DecompositionDriver:
     def work(self, clock: Clock, local: LocalDriver | None, planned: float = 0.0) -> bool:
         """Work until the clock expires, and say whether more could help.
 
-        `local` turns the decomposition's guesses into schedules.
+        `local` turns the decomposition's approximate outputs into feasible schedules.
         The grid is chosen for the `planned` seconds, or for those that are left if they are more.
         """
-        referee, bound, quick = self._referee, self._bound, self._quick
-        steps, next_finish, finishing = 0, 0.0, 0.0
-        reviewed, gap_then = _PATIENCE / 2, None
+        referee = self._referee
+        bound = self._bound
+        quick = self._quick
+        steps = 0
+        local_seconds = 0.0
+        next_local = 0.0
+        next_review = _FIRST_REVIEW
+        reviewed_gap = None
         while not clock.expired and not (quick and steps == _QUICK_STEPS):
-            more = _step(
-                referee, bound, self._solved.offset, clock, 1.0 if quick else max(clock.remaining, planned)
-            )
+            seconds = 1.0 if quick else max(clock.remaining, planned)
+            more = _step(referee, bound, self._solved.offset, clock, seconds)
             self._entry.raise_bound(bound_for(referee.problem, self._solved, bound.bound, DECOMPOSITION))
             steps += 1
-            due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_finish)
+            due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_local)
             if local and not quick and bound.schedule is not None and due:
                 started = clock.elapsed
                 local.finish(bound.schedule, clock)
-                finishing += clock.elapsed - started
+                local_seconds += clock.elapsed - started
                 # Ipopt gets a fifth of the time, or less while the search has the better schedule.
                 own, least = self._entry.best, referee.least
                 is_behind = own is not None and least is not None and own.value > least.value
-                next_finish = (15 if is_behind else 5) * finishing
-            if clock.elapsed > reviewed:
+                next_local = (15 if is_behind else 5) * local_seconds
+            if clock.elapsed > next_review:
                 gap = referee.gap
-                more &= gap is None or gap_then is None or gap < 0.99 * gap_then
-                reviewed, gap_then = 2 * clock.elapsed, gap
+                more &= gap is None or reviewed_gap is None or gap < 0.99 * reviewed_gap
+                next_review = 2 * clock.elapsed
+                reviewed_gap = gap
             if not more:
                 return False
         return True
 
 
 def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
-    """Lower each linear coefficient to 100 times the steepest that this good dispatch uses.
+    """Limit each linear coefficient to 100 times the largest that this good dispatch uses.
 
-    An unused penalty unit would swamp the decomposition's allowance for round-off.
-    Outputs are not negative, so a lower coefficient keeps the bound valid.
+    A penalty unit has a very high price. Even unused, it would make the decomposition's allowance for
+    round-off very large. Outputs are not negative, so a lower coefficient keeps the bound valid.
     """
-    units, curves = tables.units, tables.curves.copy()
+    units = tables.units
+    curves = tables.curves.copy()
     highest = np.repeat(output.max(axis=0), units.end_fuel - units.first_fuel)
     in_use = np.abs(curves.c1[:, highest > curves.p_min[0]])
     curves.c1 = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
@@ -103,7 +111,7 @@ def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
 
 def _step(referee: Referee, bound: DecompositionBound, offset: float, clock: Clock, seconds: float) -> bool:
     if best := referee.least:
-        # The cutoff lies a little above the best schedule, which so stays among those that are not pruned.
+        # The cutoff lies a little above the best schedule, so that this schedule is not pruned.
         cutoff = best.value - offset + 3 * referee.allowance(best)
         return bound.work(best.schedule.output, cutoff, clock, seconds)
     case = referee.problem.case
@@ -112,8 +120,12 @@ def _step(referee: Referee, bound: DecompositionBound, offset: float, clock: Clo
 
 
 def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock) -> Floats:
-    """Move the multipliers by short runs of the decomposition, whose guesses show the slope of its bound."""
-    problem, multipliers = referee.problem, Multipliers(referee.problem)
+    """Adjust the caps' multipliers `mu`, which were chosen without the ramps.
+
+    Each short run of the decomposition gives outputs. Their emissions show the slope of the bound in `mu`.
+    """
+    problem = referee.problem
+    multipliers = Multipliers(problem)
     for _ in range(_MOST_CORRECTIONS):
         lagrangian = problem.priced(mu)
         bound = DecompositionBound(tabulate(lagrangian))
@@ -125,7 +137,8 @@ def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock)
             break
         totals = capped_emissions(problem, check_schedule(problem.case, Schedule.all_on(bound.schedule)))
         multipliers.add(bound.bound.value - float(mu @ totals) + problem.offset, totals)
-        before, mu = mu, multipliers.best(near=mu)[0]
+        before = mu
+        mu = multipliers.best(near=mu)[0]
         if np.allclose(mu, before, rtol=0.01, atol=0):
             break
     return mu

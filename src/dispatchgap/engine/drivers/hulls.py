@@ -31,7 +31,7 @@ def warm_up_hulls() -> None:
 
 
 class HullDriver:
-    """Its work can be resumed."""
+    """Raises the entry's bound by the hulls. Each call of `work` goes on from the last."""
 
     def __init__(self, referee: Referee, entry: Entry, quick: bool) -> None:
         self._referee = referee
@@ -48,7 +48,8 @@ class HullDriver:
 
     def work(self, clock: Clock) -> bool:
         """Work until the clock expires, and say whether more could help."""
-        hulls, problem = self._hulls, self._referee.problem
+        hulls = self._hulls
+        problem = self._referee.problem
         dropped = HULLS.dropped(structure_of(problem).features)
         while True:
             more = hulls.work(clock, _batch(problem))
@@ -63,7 +64,7 @@ class HullDriver:
 
 
 def bound_for(problem: Problem, solved: Problem, bound: Bound, capability: Capability) -> Bound:
-    """Complete a bound on the tables of `solved`, which is the problem or its Lagrangian."""
+    """Turn a bound on the tables of `solved` into one on `problem`. `solved` is it or its Lagrangian."""
     dropped = capability.dropped(structure_of(problem).features) - {Feature.CAPS}
     source = f"{bound.source}, with the caps priced" if problem.caps else bound.source
     return replace(bound.plus(solved.offset), source=source, dropped=dropped)
@@ -74,10 +75,13 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
 
     Returns them, and the last dispatches found, which lie on both sides of the caps.
     """
-    problem, multipliers = referee.problem, Multipliers(referee.problem)
-    highest, best, outputs = -math.inf, 0 * multipliers.scale, []
-    # No schedule is worth this much, so a higher bound shows that none keeps the caps.
-    dearest = 2 * magnitude(tabulate(problem)) + 1 + problem.offset
+    problem = referee.problem
+    multipliers = Multipliers(problem)
+    highest = -math.inf
+    best = 0 * multipliers.scale
+    outputs = []
+    # Every schedule's value is below this, so a higher bound proves that none keeps the caps.
+    most_value = 2 * magnitude(tabulate(problem)) + 1 + problem.offset
     for _ in range(_MOST_PRICES * len(problem.caps)):
         mu, height = multipliers.best()
         lagrangian = problem.priced(mu)
@@ -85,8 +89,9 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
         hulls.work(clock, _batch(problem))
         bound = bound_for(problem, lagrangian, hulls.bound, HULLS)
         if bound.value > highest:
-            highest, best = bound.value, mu
-            entry.raise_bound(bound if bound.value < dearest else replace(bound, value=math.inf))
+            highest = bound.value
+            best = mu
+            entry.raise_bound(bound if bound.value < most_value else replace(bound, value=math.inf))
         if hulls.value == math.inf:
             break
         outputs.append(hulls.output)
@@ -104,5 +109,5 @@ def capped_emissions(problem: Problem, checked: CheckResult) -> Floats:
 
 
 def _batch(problem: Problem) -> int:
-    """Nodes between two reports, and all that a quick bound gets."""
+    """The nodes between two reports. A quick bound gets one such batch."""
     return max(min(_QUICK_NODES, 100_000 // len(problem.case.units)), 1)

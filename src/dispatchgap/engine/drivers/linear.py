@@ -28,7 +28,7 @@ _LISTEN_AFTER = 1.0
 
 class LinearDriver:
     def __init__(self, local: LocalDriver, box: Box | None, *, presolve: bool) -> None:
-        """With a box, the relaxation holds the outputs to it."""
+        """With a box, the outputs are limited to its ranges."""
         self.local = local
         compiled = local.compiled
         program = compiled.program if box is None else compiled.within(box.lower, box.upper)
@@ -109,9 +109,9 @@ class LinearDriver:
         clock: Clock,
         gap: float,
         presolve: bool,
-        hear_bound: Callable[[LinearSolution], None] | None = None,
+        on_bound: Callable[[LinearSolution], None] | None = None,
     ) -> LinearSolution:
-        watch = Watch(self._listener(clock), hear_bound)
+        watch = Watch(self._listener(clock), on_bound)
         start = self.local.best_point()
         return self._run(
             lambda: self.relaxation.solve(
@@ -133,7 +133,7 @@ class LinearDriver:
     def _use_point(self, x: Floats | None, gap: float, clock: Clock) -> None:
         if x is None or self.offer(x, clock) or self.local.uses_ipopt:
             return
-        # Tangents approach a cap from outside, and without Ipopt nothing else brings the point inside.
+        # Tangents underestimate emission, so the point can exceed a cap. No Ipopt is there to correct that.
         inside = None
         with suppress(HighsError):  # This step only looks for a schedule.
             inside = self.relaxation.inside(clock, self.gap_of(gap), x)
@@ -142,7 +142,7 @@ class LinearDriver:
             self.relaxation.add_tangents(inside)
 
     def _listener(self, clock: Clock) -> Callable[[Floats], None]:
-        """Offers HiGHS's points as it finds them, but takes at most a third of its time."""
+        """A callback that offers HiGHS's points to the referee. It takes at most a third of the time."""
         due = clock.elapsed + _LISTEN_AFTER
 
         def listen(x: Floats) -> None:

@@ -14,7 +14,7 @@ from dispatchgap.problem import Floats, Schedule
 
 
 class LocalDriver:
-    """It works from the Pyomo model alone, so it honours whatever a user has added."""
+    """Works from the Pyomo model alone, so it keeps any constraints that a user has added."""
 
     def __init__(self, compiled: CompiledModel, referee: Referee, entry: Entry) -> None:
         self.compiled = compiled
@@ -42,12 +42,12 @@ class LocalDriver:
             self.polish(local.x, clock)
 
     def finish(self, output: Floats, clock: Clock) -> None:
-        """Offer the local optimum near a rough dispatch with every unit on, or else its rebalancing."""
+        """Make an approximate dispatch with every unit on feasible, by Ipopt if possible, and offer it."""
         x = self.compiled.point(Schedule.all_on(output))
         self.offer(self.compiled.improved(x, clock) if self.uses_ipopt else x)
 
     def polish(self, x: Floats, clock: Clock) -> None:
-        """Offer the local optimum with x's binaries."""
+        """Offer the local optimum near x, with x's binaries fixed."""
         polished = self.compiled.improved(x, clock)
         self.offer(polished)
         if np.isfinite(polished).all():

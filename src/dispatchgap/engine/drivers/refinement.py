@@ -16,7 +16,7 @@ _MOST_RESCALINGS = 20
 
 
 class RefinementDriver:
-    """Its work can be resumed."""
+    """Raises the entry's bound by the relaxation. Each call of `solve` goes on from the last."""
 
     def __init__(self, local: LocalDriver, *, presolve: bool) -> None:
         self.local = local
@@ -42,7 +42,7 @@ class RefinementDriver:
             self._branch(linear, clock)
 
     def _within(self, box: Box | None) -> LinearDriver:
-        """An earlier relaxation keeps its breakpoints, so it is reused unless the box has halved."""
+        """The driver for this box. The last one has useful breakpoints, so it stays until the box halves."""
         width = math.inf if box is None else float((box.upper - box.lower).sum())
         earlier = self._linear
         if earlier is not None and width >= self._width / 2:
@@ -55,7 +55,8 @@ class RefinementDriver:
     def _root(self, linear: LinearDriver, clock: Clock) -> Floats | None:
         """A few LPs place the first tangents far more cheaply than MILPs would. Returns the last point."""
         relaxation = linear.relaxation
-        x, bound = None, -math.inf
+        x = None
+        bound = -math.inf
         for rounds in range(1, _LP_ROUNDS + 1):
             solution = linear.solve_lp(clock)
             if solution.x is None or not solution.finished:
@@ -75,14 +76,17 @@ class RefinementDriver:
         return x
 
     def _branch(self, linear: LinearDriver, clock: Clock) -> None:
-        referee, relaxation = self._referee, linear.relaxation
+        referee = self._referee
+        relaxation = linear.relaxation
         tightest = referee.tolerance * (0.98 if relaxation.is_exact else 0.5)
         gap = tightest if relaxation.is_exact else max(tightest, 1e-3)
-        rescalings, highest = 0, LinearSolution(None, -math.inf, False)
+        rescalings = 0
+        highest = LinearSolution(None, -math.inf, False)
         while not clock.expired:
             solution = linear.solve_milp(clock, gap)
-            # The latest relaxation is the tightest, so a lower bound from it casts doubt on an earlier one.
-            highest = solution if solution.finished or solution.bound > highest.bound else highest
+            # The latest relaxation is the tightest. If its optimum is lower, the earlier bound is suspect.
+            if solution.finished or solution.bound > highest.bound:
+                highest = solution
             if solution.x is None or not solution.finished or clock.expired:
                 break
             size = 1 if referee.problem.ends else abs(solution.bound)
@@ -98,6 +102,7 @@ class RefinementDriver:
         linear.raise_bound(highest)
 
     def _fit_scale(self, relaxation: Relaxation, x: Floats) -> bool:
-        referee, start = self._referee, self.local.best_point()
+        referee = self._referee
+        start = self.local.best_point()
         points = [x] if start is None else [x, start]
         return relaxation.fit_scale(points, 0.01 * referee.tolerance, absolute=bool(referee.problem.ends))

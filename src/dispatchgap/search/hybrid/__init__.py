@@ -1,1 +1,4 @@
-"""The default search: annealed dynamic programming, with the runs recombined hour by hour."""
+"""The default search: simulated annealing whose moves are solved by dynamic programming.
+
+`rounds.py` has the outer loop, and is the place to start reading.
+"""

@@ -1,4 +1,4 @@
-"""A quick dispatch of one hour, for judging a commitment: trade output towards equal incremental costs."""
+"""A quick dispatch of one hour, to judge a commitment. It moves towards equal incremental costs."""
 
 import math
 
@@ -11,38 +11,46 @@ from dispatchgap.search.state import SearchState, price_unit
 
 @part
 def equalise(tables: Tables, state: SearchState, t: int) -> None:
-    """Move output from the dearest unit to the cheapest, for as long as that pays."""
+    """Move output from the unit with the highest incremental cost to the lowest, while the cost falls."""
     P = state.P[t]
     for _ in range(len(P)):
-        dear = cheap = -1
-        most, least, spare, room = -math.inf, math.inf, 0.0, 0.0
+        costly = cheap = -1
+        highest, lowest = -math.inf, math.inf
+        room_down = room_up = 0.0
         for i in range(len(P)):
             low, high = ramp_window(tables, state, t, i, True, True)
             state.hour.low[i] = state.hour.high[i] = P[i]
             d = 1e-4 * (high - low)
             if d > 0:
-                slope = (
-                    price_unit(tables, state, t, i, P[i] + d) - price_unit(tables, state, t, i, P[i] - d)
-                ) / (2 * d)
-                if slope > most and P[i] - d >= low and in_zone(tables, i, P[i] - d) < 0:
-                    dear, most, spare = i, slope, P[i] - low
-                if slope < least and P[i] + d <= high and in_zone(tables, i, P[i] + d) < 0:
-                    cheap, least, room = i, slope, high - P[i]
-        if not most - least > 1e-3 * abs(least):
+                above = price_unit(tables, state, t, i, P[i] + d)
+                below = price_unit(tables, state, t, i, P[i] - d)
+                slope = (above - below) / (2 * d)
+                if slope > highest and P[i] - d >= low and in_zone(tables, i, P[i] - d) < 0:
+                    costly = i
+                    highest = slope
+                    room_down = P[i] - low
+                if slope < lowest and P[i] + d <= high and in_zone(tables, i, P[i] + d) < 0:
+                    cheap = i
+                    lowest = slope
+                    room_up = high - P[i]
+        if not highest - lowest > 1e-3 * abs(lowest):
             return
-        p, q, step = P[dear], P[cheap], min(spare, room)
-        before = price_unit(tables, state, t, dear, p) + price_unit(tables, state, t, cheap, q)
-        # The whole step, or the bottom of the parabola through its two ends.
-        bend = price_unit(tables, state, t, dear, p - step) + price_unit(tables, state, t, cheap, q + step)
-        bend += (most - least) * step - before
-        if 2 * bend > (most - least) * step:
-            step *= (most - least) * step / (2 * bend)
-        # With losses the dear unit may reach its limit first, and the cheap one then gives some back.
+        p, q = P[costly], P[cheap]
+        step = min(room_down, room_up)
+        before = price_unit(tables, state, t, costly, p) + price_unit(tables, state, t, cheap, q)
+        # Fit a parabola to the cost along the step, and stop at its minimum if that comes before the end.
+        curvature = price_unit(tables, state, t, costly, p - step)
+        curvature += price_unit(tables, state, t, cheap, q + step)
+        curvature += (highest - lowest) * step - before
+        if 2 * curvature > (highest - lowest) * step:
+            step *= (highest - lowest) * step / (2 * curvature)
+        # With losses the costly unit may reach its limit first. The cheap one then goes down again.
         P[cheap] = state.hour.high[cheap] = q + step
-        state.hour.low[dear] = p - spare
-        feasible = balance(tables, state, t, dear) == 0 and spare_reserve(tables, state, t) >= -EXACT
+        state.hour.low[costly] = p - room_down
+        feasible = balance(tables, state, t, costly) == 0 and spare_reserve(tables, state, t) >= -EXACT
         feasible = feasible and keeps_reachable_reserve(tables, state, t + 1, t + 1)
-        after = price_unit(tables, state, t, dear, P[dear]) + price_unit(tables, state, t, cheap, P[cheap])
+        after = price_unit(tables, state, t, costly, P[costly])
+        after += price_unit(tables, state, t, cheap, P[cheap])
         if not (feasible and after < before and in_zone(tables, cheap, P[cheap]) < 0):
-            P[dear], P[cheap] = p, q
+            P[costly], P[cheap] = p, q
             return

@@ -1,4 +1,7 @@
-"""Re-optimise a group of units in one hour: all but one go to corners, and the last keeps the balance."""
+"""The group move: re-optimise several units in one hour.
+
+All but one go to corners, such as valve points and limits. The last, the slack unit, keeps the balance.
+"""
 
 import math
 
@@ -19,20 +22,25 @@ _CORNERS = 8
 
 @part
 def move_group(
-    tables: Tables, state: SearchState, scratch: Scratch, t: int, size: int, heat: float, rng: Generator
+    tables: Tables, state: SearchState, scratch: Scratch, t: int, size: int, noise: float, rng: Generator
 ) -> None:
-    """A knapsack over the change in supply, which keeps the best choice in each narrow bucket of it.
+    """Choose the outputs by dynamic programming, as for a knapsack problem.
 
-    Losses between the moved units are left out of the knapsack, so its choice is rebalanced and priced
-    again, and taken only if it is better. The noise is a random price on each unit's output.
+    A state is the total change in supply so far. Its range is cut into narrow buckets, and each bucket keeps
+    only its best state. The loss terms between two moved units are left out, so the result is balanced and
+    priced again. Without noise, it is kept only if it is better. `noise` is the standard deviation of a
+    random price on each unit's output.
     """
-    P, group, states = state.P[t], scratch.group, scratch.states
+    P = state.P[t]
+    group = scratch.group
+    states = scratch.states
     size = _draw_group(state, scratch, t, min(size, GROUP), rng)
     if size < 2:
         return
     if len(tables.B):
         shortage(tables, t, P, state.hour.flow)
-    slack, radius = group[size - 1], 0.0
+    slack = group[size - 1]
+    radius = 0.0  # The largest change of output or of supply that this move considers.
     for k in range(size):
         i = group[k]
         state.hour.low[i], state.hour.high[i] = ramp_window(tables, state, t, i, True, True)
@@ -41,36 +49,41 @@ def move_group(
     low, high = max(state.hour.low[slack], P[slack] - radius), min(state.hour.high[slack], P[slack] + radius)
     if high - low < EXACT:
         return
-    # Within a bucket, choices compete on their cost less the worth of what they supply.
-    worth = (price_unit(tables, state, t, slack, high) - price_unit(tables, state, t, slack, low)) / (
-        high - low
-    )
+    # States in one bucket supply slightly different amounts. So they are compared by reduced cost:
+    # their cost, less their supply valued at the slack unit's mean slope.
+    at_high = price_unit(tables, state, t, slack, high)
+    at_low = price_unit(tables, state, t, slack, low)
+    slope = (at_high - at_low) / (high - low)
     states[0, 0].supplied = states[0, 0].reduced = 0.0
-    count, before = 1, 0.0
+    count = 1
+    before = 0.0
     for k in range(size - 1):
         now = price_unit(tables, state, t, group[k], P[group[k]])
-        count = _extend(tables, state, scratch, t, k, count, radius, worth, now, heat, rng)
+        count = _extend(tables, state, scratch, t, k, count, radius, slope, now, noise, rng)
         before += now
     now = price_unit(tables, state, t, slack, P[slack])
     before += now
 
-    best, least = -1, 0.0
+    best = -1
+    least = 0.0
     delivered, own_loss = delivery(tables, slack, state.hour.flow[slack])
     for s in range(count):
         choice = states[size - 1, s]
         p = P[slack] + step_for(-choice.supplied, delivered, own_loss)
         if state.hour.low[slack] <= p <= state.hour.high[slack] and in_zone(tables, slack, p) < 0:
-            change = choice.reduced + worth * choice.supplied + price_unit(tables, state, t, slack, p) - now
+            change = choice.reduced + slope * choice.supplied + price_unit(tables, state, t, slack, p) - now
             if change < least:
-                best, least = s, change
+                best = s
+                least = change
     if best >= 0 and not overdrawn(state.budget):
-        _take(tables, state, scratch, t, size, best, math.inf if heat else before)
+        _apply(tables, state, scratch, t, size, best, math.inf if noise else before)
 
 
 @inlined
 def _draw_group(state: SearchState, scratch: Scratch, t: int, most: int, rng: Generator) -> int:
-    """Shuffle up to `most` running units to the front of scratch.group, and say how many."""
-    group, size = scratch.group, 0
+    """Move up to `most` random units whose output can change to the front of scratch.group. Count them."""
+    group = scratch.group
+    size = 0
     for k in range(len(group)):
         drawn = k + index(rng, len(group) - k)
         group[k], group[drawn] = group[drawn], group[k]
@@ -91,29 +104,38 @@ def _extend(
     k: int,
     count: int,
     radius: float,
-    worth: float,
+    slope: float,
     now: float,
-    heat: float,
+    noise: float,
     rng: Generator,
 ) -> int:
-    """Combine the `count` states of stage k with each output of the group's unit k; returns the new count."""
-    i, tries, slots = scratch.group[k], scratch.tries[0], scratch.slots
-    present, old, new = state.P[t, i], scratch.states[k], scratch.states[k + 1]
+    """Combine the `count` states of stage k with each output of the group's unit k. Returns the new count.
+
+    `now` is the unit's cost at its present output.
+    """
+    i = scratch.group[k]
+    tries = scratch.tries[0]
+    slots = scratch.slots
+    present = state.P[t, i]
+    old, new = scratch.states[k], scratch.states[k + 1]
     low, high = max(state.hour.low[i], present - radius), min(state.hour.high[i], present + radius)
-    tries[0], tries[1], tries[2] = present, state.hour.low[i], state.hour.high[i]
+    tries[0] = present
+    tries[1], tries[2] = state.hour.low[i], state.hour.high[i]
     listed = pick(scratch, 2 * i, low + EXACT, high - EXACT, present, _CORNERS, 3, rng)
     delivered, own_loss = delivery(tables, i, state.hour.flow[i])
-    tilt = heat * rng.standard_normal() if heat else 0.0
+    random_price = noise * rng.standard_normal() if noise else 0.0
     slots[:] = -1
-    made, scale = 0, 0.5 * BUCKETS / radius
+    made = 0
+    scale = 0.5 * BUCKETS / radius
     for p in tries[:listed]:
         d = p - present
         if not low <= p <= high or (made and abs(d) < EXACT) or in_zone(tables, i, p) >= 0:
             continue
         supplied = (delivered - own_loss * d) * d
-        reduced = price_unit(tables, state, t, i, p) - now + tilt * d - worth * supplied
+        reduced = price_unit(tables, state, t, i, p) - now + random_price * d - slope * supplied
         for s in range(count):
-            total, value = old[s].supplied + supplied, old[s].reduced + reduced
+            total = old[s].supplied + supplied
+            value = old[s].reduced + reduced
             place = (total + radius) * scale
             if 0 <= place < BUCKETS:
                 slot = slots[int(place)]
@@ -122,16 +144,21 @@ def _extend(
                     made += 1
                 elif new[slot].reduced <= value:
                     continue
-                new[slot].supplied, new[slot].reduced, new[slot].output, new[slot].parent = total, value, p, s
+                new[slot].supplied = total
+                new[slot].reduced = value
+                new[slot].output = p
+                new[slot].parent = s
     return made
 
 
 @inlined
-def _take(
+def _apply(
     tables: Tables, state: SearchState, scratch: Scratch, t: int, size: int, chosen: int, to_beat: float
 ) -> None:
-    """Apply the choices that lead to a final state, and undo them unless they are feasible and better."""
-    P, group, kept = state.P[t], scratch.group, scratch.tries[1]
+    """Set the outputs of the chosen final state. Undo that unless they are feasible and below `to_beat`."""
+    P = state.P[t]
+    group = scratch.group
+    kept = scratch.tries[1]
     for k in range(size):
         kept[k] = P[group[k]]
     for k in range(size - 2, -1, -1):

@@ -1,4 +1,4 @@
-"""Re-optimise two units over a stretch of hours by dynamic programming, holding the rest."""
+"""The pair move: re-optimise two units over a range of hours, with all other units fixed."""
 
 import math
 
@@ -16,8 +16,12 @@ from dispatchgap.search.hybrid.scratch import Scratch, pick
 from dispatchgap.search.repair.hour import ceiling_of, keeps_reachable_reserve, ramp_window, spare_reserve
 from dispatchgap.search.state import SearchState, price_unit
 
-_FAR = 1e200
-_CORNERS, _STEPS, _GRID = 12, 16, 4
+_HUGE = 1e200
+"""Stands for infinity."""
+_CORNERS = 12
+_RAMP_STEPS = 16
+_GRID = 4
+"""The most outputs of each kind that are tried for one unit in one hour."""
 
 
 @part
@@ -29,41 +33,49 @@ def move_pair(
     j: int,
     first: int,
     end: int,
-    heat: float,
+    noise: float,
     rng: Generator,
 ) -> None:
     """Give units i and j their cheapest joint path through hours first..end-1.
 
-    A state is a pair of outputs that keeps the hour's balance, and a step must keep both ramps. The
-    noise is a random price on unit i's output in each hour, with deviation `heat`.
+    This is dynamic programming. A state is a pair of outputs that keeps the hour's balance, and a step to the
+    next hour must keep both ramp limits. `noise` is the standard deviation of a random price on unit i's
+    output in each hour.
     """
     paths = scratch.paths
     for t in range(first, end):
         count = _candidates(tables, state, scratch, i, j, t, t == first, t == end - 1, rng)
-        tilt, kept = heat * rng.standard_normal() if heat else 0.0, 0
+        random_price = noise * rng.standard_normal() if noise else 0.0
+        kept = 0
         steps = _step_limits(tables, state, t, i) + _step_limits(tables, state, t, j)
         for k in range(count):
             p, q = scratch.tries[1, k], scratch.tries[2, k]
             total = _cheapest(paths[t - 1], 0, scratch.counts[t - 1], p, q, steps) if t > first else 0.0
-            if total < _FAR and count > 1:
-                total += price_unit(tables, state, t, i, p) + price_unit(tables, state, t, j, q) + tilt * p
-            if total < _FAR:
-                paths[t, 0, kept], paths[t, 1, kept], paths[t, 2, kept] = p, q, total
+            if total < _HUGE and count > 1:
+                cost = price_unit(tables, state, t, i, p) + price_unit(tables, state, t, j, q)
+                total += cost + random_price * p
+            if total < _HUGE:
+                paths[t, 0, kept], paths[t, 1, kept] = p, q
+                paths[t, 2, kept] = total
                 kept += 1
         if kept == 0 or overdrawn(state.budget):
             return
         scratch.counts[t] = kept
     for t in range(first, end):
         scratch.undo[t, 0], scratch.undo[t, 1] = state.P[t, i], state.P[t, j]
+    # Follow the cheapest path backwards from the last hour.
     p = q = 0.0
-    steps = (-_FAR, _FAR, -_FAR, _FAR)
+    steps = (-_HUGE, _HUGE, -_HUGE, _HUGE)
     for t in range(end - 1, first - 1, -1):
-        best, least = 0, _FAR
+        best = 0
+        least = _HUGE
         for k in range(scratch.counts[t]):
             total = _cheapest(paths[t], k, k + 1, p, q, steps)
             if total < least:
-                best, least = k, total
-        state.P[t, i], state.P[t, j] = p, q = paths[t, 0, best], paths[t, 1, best]
+                best = k
+                least = total
+        p, q = paths[t, 0, best], paths[t, 1, best]
+        state.P[t, i], state.P[t, j] = p, q
         steps = _step_limits(tables, state, t, i) + _step_limits(tables, state, t, j)
     if not keeps_reachable_reserve(tables, state, first, end):
         for t in range(first, end):
@@ -76,23 +88,27 @@ def _step_limits(tables: Tables, state: SearchState, t: int, i: int) -> tuple[fl
     if t > 0 and state.on[t, i] and state.on[t - 1, i]:
         least, most = ramp_limits(tables.units[i])
         return least - EXACT, most + EXACT
-    return -_FAR, _FAR
+    return -_HUGE, _HUGE
 
 
 @vectorised
 def _cheapest(states: Floats, first: int, end: int, p: float, q: float, steps: tuple[float, ...]) -> float:
     """The least total among the states from which (p, q) can be reached."""
-    least = _FAR
+    least = _HUGE
     for k in range(first, end):
         dp, dq = p - states[0, k], q - states[1, k]
+        # `&` avoids the branches of `and`, so that the loop can be vectorised.
         reachable = (dp >= steps[0]) & (dp <= steps[1]) & (dq >= steps[2]) & (dq <= steps[3])
-        least = min(least, states[2, k] if reachable else _FAR)
+        least = min(least, states[2, k] if reachable else _HUGE)
     return least
 
 
 @inlined
 def _partner(change: float, own: tuple[float, float], others: tuple[float, float], mutual: float) -> float:
-    """The change of one unit that makes up for `change` of another. Each comes as (delivered, own loss)."""
+    """The change of the other unit that restores the balance after one unit moves by `change`.
+
+    `own` and `others` are the two units' results of `delivery`, and `mutual` is their entry of B.
+    """
     return step_for((own[1] * change - own[0]) * change, others[0] - 2 * mutual * change, others[1])
 
 
@@ -109,15 +125,18 @@ def _candidates(
     rng: Generator,
 ) -> int:
     """List feasible outputs of i in tries[1] and of j in tries[2], the present ones first."""
-    P, tries = state.P[t], scratch.tries
+    P = state.P[t]
+    tries = scratch.tries
     tries[1, 0], tries[2, 0] = P[i], P[j]
     if not (state.on[t, i] and state.on[t, j]):
         return 1
-    lossy, spare, count = len(tables.B) > 0, spare_reserve(tables, state, t), 1
+    lossy = len(tables.B) > 0
+    spare = spare_reserve(tables, state, t)
+    count = 1
     mutual = tables.B[i, j] if lossy else 0.0
     loss_i = delivery(tables, i, dot(tables.B[i], P) if lossy else 0.0)
     loss_j = delivery(tables, j, dot(tables.B[j], P) if lossy else 0.0)
-    for side in range(2):
+    for side in range(2):  # Unit a goes to each output worth trying, and unit b keeps the balance.
         a, b, loss_a, loss_b = (i, j, loss_i, loss_j) if side == 0 else (j, i, loss_j, loss_i)
         low, high = ramp_window(tables, state, t, a, is_first, is_last)
         low_b, high_b = ramp_window(tables, state, t, b, is_first, is_last)
@@ -138,12 +157,9 @@ def _candidates(
                 continue
             if spare < math.inf:
                 ceiling_a, ceiling_b = ceiling_of(tables, state, t, a), ceiling_of(tables, state, t, b)
-                gained = reserve_offer(tables.units[a], p, ceiling_a) - reserve_offer(
-                    tables.units[a], P[a], ceiling_a
-                )
-                gained += reserve_offer(tables.units[b], q, ceiling_b) - reserve_offer(
-                    tables.units[b], P[b], ceiling_b
-                )
+                unit_a, unit_b = tables.units[a], tables.units[b]
+                gained = reserve_offer(unit_a, p, ceiling_a) - reserve_offer(unit_a, P[a], ceiling_a)
+                gained += reserve_offer(unit_b, q, ceiling_b) - reserve_offer(unit_b, P[b], ceiling_b)
                 if gained < min(-spare, 0.0) - 0.01 * EXACT:
                     continue
             tries[1 + side, count], tries[2 - side, count] = p, q
@@ -164,18 +180,22 @@ def _worth_trying(
     rng: Generator,
 ) -> int:
     """Add outputs of unit i to the two in tries[0]: corners, ramp steps, a random grid and a short step."""
-    tries, unit, p = scratch.tries[0], tables.units[i], state.P[t, i]
+    tries = scratch.tries[0]
+    unit = tables.units[i]
+    p = state.P[t, i]
     count = pick(scratch, 2 * i, low, high, p, _CORNERS, 2, rng)
-    count = pick(scratch, 2 * i + 1, low, high, p, _STEPS, count, rng)
+    count = pick(scratch, 2 * i + 1, low, high, p, _RAMP_STEPS, count, rng)
     if t > 0:
         tries[count + 1], tries[count] = next_outputs(unit, state.P[t - 1, i])
         count += 2
     if t + 1 < len(state.P):
         tries[count], tries[count + 1] = previous_outputs(unit, state.P[t + 1, i])
         count += 2
-    if spare < math.inf:  # Where the unit starts to lose reserve, and where it has used all that is spare.
-        knee = ceiling_of(tables, state, t, i) - unit.most_reserve
-        tries[count], tries[count + 1] = knee, max(p, knee) + spare
+    if spare < math.inf:
+        # Above this output the unit offers less reserve.
+        threshold = ceiling_of(tables, state, t, i) - unit.most_reserve
+        tries[count] = threshold
+        tries[count + 1] = max(p, threshold) + spare  # This uses up the hour's spare reserve.
         count += 2
     offset = rng.random()
     for k in range(_GRID):

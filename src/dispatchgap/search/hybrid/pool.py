@@ -1,4 +1,4 @@
-"""Recombine schedules hour by hour: the cheapest path through every dispatch seen so far."""
+"""Recombine schedules: choose for each hour one of the dispatches seen so far, as a shortest path."""
 
 from collections.abc import Iterator
 
@@ -14,17 +14,19 @@ _UNREACHED = 1e200
 
 
 class Pool:
-    """Up to `size` dispatches per hour, all for one commitment. When it is full, the oldest go.
+    """Up to `size` dispatches per hour, all for one commitment. When it is full, the oldest is dropped.
 
     A dispatch has a row of values: the objective's, and then the emission under each cap.
     """
 
     def __init__(self, tables: Tables, on: Flags, size: int) -> None:
-        self._tables, self.on, self._size = tables, on, size
+        self._tables = tables
+        self.on = on
+        self._size = size
         self._hours: list[dict[tuple[float, ...], Floats]] = [{} for _ in tables.demand]
 
     def add(self, output: Floats, values: Floats) -> None:
-        """Take a schedule's hours. Dispatches are told apart by their values."""
+        """Add a schedule's hours. Two dispatches with the same values count as one."""
         for seen, dispatch, row in zip(self._hours, output, map(tuple, values.tolist()), strict=True):
             seen.pop(row, None)
             seen[row] = dispatch
@@ -34,14 +36,15 @@ class Pool:
     def cheapest_paths(self, weights: Floats, limits: Floats) -> Iterator[tuple[Floats, Floats]]:
         """The outputs and hourly values of paths that keep the ramps.
 
-        First comes the one with the least weighted values. If there are caps, the best one that keeps their
-        limits follows, chosen among the paths that are cheapest through some dispatch.
+        The first path has the least weighted sum of values. With caps, a second path may follow. It is
+        the best that keeps them, among the cheapest paths through each single dispatch.
         """
         outputs = [np.array(list(seen.values())) for seen in self._hours]
         values = [np.array(list(seen)) for seen in self._hours]
         before, parents = self._sweep(outputs, values, self.on, weights)
 
         def through(t: int, k: int, children: list[Ints]) -> tuple[Floats, Floats]:
+            """The cheapest path that uses dispatch k in hour t."""
             path = [k]
             for parent in reversed(parents[:t]):
                 path.insert(0, parent[path[0]])
@@ -67,7 +70,8 @@ class Pool:
         self, outputs: list[Floats], values: list[Floats], on: Flags, weights: Floats
     ) -> tuple[list[Floats], list[Ints]]:
         """For each dispatch, the summed values of the cheapest path that ends in it, and its parent there."""
-        totals, parents = [values[0]], []
+        totals = [values[0]]
+        parents = []
         for t in range(1, len(outputs)):
             order = np.argsort(totals[-1] @ weights, kind="stable")
             parent = np.empty(len(values[t]), dtype=np.int64)

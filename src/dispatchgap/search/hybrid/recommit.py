@@ -24,7 +24,10 @@ def recommit(
     temperatures: tuple[float, float],
     rng: Generator,
 ) -> None:
-    """Accept each change by Metropolis's rule. `kept` and `x` are room for a schedule and a candidate."""
+    """Make random changes to the commitment, and accept each by the Metropolis rule.
+
+    `kept` is storage for the last accepted schedule, and `x` for a candidate.
+    """
     hours, n = state.P.shape
     value = price_schedule(tables, state)
     _assign((state.P, state.on), kept)
@@ -59,14 +62,18 @@ def recommit(
 
 @inlined
 def _block(on: Flags, i: int, rng: Generator) -> tuple[int, int, bool]:
-    """Hours in which to switch unit i: a whole run or rest, its start, its end or a piece of it."""
+    """Random hours in which to switch unit i, and its new status.
+
+    They are a whole period on or off, or the beginning, the end or an inner part of one.
+    """
     t = index(rng, len(on))
     first, end = t, t + 1
     while first > 0 and on[first - 1, i] == on[t, i]:
         first -= 1
     while end < len(on) and on[end, i] == on[t, i]:
         end += 1
-    kind, length = index(rng, 4), int((end - first + 1) ** rng.random())
+    kind = index(rng, 4)
+    length = int((end - first + 1) ** rng.random())
     if kind == 1:
         end = first + length
     elif kind == 2:

@@ -1,4 +1,8 @@
-"""The hybrid's outer loop. Threads meet after each round, so a run repeats whatever their timing."""
+"""The hybrid's outer loop.
+
+In each round every worker anneals some schedules in its own thread, and the archive recombines them. The
+threads share results only between rounds, so their timing does not change the outcome.
+"""
 
 import math
 from collections.abc import Callable
@@ -13,22 +17,26 @@ from dispatchgap.kernels.evaluate import hourly_emissions
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tabulation import tabulate, tabulate_emissions
-from dispatchgap.search.hybrid.elite import CappedElite, Elite
+from dispatchgap.search.hybrid.archive import Archive, CappedArchive
 from dispatchgap.search.hybrid.worker import Priced, Worker
 from dispatchgap.search.outcome import Effort, Found
 
 Polish = Callable[[Schedule, float, bool], tuple[Schedule | None, int]]
-"""Takes a schedule, the most evaluations it may use, and whether units may leave their valve points.
-Returns a local optimum and the number used."""
+"""A local solver. It takes a schedule, the most evaluations it may use, and whether units may leave their
+valve points. It returns a local optimum and the evaluations used."""
 
 _FIRST_MOVES, _MOST_MOVES = 10, 320
-"""Per unit and episode. They double from round to round, so that a short run still ends cold."""
-_BRIEF_ROUNDS = 3
+"""Moves per unit in one annealing run. They double each round, so even a short search completes some runs."""
+_MINIMUM_ROUNDS = 3
+"""Rounds that run even if the gap is closed, so that the search has a result of its own to compare."""
 _LARGE = 1000
-"""Unit-hours beyond which no round is brief."""
-_SETTLED, _PATIENCE = 3, 100
-"""Rounds without a gain after which the best schedule is polished thoroughly, and the search gives up."""
+"""A case with more unit-hours has no minimum number of rounds, since they would take too long."""
+_THOROUGH_AFTER = 3
+"""Rounds without improvement after which the best schedule is polished thoroughly."""
+_PATIENCE = 100
+"""Without a budget, the search stops after this many rounds plus twice the round of its last improvement."""
 _POLISH_SHARE = 0.05
+"""The share of a budget that is set aside for polishing."""
 
 
 def warm_up_annealing(commitment: bool) -> None:
@@ -39,12 +47,12 @@ def warm_up_annealing(commitment: bool) -> None:
 def warm_up_rounds(commitment: bool, capped: bool) -> None:
     """Call each of the hybrid's other kernels once."""
     problem = sample_problem(commitment)
-    elite = Elite(problem)
-    worker = Worker(elite.tables, None, np.random.default_rng(0))
+    archive = Archive(problem)
+    worker = Worker(archive.tables, None, np.random.default_rng(0))
     start = worker.start(Clock(math.inf))
     assert start is not None
-    elite.admit(start)
-    elite.recombine()
+    archive.add(start)
+    archive.recombine()
     if commitment:
         worker.recommit(0, (0.0, 0.0))
     if capped:
@@ -55,11 +63,15 @@ class HybridSearch:
     def __init__(
         self, problem: Problem, seed: int, evaluations: int | None, threads: int, polish: Polish | None
     ) -> None:
-        self.elite = CappedElite(problem) if problem.caps else Elite(problem)
-        self._brief = _BRIEF_ROUNDS * (3 if problem.caps else 1)  # Multipliers need some rounds to settle.
+        self.archive = CappedArchive(problem) if problem.caps else Archive(problem)
+        self._minimum_rounds = _MINIMUM_ROUNDS
+        if problem.caps:  # The multipliers need some rounds to converge.
+            self._minimum_rounds *= 3
         self._size = problem.case.hours * len(problem.case.units)
-        self._polish, self._budgeted = polish, evaluations is not None
-        self._polish_budget, self._polished = math.inf, 0
+        self._polish = polish
+        self._budgeted = evaluations is not None
+        self._polish_budget = math.inf
+        self._polish_used = 0
         shares: list[int | None] = [None] * threads
         if evaluations is not None:
             self._polish_budget = int(_POLISH_SHARE * evaluations) if polish else 0
@@ -67,83 +79,86 @@ class HybridSearch:
             shares = [(rest + k) // threads for k in reversed(range(threads))]
         self._rng = np.random.default_rng(seed)
         streams = zip(shares, self._rng.spawn(threads), strict=True)
-        self._workers = [Worker(self.elite.tables, share, rng) for share, rng in streams]
-        self._rough = False
-        """Whether the best schedule has gained since its last polish."""
+        self._workers = [Worker(self.archive.tables, share, rng) for share, rng in streams]
+        self._needs_polish = False
+        """Whether the best schedule has improved since its last polish."""
 
     @property
     def evaluations(self) -> int:
-        return math.ceil(sum(worker.used for worker in self._workers) / self._size) + self._polished
+        return math.ceil(sum(worker.used for worker in self._workers) / self._size) + self._polish_used
 
     def run(self, clock: Clock, report: Callable[[Found], None], enough: Callable[[], bool]) -> Effort:
-        """Search until the budget or the time is spent, or improvements have dried up.
+        """Search until the budget or the time is spent, or the best schedule has long stopped improving.
 
-        After a few brief rounds it also stops as soon as `enough` says so.
+        After the minimum number of rounds, it also stops as soon as `enough` returns True.
         """
         history: list[tuple[int, float]] = []
-        elite = self.elite
+        archive = self.archive
 
         def publish() -> None:
-            if elite.best and (not history or elite.best.value < history[-1][1]):
-                history.append((self.evaluations, elite.best.value))
-                report(Found(elite.best.schedule, elite.best.value))
+            if archive.best and (not history or archive.best.value < history[-1][1]):
+                history.append((self.evaluations, archive.best.value))
+                report(Found(archive.best.schedule, archive.best.value))
 
         last_gain = 0
-        if first := self._workers[0].start(
-            clock, by_merit=True
-        ):  # Something to show, however little time there is.
-            elite.take(first)
-            elite.recombine()
+        # A first schedule at once, however little time there is.
+        if first := self._workers[0].start(clock, by_merit=True):
+            archive.add_from_worker(first)
+            archive.recombine()
             publish()
         with ThreadPoolExecutor(len(self._workers)) as executor:
             run_all = executor.map if len(self._workers) > 1 else map
             for number in count():
-                if number == (0 if self._size > _LARGE else self._brief):
+                if number == (0 if self._size > _LARGE else self._minimum_rounds):
                     clock = clock.until(enough)
                 stalled = not self._budgeted and number > _PATIENCE + 2 * last_gain
                 if clock.expired or stalled or all(worker.exhausted for worker in self._workers):
                     break
-                doublings = min(number * _BRIEF_ROUNDS // self._brief, 20)
-                moves = len(elite.tables.units) * min(_FIRST_MOVES << doublings, _MOST_MOVES)
-                before = elite.best.value if elite.best else math.inf
+                doublings = min(number * _MINIMUM_ROUNDS // self._minimum_rounds, 20)
+                moves = len(archive.tables.units) * min(_FIRST_MOVES << doublings, _MOST_MOVES)
+                before = archive.best.value if archive.best else math.inf
                 for worker in self._workers:
-                    worker.aim(elite.aim(self._rng))
-                one_round = partial(_round, best=elite.leader, moves=moves, clock=clock)
+                    worker.set_objective(archive.tables_for_worker(self._rng))
+                one_round = partial(_round, best=archive.next_start, moves=moves, clock=clock)
                 for outcomes in list(run_all(one_round, self._workers)):
                     for outcome in outcomes:
-                        elite.take(outcome)
-                elite.recombine()
-                if elite.best is None:
+                        archive.add_from_worker(outcome)
+                archive.recombine()
+                if archive.best is None:
                     continue
-                gain, size = before - elite.best.value, abs(elite.best.value)
+                gain = before - archive.best.value
+                size = abs(archive.best.value)
                 if gain > 1e-9 * size:
-                    last_gain, self._rough = number, True
-                if gain <= 1e-4 * size:  # While the annealing still strides ahead, a polish is wasted.
-                    self._refine(thorough=number == last_gain + _SETTLED)
+                    last_gain = number
+                    self._needs_polish = True
+                if gain <= 1e-4 * size:  # A polish is wasted while the annealing still improves quickly.
+                    self._polish_best(thorough=number == last_gain + _THOROUGH_AFTER)
                 publish()
-        self._refine(thorough=False)
+        self._polish_best(thorough=False)
         publish()
         return Effort(self.evaluations, tuple(history))
 
-    def _refine(self, thorough: bool) -> None:
-        if self._polish is None or not (thorough or self._rough):
+    def _polish_best(self, thorough: bool) -> None:
+        if self._polish is None or not (thorough or self._needs_polish):
             return
-        best, leader = self.elite.best, self.elite.leader
-        # Under a cap the leader may be just above it, and the polish brings it down.
-        for start in (best, leader) if thorough and leader is not best else (best,):
-            allowance = self._polish_budget - self._polished - 1
+        starts = [self.archive.best]
+        # The next start may be just above a cap, and the polish can make it feasible.
+        if thorough and self.archive.next_start is not self.archive.best:
+            starts.append(self.archive.next_start)
+        for start in starts:
+            allowance = self._polish_budget - self._polish_used - 1
             if start is None or allowance < 1:
                 return
             schedule, used = self._polish(start.schedule, allowance, thorough)
-            self._rough = False
-            self._polished += used
+            self._needs_polish = False
+            self._polish_used += used
             if schedule is not None:
-                self._polished += 1
-                self.elite.admit(self.elite.price(schedule))
+                self._polish_used += 1
+                self.archive.add(self.archive.price(schedule))
 
 
 def _round(worker: Worker, best: Priced | None, moves: int, clock: Clock) -> list[Priced]:
-    """One fresh run, then a few on the best schedule as it stood when the round began."""
+    """Anneal one random schedule, then three times the best schedule of the earlier rounds."""
     outcomes = [worker.explore(moves, clock)]
     start = best or outcomes[0]
     for _ in range(3):

@@ -1,4 +1,8 @@
-"""The outputs worth trying for each unit, and the room that the local moves need."""
+"""The outputs worth trying for each unit, and the work arrays of the pair and group moves.
+
+A corner is an output at which a unit's cost or range has a break: a valve point, or an end of its limits,
+of a zone or of a fuel. A ramp step is an output that is one full ramp away from a corner.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +19,9 @@ from dispatchgap.search.draws import index
 TRIES = 96
 """Most candidates for a pair in one hour."""
 GROUP = 40
+"""Most units in a group move."""
 BUCKETS = 512
+"""Most states in one stage of a group move."""
 _MOST_VALVE_POINTS = 2000
 
 
@@ -23,7 +29,7 @@ _MOST_VALVE_POINTS = 2000
 class Scratch(NamedTuple):
     points: Floats
     ends: Ints
-    """Unit i's corners are points[ends[2i]:ends[2i+1]], and its ramp steps from them run on to ends[2i+2]."""
+    """Unit i's corners are points[ends[2i]:ends[2i+1]]. Its ramp steps follow, up to ends[2i+2]."""
     tries: Floats
     paths: Floats
     """The pair's dynamic programme, by hour: both outputs and the least total of each state."""
@@ -57,16 +63,15 @@ def new_scratch(tables: Tables) -> Scratch:
 
 
 def corners(tables: Tables, unit: Records) -> Floats:
-    """Where an optimum puts nearly every unit: valve points, and the ends of limits, zones and fuels."""
+    """The unit's corners, sorted. At an optimum nearly every unit is at one."""
     zones = tables.zones[unit.first_zone : unit.end_zone]
     found = [np.array([unit.p_min, unit.p_max]), zones.ravel()]
     for fuel in tables.curves[0, unit.first_fuel : unit.end_fuel]:
         found.append(np.array([fuel.p_min, fuel.p_max]))
         if fuel.amplitude:
-            arches = int((fuel.p_max - fuel.p_min) * fuel.arches_per_mw)
-            found.append(
-                fuel.p_min + np.arange(0, arches + 1, 1 + arches // _MOST_VALVE_POINTS) / fuel.arches_per_mw
-            )
+            periods = int((fuel.p_max - fuel.p_min) * fuel.arches_per_mw)
+            numbers = np.arange(0, periods + 1, 1 + periods // _MOST_VALVE_POINTS)
+            found.append(fuel.p_min + numbers / fuel.arches_per_mw)
     points: Floats = np.unique(np.concatenate(found))
     inside = ((zones[:, :1] < points) & (points < zones[:, 1:])).any(axis=0)
     return np.extract(~inside & (unit.p_min <= points) & (points <= unit.p_max), points)
@@ -76,7 +81,7 @@ def corners(tables: Tables, unit: Records) -> Floats:
 def pick(
     scratch: Scratch, listed: int, low: float, high: float, near: float, most: int, count: int, rng: Generator
 ) -> int:
-    """Append to tries[0] the points of one list in [low, high], and return the new count.
+    """Append to tries[0] the points of list number `listed` that lie in [low, high]. Returns the new count.
 
     If there are more than `most`, half are the neighbours of `near` and half are drawn at random.
     """

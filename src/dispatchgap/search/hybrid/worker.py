@@ -1,4 +1,4 @@
-"""One thread of the hybrid search: it runs episodes, each of which ends in a feasible schedule."""
+"""One thread of the hybrid search. Each of its annealing runs ends in a feasible schedule."""
 
 import math
 from typing import NamedTuple
@@ -18,8 +18,9 @@ from dispatchgap.search.state import new_state, price_schedule, set_limits
 
 _REPAIRS = 20
 _HOURS_PER_CALL = 10_000
-"""Moves times hours between two looks at the clock."""
+"""Moves times hours between two checks of the clock."""
 _LONGEST_STRETCH = 12
+"""`improve` anneals fewer hours than this."""
 
 
 class Priced(NamedTuple):
@@ -32,23 +33,26 @@ class Priced(NamedTuple):
 class Worker:
     def __init__(self, tables: Tables, evaluations: int | None, rng: Generator) -> None:
         self._rng = rng
-        self._state, self._scratch = new_state(tables, evaluations), new_scratch(tables)
+        self._state = new_state(tables, evaluations)
+        self._scratch = new_scratch(tables)
         self._kept = (self._state.P.copy(), self._state.on.copy())
         self._candidate = np.zeros(dimension(tables))
-        # Between fixed neighbours large groups gain little. With commitment none gain enough to pay for
-        # the seconds that they would add to the first compilation.
-        self._largest = (
-            None if tables.commitment else min(len(tables.units), GROUP if len(tables.demand) == 1 else 10)
-        )
-        self.aim(tables)
+        # Group moves gain little when the neighbouring hours limit the outputs. With commitment they gain
+        # too little to be worth the seconds that they would add to the first compilation.
+        self._largest_group: int | None = None
+        if not tables.commitment:
+            self._largest_group = min(len(tables.units), GROUP if len(tables.demand) == 1 else 10)
+        self.set_objective(tables)
 
-    def aim(self, tables: Tables) -> None:
+    def set_objective(self, tables: Tables) -> None:
         """Minimise these tables' objective from now on. They must be of the same case."""
-        self._tables, curves = tables, tables.curves[0]
-        # The heat is a price per MW. It must rival the ripple's slope to carry a unit over an arch.
+        self._tables = tables
+        curves = tables.curves[0]
+        # The noise is a price per MW. To move a unit to another valve point, it must be comparable to the
+        # slope of the valve-point term.
         steepness = (math.pi * curves.amplitude * curves.arches_per_mw)[curves.amplitude > 0]
-        self._heat = 0.2 * float(steepness.mean()) if len(steepness) else 0.02 * typical_slope(tables)
-        # A commitment's temperature is money: a share of what one unit costs for one hour.
+        self._noise = 0.2 * float(steepness.mean()) if len(steepness) else 0.02 * typical_slope(tables)
+        # The temperature for the commitment is a cost: a share of what one unit costs for one hour.
         self._temperature = 0.02 * typical_slope(tables) * float(tables.units.p_max.mean())
 
     @property
@@ -63,14 +67,13 @@ class Worker:
 
     def start(self, clock: Clock, *, by_merit: bool = False) -> Priced | None:
         """A random schedule, repaired. With commitment, `by_merit` tries a priority list first."""
-        mend = (
-            repair if self._tables.commitment else repair_outputs
-        )  # The same there, and quicker to compile.
+        # Without commitment both give the same schedule, and `repair_outputs` is quicker to compile.
+        make_feasible = repair if self._tables.commitment else repair_outputs
         for attempt in range(_REPAIRS):
             x = self._rng.random(dimension(self._tables))
             if by_merit and self._tables.commitment and attempt < _REPAIRS // 2:
                 x = _priority_list(self._tables, margin=0.03 * attempt)
-            missed = mend(self._tables, self._state, x)
+            missed = make_feasible(self._tables, self._state, x)
             priced = self._price()  # A failed candidate counts too, as for every method.
             if missed == 0:
                 return priced
@@ -80,17 +83,17 @@ class Worker:
 
     def explore(self, moves: int, clock: Clock) -> Priced | None:
         """Anneal a random schedule."""
-        return self.start(clock) and self._episode(
-            0, len(self._state.P), moves, 2 ** self._rng.uniform(-1, 1), clock
-        )
+        if self.start(clock) is None:
+            return None
+        return self._anneal_once(0, len(self._state.P), moves, 2 ** self._rng.uniform(-1, 1), clock)
 
     def improve(self, start: Schedule, moves: int, clock: Clock) -> Priced | None:
-        """Reheat a random stretch of a good schedule's hours, and anneal it again."""
+        """Anneal a random range of a good schedule's hours again."""
         self._load(start)
         hours = len(start.output)
         length = min(int(self._rng.integers(2, _LONGEST_STRETCH)), hours)
         first = min(max(int(self._rng.integers(-length // 2, hours - length // 2)), 0), hours - length)
-        return self._episode(first, first + length, moves, 2 ** self._rng.uniform(-3, 1), clock)
+        return self._anneal_once(first, first + length, moves, 2 ** self._rng.uniform(-3, 1), clock)
 
     def _load(self, schedule: Schedule) -> None:
         self._state.P[:], self._state.on[:] = schedule
@@ -100,36 +103,39 @@ class Worker:
         """The present schedule, for one evaluation; None if the budget is spent."""
         state = self._state
         value = price_schedule(self._tables, state)
-        return (
-            Priced(Schedule(state.P.copy(), state.on.copy()), value, state.hourly[:, None].copy())
-            if value < math.inf
-            else None
-        )
+        if value < math.inf:
+            return Priced(Schedule(state.P.copy(), state.on.copy()), value, state.hourly[:, None].copy())
+        return None
 
-    def _episode(self, first: int, end: int, moves: int, warmth: float, clock: Clock) -> Priced | None:
-        tables, state, rng, counts = self._tables, self._state, self._rng, self._state.budget[0]
+    def _anneal_once(self, first: int, end: int, moves: int, scale: float, clock: Clock) -> Priced | None:
+        """One annealing run. The noise and the temperature start at `scale` times their usual values."""
+        tables = self._tables
+        state = self._state
+        counts = state.budget[0]
         counts.limit -= state.P.size  # Keep one evaluation to price the outcome.
         self._candidate[:] = 0.0
         # With commitment each move repairs the whole schedule.
         effort = state.P.size // 5 + 1 if tables.commitment else end - first
         calls = 1 + moves * effort // _HOURS_PER_CALL
-        # The last twentieth of the moves are cold, and so pure descent.
-        warmths = np.linspace(warmth, -0.05 * warmth, calls + 1)
-        # Now and then the statuses stay, since a commitment may look poor until its outputs are annealed.
-        if tables.commitment and rng.random() < 0.75:
+        # The last twentieth of the moves have no noise, so they only descend.
+        scales = np.linspace(scale, -0.05 * scale, calls + 1)
+        # Some runs keep the commitment, since it may look poor only because its outputs are not yet good.
+        if tables.commitment and self._rng.random() < 0.75:
             self.anneal(0, len(state.P), 5 * len(tables.units), (0.0, 0.0))
             for k in range(calls):
                 if not clock.expired:
-                    self.recommit(1 + 3 * moves // calls, tuple(self._temperature * warmths[k : k + 2]))
-            first, end, moves = 0, len(state.P), 1 + moves // 4
+                    self.recommit(1 + 3 * moves // calls, tuple(self._temperature * scales[k : k + 2]))
+            first, end = 0, len(state.P)
+            moves = 1 + moves // 4
         for k in range(calls):
             if not clock.expired:
-                self.anneal(first, end, 1 + moves // calls, tuple(self._heat * warmths[k : k + 2]))
+                self.anneal(first, end, 1 + moves // calls, tuple(self._noise * scales[k : k + 2]))
         counts.limit += state.P.size
         return self._price()
 
-    def anneal(self, first: int, end: int, moves: int, heats: tuple[float, float]) -> None:
-        anneal(self._tables, self._state, self._scratch, first, end, moves, heats, self._largest, self._rng)
+    def anneal(self, first: int, end: int, moves: int, noises: tuple[float, float]) -> None:
+        largest = self._largest_group
+        anneal(self._tables, self._state, self._scratch, first, end, moves, noises, largest, self._rng)
 
     def recommit(self, moves: int, temperatures: tuple[float, float]) -> None:
         recommit(self._tables, self._state, self._kept, self._candidate, moves, temperatures, self._rng)
@@ -137,13 +143,17 @@ class Worker:
 
 def _priority_list(tables: Tables, margin: float) -> Floats:
     """A candidate that commits and loads the units in order of their cost per MW at full output."""
-    last, units = tables.curves[0, tables.units.end_fuel - 1], tables.units
+    units = tables.units
+    last = tables.curves[0, units.end_fuel - 1]
     merit = last.c0 / np.maximum(last.p_max, 1e-9) + last.c1 + last.p_max * (last.c2 + last.p_max * last.c3)
-    order, (low, high) = np.argsort(merit, kind="stable"), np.moveaxis(tables.limits, 2, 0)
-    ahead = (high[:, order].cumsum(axis=1) - high[:, order])[:, np.argsort(order)]
+    order = np.argsort(merit, kind="stable")
+    low, high = np.moveaxis(tables.limits, 2, 0)
+    cheaper_capacity = (high[:, order].cumsum(axis=1) - high[:, order])[:, np.argsort(order)]
     needed = (1 + margin) * (tables.demand + tables.reserve)[:, None]
-    on = (ahead < needed) | (units.must_run > 0)
+    on = (cheaper_capacity < needed) | (units.must_run > 0)
     spans = np.where(on, high - low, 0)
-    filled = (spans[:, order].cumsum(axis=1) - spans[:, order])[:, np.argsort(order)]
-    outputs = filled < (tables.demand - (on * low).sum(axis=1))[:, None]
-    return np.concatenate([outputs, 0.5 * on + 0.49 * (1 - ahead / (high.sum() + 1))], axis=None)
+    cheaper_spans = (spans[:, order].cumsum(axis=1) - spans[:, order])[:, np.argsort(order)]
+    outputs = cheaper_spans < (tables.demand - (on * low).sum(axis=1))[:, None]
+    # A gene above 0.5 means on. Cheaper units get higher genes, so the repair starts them first.
+    genes = 0.5 * on + 0.49 * (1 - cheaper_capacity / (high.sum() + 1))
+    return np.concatenate([outputs, genes], axis=None)

@@ -18,7 +18,7 @@ from dispatchgap.kernels.rules.ramps import ramp_limits
 from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
-from dispatchgap.search.population.arena import Arena, evaluate, populate, progress
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, progress, random_population
 from dispatchgap.search.population.fpa import LevyIndex, pollinate
 from dispatchgap.search.population.parameters import Factor, Probability, Size
 from dispatchgap.search.state import copy
@@ -53,7 +53,8 @@ def diversity(X: Floats, mean: Floats) -> float:
 @inlined
 def mutate(x: Floats, first_diversity: float, diversity_now: float, p: Parameters, rng: Generator) -> None:
     """Redraw each variable with probability Pm = Pm0·(1 + (D(1) - D(t))/D(1)).    (4)"""
-    rate = p.mutation * (1 + (first_diversity - diversity_now) / first_diversity if first_diversity else 2)
+    factor = 1 + (first_diversity - diversity_now) / first_diversity if first_diversity else 2
+    rate = p.mutation * factor
     for j in range(len(x)):
         if rng.random() < rate:
             x[j] = rng.random()
@@ -72,10 +73,12 @@ def flee(x: Floats, worst: Floats, spent: float, p: Parameters) -> None:
 @inlined
 def repair_ramps(tables: Tables, x: Floats, rng: Generator) -> None:
     """Replace each output that breaks a ramp limit by a random one that keeps it."""
-    n, size = len(tables.units), len(tables.units) * len(tables.demand)
+    n = len(tables.units)
+    size = n * len(tables.demand)
     for j in range(size):
         unit = tables.units[j % n]
-        span, x[j] = unit.p_max - unit.p_min, min(max(x[j], 0.0), 1.0)
+        span = unit.p_max - unit.p_min
+        x[j] = min(max(x[j], 0.0), 1.0)
         if span == 0 or (j < n and (unit.initial_output < 0 or unit.initial_status < 0)):
             continue
         if tables.commitment and (x[size + j] <= 0.5 or (j >= n and x[size + j - n] <= 0.5)):
@@ -88,8 +91,8 @@ def repair_ramps(tables: Tables, x: Floats, rng: Generator) -> None:
 
 
 @kernel
-def _bloom(
-    arena: Arena,
+def _iterate(
+    evaluator: Evaluator,
     X: Floats,
     values: Floats,
     pollen: Floats,
@@ -97,24 +100,25 @@ def _bloom(
     p: Parameters,
     rng: Generator,
 ) -> None:
-    while not paused(arena.state.budget):
-        diversity_now, worst = diversity(X, pollen), np.argmax(values)
+    while not paused(evaluator.state.budget):
+        diversity_now = diversity(X, pollen)
+        worst = np.argmax(values)
         for k in range(len(X)):
-            pollinate(X, k, arena.best_x, pollen, p.switch, p.gamma, p.levy, rng)
+            pollinate(X, k, evaluator.best_x, pollen, p.switch, p.gamma, p.levy, rng)
             if rng.random() < p.hunt:
-                flee(pollen, X[worst], progress(arena), p)
+                flee(pollen, X[worst], progress(evaluator), p)
             mutate(pollen, first_diversity, diversity_now, p, rng)
-            repair_ramps(arena.tables, pollen, rng)
-            value = evaluate(arena, pollen)
+            repair_ramps(evaluator.tables, pollen, rng)
+            value = evaluate(evaluator, pollen)
             if value <= values[k]:
                 values[k] = value
                 copy(pollen, X[k])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    X, values = populate(arena, rng, p.population)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    X, values = random_population(evaluator, rng, p.population)
     pollen = np.empty(X.shape[1])
     first_diversity = diversity(X, pollen)
     while True:
-        _bloom(arena, X, values, pollen, first_diversity, p, rng)
+        _iterate(evaluator, X, values, pollen, first_diversity, p, rng)
         yield

@@ -14,7 +14,7 @@ from dispatchgap.kernels.marks import inlined, kernel
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
 from dispatchgap.search.draws import index, other, other_than
-from dispatchgap.search.population.arena import Arena, evaluate, populate
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, random_population
 from dispatchgap.search.population.parameters import Factor, Probability, Size
 from dispatchgap.search.state import copy
 
@@ -33,23 +33,26 @@ def make_trial(X: Floats, k: int, trial: Floats, p: Parameters, rng: Generator) 
     c = other_than(rng, len(X), k, a, b)
     certain = index(rng, len(trial))
     for j in range(len(trial)):
+        # `|` and the product with `crossed` avoid a random branch in this hot loop.
         crossed = (rng.random() < p.cr) | (j == certain)
         trial[j] = X[k, j] + crossed * (X[a, j] + p.f * (X[b, j] - X[c, j]) - X[k, j])
 
 
 @kernel
-def _evolve(arena: Arena, X: Floats, values: Floats, trial: Floats, p: Parameters, rng: Generator) -> None:
-    while not paused(arena.state.budget):
+def _iterate(
+    evaluator: Evaluator, X: Floats, values: Floats, trial: Floats, p: Parameters, rng: Generator
+) -> None:
+    while not paused(evaluator.state.budget):
         for k in range(len(X)):
             make_trial(X, k, trial, p, rng)
-            value = evaluate(arena, trial)
+            value = evaluate(evaluator, trial)
             if value <= values[k]:
                 values[k] = value
                 copy(trial, X[k])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    X, values = populate(arena, rng, p.population)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    X, values = random_population(evaluator, rng, p.population)
     while True:
-        _evolve(arena, X, values, np.empty(X.shape[1]), p, rng)
+        _iterate(evaluator, X, values, np.empty(X.shape[1]), p, rng)
         yield

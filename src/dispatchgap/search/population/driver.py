@@ -17,13 +17,13 @@ from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
 from dispatchgap.search.budget import ENDLESS
 from dispatchgap.search.outcome import Effort, Found
-from dispatchgap.search.population.arena import INFEASIBLE, Arena, evaluate, new_arena, over_caps
+from dispatchgap.search.population.evaluator import INFEASIBLE, Evaluator, evaluate, new_evaluator, over_caps
 from dispatchgap.search.population.parameters import validate
 from dispatchgap.search.repair.violations import violations
 
 DEFAULT_EVALUATIONS = 50_000
 _SLICE = 1_000_000
-"""Curve values between two looks at the clock: a few hundredths of a second."""
+"""Curve values between two checks of the clock: a few hundredths of a second."""
 
 
 class Handling(NamedTuple):
@@ -57,7 +57,8 @@ class PopulationSearch:
         With infinite `evaluations` the budget is what the time allows, as estimated while the search runs:
         some methods change their steps with the share that is spent.
         """
-        tables, case = tabulate(problem), problem.case
+        tables = tabulate(problem)
+        case = problem.case
         timed = evaluations == math.inf
         budget = _SLICE * 1000 if timed else int(evaluations or DEFAULT_EVALUATIONS)
         penalised = self._handling.constraints == "penalty"
@@ -65,38 +66,45 @@ class PopulationSearch:
         if penalised:
             given = self._handling.penalty_weight
             weight = given * self._megawatts**2 if given else 10 * typical_slope(tables)
-        # Hours that nothing couples are searched apart. A round over all of them is one evaluation.
+        # Independent hours are searched separately. One candidate for every hour makes one evaluation.
         parts = [tables] if structure_of(problem).coupled else [tables.hour(t) for t in range(case.hours)]
-        # A penalised search keeps one evaluation for its repaired final point.
-        arenas = [new_arena(problem, part, max(budget - penalised, 0), weight) for part in parts]
+        if penalised:  # Keep one evaluation for the repaired final point.
+            budget -= 1
+        evaluators = [new_evaluator(problem, part, max(budget, 0), weight) for part in parts]
         streams = np.random.default_rng(seed).spawn(len(parts))
         searches = [
-            self._module.search(a, self._parameters, rng) for a, rng in zip(arenas, streams, strict=True)
+            self._module.search(evaluator, self._parameters, rng)
+            for evaluator, rng in zip(evaluators, streams, strict=True)
         ]
-        reported, next_report = math.inf, 0.5
+        reported = math.inf
+        next_report = 0.5
         while True:
-            for arena, search in zip(arenas, searches, strict=True):
-                counts = arena.state.budget[0]
+            for evaluator, search in zip(evaluators, searches, strict=True):
+                counts = evaluator.state.budget[0]
                 if timed and counts.used > _SLICE // len(parts):
                     values = counts.used * (1 + clock.remaining / clock.elapsed)
-                    counts.limit = (min(int(values), ENDLESS) // arena.state.P.size + 1) * arena.state.P.size
+                    size = evaluator.state.P.size
+                    counts.limit = (min(int(values), ENDLESS) // size + 1) * size
                 counts.pause = min(counts.used + max(_SLICE // len(parts), 1), counts.limit)
                 next(search)
-            if clock.expired or all(a.state.budget[0].used >= a.state.budget[0].limit for a in arenas):
+            if clock.expired or all(e.state.budget[0].used >= e.state.budget[0].limit for e in evaluators):
                 break
-            if not penalised and clock.elapsed > next_report and (found := _best(arenas)).value < reported:
-                report(found)
-                reported, next_report = found.value, clock.elapsed + 0.5
+            if not penalised and clock.elapsed > next_report:
+                found = _best(evaluators)
+                if found.value < reported:
+                    report(found)
+                    reported = found.value
+                    next_report = clock.elapsed + 0.5
         raw_violation = None
         if penalised:
-            raw_violation = sum(violations(a.tables, a.state, a.best_x)[0] + over_caps(a) for a in arenas)
+            raw_violation = sum(violations(e.tables, e.state, e.best_x)[0] + over_caps(e) for e in evaluators)
             raw_violation *= self._megawatts
-        history = history_of(arenas)
+        history = history_of(evaluators)
         if penalised:
-            arenas = [_repaired(arena) for arena in arenas]
-        if (found := _best(arenas)).value < INFEASIBLE:
+            evaluators = [_repaired(evaluator) for evaluator in evaluators]
+        if (found := _best(evaluators)).value < INFEASIBLE:
             report(found)
-        used = sum(int(arena.state.budget[0].used) for arena in arenas)
+        used = sum(int(evaluator.state.budget[0].used) for evaluator in evaluators)
         return Effort(math.ceil(used / (case.hours * len(case.units))), history, raw_violation)
 
 
@@ -105,24 +113,24 @@ def warm_up_population(name: str) -> None:
     PopulationSearch(name, {}).run(sample_problem(), 0, 1, Clock(math.inf), lambda found: None)
 
 
-def _best(arenas: list[Arena]) -> Found:
-    schedule = Schedule(np.vstack([a.best_P for a in arenas]), np.vstack([a.best_on for a in arenas]))
-    value = math.fsum(arena.best[0].value for arena in arenas)
+def _best(evaluators: list[Evaluator]) -> Found:
+    schedule = Schedule(np.vstack([e.best_P for e in evaluators]), np.vstack([e.best_on for e in evaluators]))
+    value = math.fsum(evaluator.best[0].value for evaluator in evaluators)
     return Found(schedule, value if value < INFEASIBLE else math.inf)
 
 
-def _repaired(arena: Arena) -> Arena:
-    """The arena with its penalised best point replaced by that point's repair."""
-    arena.best[0].value = math.inf
-    arena.state.budget[0].limit += arena.state.P.size
-    arena = arena._replace(penalty_weight=0.0)
-    evaluate(arena, arena.best_x.copy())
-    return arena
+def _repaired(evaluator: Evaluator) -> Evaluator:
+    """The evaluator with its penalised best point replaced by that point's repair."""
+    evaluator.best[0].value = math.inf
+    evaluator.state.budget[0].limit += evaluator.state.P.size
+    evaluator = evaluator._replace(penalty_weight=0.0)
+    evaluate(evaluator, evaluator.best_x.copy())
+    return evaluator
 
 
-def history_of(arenas: list[Arena]) -> tuple[tuple[int, float], ...]:
-    """The sum of the parts' best values, wherever one of them improved and all had one."""
-    parts = [arena.history[: arena.best[0].improvements].T for arena in arenas]
+def history_of(evaluators: list[Evaluator]) -> tuple[tuple[int, float], ...]:
+    """The sum of the evaluators' best values at each improvement, from when they all have one."""
+    parts = [evaluator.history[: evaluator.best[0].improvements].T for evaluator in evaluators]
     if not all(part.size for part in parts):
         return ()
     counts = np.unique(np.concatenate([part[0] for part in parts]))

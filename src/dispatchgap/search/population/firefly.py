@@ -15,7 +15,7 @@ from numpy.random import Generator
 from dispatchgap.kernels.marks import inlined, kernel
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
-from dispatchgap.search.population.arena import Arena, evaluate, populate
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, random_population
 from dispatchgap.search.population.parameters import Factor, Size
 
 
@@ -38,18 +38,19 @@ def attract(x: Floats, brighter: Floats, p: Parameters, rng: Generator) -> None:
 
 
 @kernel
-def _flash(arena: Arena, X: Floats, values: Floats, p: Parameters, rng: Generator) -> None:
-    while not paused(arena.state.budget):
+def _iterate(evaluator: Evaluator, X: Floats, values: Floats, p: Parameters, rng: Generator) -> None:
+    while not paused(evaluator.state.budget):
         for i in range(len(X)):
             brightest = i == np.argmin(values)
             for j in range(len(X)):
-                if values[j] < values[i] or (brightest and j == i):  # Towards itself, only the noise is left.
+                # The brightest fly is attracted to itself, which leaves only the random step.
+                if values[j] < values[i] or (brightest and j == i):
                     attract(X[i], X[j], p, rng)
-                    values[i] = evaluate(arena, X[i])
+                    values[i] = evaluate(evaluator, X[i])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    X, values = populate(arena, rng, p.population)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    X, values = random_population(evaluator, rng, p.population)
     while True:
-        _flash(arena, X, values, p, rng)
+        _iterate(evaluator, X, values, p, rng)
         yield

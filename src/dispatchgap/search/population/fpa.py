@@ -17,7 +17,7 @@ from dispatchgap.kernels.marks import inlined, kernel
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
 from dispatchgap.search.draws import index, other
-from dispatchgap.search.population.arena import Arena, evaluate, populate
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, random_population
 from dispatchgap.search.population.parameters import Factor, Probability, Size
 from dispatchgap.search.state import copy
 
@@ -41,7 +41,8 @@ def pollinate(
     """
     if rng.random() < switch:
         n = index(rng, len(X))
-        p, epsilon = other(rng, len(X), n), rng.random()
+        p = other(rng, len(X), n)
+        epsilon = rng.random()
         for j in range(len(pollen)):
             pollen[j] = X[k, j] + epsilon * (X[n, j] - X[p, j])
         return
@@ -53,18 +54,20 @@ def pollinate(
 
 
 @kernel
-def _bloom(arena: Arena, X: Floats, values: Floats, pollen: Floats, p: Parameters, rng: Generator) -> None:
-    while not paused(arena.state.budget):
+def _iterate(
+    evaluator: Evaluator, X: Floats, values: Floats, pollen: Floats, p: Parameters, rng: Generator
+) -> None:
+    while not paused(evaluator.state.budget):
         for k in range(len(X)):
-            pollinate(X, k, arena.best_x, pollen, p.switch, p.gamma, p.levy, rng)
-            value = evaluate(arena, pollen)
+            pollinate(X, k, evaluator.best_x, pollen, p.switch, p.gamma, p.levy, rng)
+            value = evaluate(evaluator, pollen)
             if value <= values[k]:
                 values[k] = value
                 copy(pollen, X[k])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    X, values = populate(arena, rng, p.population)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    X, values = random_population(evaluator, rng, p.population)
     while True:
-        _bloom(arena, X, values, np.empty(X.shape[1]), p, rng)
+        _iterate(evaluator, X, values, np.empty(X.shape[1]), p, rng)
         yield

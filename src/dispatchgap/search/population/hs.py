@@ -1,7 +1,7 @@
 """Harmony search, as in Belmadani, Benasla and Rahli: HMS 10, HMCR 0.9, PAR 0.7.
 
 The paper gives no bandwidth. Textbook values run from a thousandth to a hundredth of each variable's
-range; here it is half a hundredth.
+range; here it is 0.005 of the range.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from dispatchgap.kernels.marks import inlined, kernel
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
 from dispatchgap.search.draws import index
-from dispatchgap.search.population.arena import Arena, evaluate, populate
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, random_population
 from dispatchgap.search.population.parameters import Probability
 from dispatchgap.search.state import copy
 
@@ -34,23 +34,27 @@ def improvise(memory: Floats, x: Floats, p: Parameters, rng: Generator) -> None:
     for j in range(len(x)):
         if rng.random() < p.hmcr:
             x[j] = memory[index(rng, len(memory)), j]
+            # The product with the comparison avoids a random branch in this hot loop.
             x[j] += (rng.random() < p.par) * p.bandwidth * (2 * rng.random() - 1)
         else:
             x[j] = rng.random()
 
 
 @kernel
-def _play(arena: Arena, memory: Floats, values: Floats, x: Floats, p: Parameters, rng: Generator) -> None:
-    while not paused(arena.state.budget):
+def _iterate(
+    evaluator: Evaluator, memory: Floats, values: Floats, x: Floats, p: Parameters, rng: Generator
+) -> None:
+    while not paused(evaluator.state.budget):
         improvise(memory, x, p, rng)
-        value, worst = evaluate(arena, x), np.argmax(values)
+        value = evaluate(evaluator, x)
+        worst = np.argmax(values)
         if value < values[worst]:
             values[worst] = value
             copy(x, memory[worst])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    memory, values = populate(arena, rng, p.hms)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    memory, values = random_population(evaluator, rng, p.hms)
     while True:
-        _play(arena, memory, values, np.empty(memory.shape[1]), p, rng)
+        _iterate(evaluator, memory, values, np.empty(memory.shape[1]), p, rng)
         yield

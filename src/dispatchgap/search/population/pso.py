@@ -14,7 +14,7 @@ from numpy.random import Generator
 from dispatchgap.kernels.marks import inlined, kernel
 from dispatchgap.problem import Floats
 from dispatchgap.search.budget import paused
-from dispatchgap.search.population.arena import Arena, evaluate, populate, progress
+from dispatchgap.search.population.evaluator import Evaluator, evaluate, progress, random_population
 from dispatchgap.search.population.parameters import Factor, Probability, Size
 from dispatchgap.search.state import copy
 
@@ -41,21 +41,22 @@ def fly(
 
 
 @kernel
-def _swarm(
-    arena: Arena, X: Floats, V: Floats, own: Floats, values: Floats, p: Parameters, rng: Generator
+def _iterate(
+    evaluator: Evaluator, X: Floats, V: Floats, own: Floats, values: Floats, p: Parameters, rng: Generator
 ) -> None:
-    while not paused(arena.state.budget):
+    while not paused(evaluator.state.budget):
         for k in range(len(X)):
-            fly(X[k], V[k], own[k], arena.best_x, progress(arena), p, rng)
-            value = evaluate(arena, X[k])
+            fly(X[k], V[k], own[k], evaluator.best_x, progress(evaluator), p, rng)
+            value = evaluate(evaluator, X[k])
             if value < values[k]:
                 values[k] = value
                 copy(X[k], own[k])
 
 
-def search(arena: Arena, p: Parameters, rng: Generator) -> Iterator[None]:
-    own, values = populate(arena, rng, p.population)
-    X, V = own.copy(), np.zeros(own.shape)
+def search(evaluator: Evaluator, p: Parameters, rng: Generator) -> Iterator[None]:
+    own, values = random_population(evaluator, rng, p.population)
+    X = own.copy()
+    V = np.zeros(own.shape)
     while True:
-        _swarm(arena, X, V, own, values, p, rng)
+        _iterate(evaluator, X, V, own, values, p, rng)
         yield

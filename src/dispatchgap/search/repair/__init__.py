@@ -1,1 +1,1 @@
-"""The repair that every search shares: from any point of the unit box to a feasible schedule."""
+"""The repair that every search shares. It turns a vector of numbers in [0, 1] into a feasible schedule."""

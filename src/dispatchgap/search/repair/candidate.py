@@ -1,7 +1,7 @@
-"""The shared repair: from any point of the unit box to a feasible schedule.
+"""Repair a whole candidate.
 
-A candidate holds each output scaled to [0, 1], hour by hour. With commitment a second half holds
-one gene per status, which asks for "on" above 0.5.
+A candidate is a vector that holds each output scaled to [0, 1], hour by hour. With commitment a second half
+holds one number per status, called a gene. A gene above 0.5 asks for "on".
 """
 
 from dispatchgap.kernels.marks import inlined, kernel, part
@@ -23,8 +23,9 @@ def dimension(tables: Tables) -> int:
 
 @kernel
 def repair(tables: Tables, state: SearchState, x: Floats) -> float:
-    """Put x's repaired schedule into `state` and back into x. Returns the MW it still misses by."""
-    missed, conflicts = 0.0, 0
+    """Put x's repaired schedule into `state` and back into x. Returns the violation that is left, in MW."""
+    missed = 0.0
+    conflicts = 0
     if tables.commitment:
         reset_capacity_targets(tables, state)
     for _ in range(_COMMITMENTS):
@@ -43,33 +44,37 @@ def repair(tables: Tables, state: SearchState, x: Floats) -> float:
 def repair_outputs(tables: Tables, state: SearchState, x: Floats) -> float:
     """Make x's outputs feasible for the statuses in `state`.
 
-    A sweep settles the hours in order, each within the ramp window of the one just settled. An hour out
-    of reach is balanced regardless, and the next sweep, going back, draws its neighbours after it.
+    A sweep repairs the hours in order, each within the ramp limits from the hour repaired before it. If that
+    is impossible, the hour is balanced without those limits. The next sweep runs in the other direction, and
+    moves the neighbouring hours towards it.
     """
     decode_outputs(tables, state, x)
-    hours, n, missed = len(state.P), len(tables.units), 0.0
+    hours = len(state.P)
+    n = len(tables.units)
+    missed = 0.0
     for sweep in range(_SWEEPS if hours > 1 else 2):
-        forward, missed = sweep % 2 == 0, 0.0
+        forward = sweep % 2 == 0
+        missed = 0.0
         for k in range(hours):
             t = k if forward else hours - 1 - k
             for i in range(n):
                 low, high = ramp_window(tables, state, t, i, forward, not forward)
                 p = allowed(tables, i, state.P[t, i], low, high, 0.0)
-                state.P[t, i], state.hour.low[i], state.hour.high[i] = p, low, high
+                state.P[t, i] = p
+                state.hour.low[i], state.hour.high[i] = low, high
                 if p < low - EXACT or p > high + EXACT:
                     missed += max(low - p, p - high)
                     state.hour.low[i] = state.hour.high[i] = p
             if tables.reachable_reserve and not forward and k:
                 _prepare_reserve(tables, state, t)
-            state.targets[t].short = short = _settle(tables, state, t)
+            state.targets[t].short = short = _repair_hour(tables, state, t)
             if short:
                 missed += abs(short)
                 copy(state.floor[t], state.hour.low)
                 copy(state.ceiling[t], state.hour.high)
-                _settle(tables, state, t)
-        if (
-            tables.reachable_reserve and not forward
-        ):  # Each hour's reserve was judged before its past had settled.
+                _repair_hour(tables, state, t)
+        # Reachable reserve depends on the hour before, which a backward sweep changes afterwards.
+        if tables.reachable_reserve and not forward:
             for t in range(hours):
                 missed += max(-spare_reserve(tables, state, t) - EXACT, 0.0)
         if missed == 0:
@@ -88,7 +93,8 @@ def decode_outputs(tables: Tables, state: SearchState, x: Floats) -> None:
     n = len(tables.units)
     for t in range(len(state.P)):
         for i in range(n):
-            unit, share = tables.units[i], min(max(x[t * n + i], 0.0), 1.0)
+            unit = tables.units[i]
+            share = min(max(x[t * n + i], 0.0), 1.0)
             x[t * n + i] = share
             state.P[t, i] = unit.p_min + share * (unit.p_max - unit.p_min) if state.on[t, i] else 0.0
 
@@ -104,7 +110,7 @@ def encode_outputs(tables: Tables, state: SearchState, x: Floats) -> None:
 
 
 @inlined
-def _settle(tables: Tables, state: SearchState, t: int) -> float:
+def _repair_hour(tables: Tables, state: SearchState, t: int) -> float:
     """Meet balance and reserve; returns the MW missing, negative for a surplus."""
     short = balance(tables, state, t, -1)
     lacking = -spare_reserve(tables, state, t)
@@ -115,16 +121,17 @@ def _settle(tables: Tables, state: SearchState, t: int) -> float:
 
 @part
 def _free_reserve(tables: Tables, state: SearchState, t: int, lacking: float) -> float:
-    """Shift output from units that lose reserve by it to units whose ramp caps their offer anyway."""
+    """Gain reserve by moving output to units that offer the same reserve at a higher output."""
     P = state.P[t]
     for i in range(len(P)):
         most = ceiling_of(tables, state, t, i)
-        knee = max(most - tables.units[i].most_reserve, 0.0)
-        if P[i] > knee and lacking > 0:
-            p = allowed(tables, i, max(P[i] - lacking, knee), state.hour.low[i], state.hour.high[i], -1.0)
+        threshold = max(most - tables.units[i].most_reserve, 0.0)  # Above it, the unit offers less reserve.
+        if P[i] > threshold and lacking > 0:
+            wanted = max(P[i] - lacking, threshold)
+            p = allowed(tables, i, wanted, state.hour.low[i], state.hour.high[i], -1.0)
             lacking -= reserve_offer(tables.units[i], p, most) - reserve_offer(tables.units[i], P[i], most)
             P[i] = p
-        state.hour.high[i] = min(state.hour.high[i], max(P[i], knee))
+        state.hour.high[i] = min(state.hour.high[i], max(P[i], threshold))
     short = balance(tables, state, t, -1)
     lacking = -spare_reserve(tables, state, t)
     return short if short or lacking <= EXACT else lacking
@@ -132,10 +139,11 @@ def _free_reserve(tables: Tables, state: SearchState, t: int, lacking: float) ->
 
 @part
 def _prepare_reserve(tables: Tables, state: SearchState, t: int) -> None:
-    """Raise the units that could reach more in the next hour by it, if that hour lacks reserve."""
+    """If hour t + 1 lacks reserve, raise outputs in hour t so that the units can ramp higher from there."""
     lacking = -spare_reserve(tables, state, t + 1)
     for i in range(len(tables.units)):
-        ramp, p = tables.units[i].ramp_up, state.P[t, i]
+        ramp = tables.units[i].ramp_up
+        p = state.P[t, i]
         if state.on[t, i] and state.on[t + 1, i] and p + ramp < limits(tables, t + 1, i)[1]:
             before = ceiling_of(tables, state, t + 1, i)
             wanted = min(p + max(lacking, 0.0), limits(tables, t + 1, i)[1] - ramp)

@@ -13,7 +13,11 @@ from dispatchgap.search.state import SearchState
 
 @inlined
 def allowed(tables: Tables, i: int, p: float, low: float, high: float, push: float) -> float:
-    """Bring p into [low, high], then out of a zone: by its nearer edge, or the one that `push` points to."""
+    """Move p into [low, high], and then out of any zone.
+
+    It goes to the zone's upper edge if `push` > 0, the lower if `push` < 0, and the nearer if `push` is 0.
+    If that edge is outside [low, high], it goes to the other.
+    """
     p = min(max(p, low), high)
     z = in_zone(tables, i, p)
     if z < 0:
@@ -55,7 +59,7 @@ def _spare_reserve(tables: Tables, state: SearchState, t: int) -> float:
 
 @kernel
 def keeps_reachable_reserve(tables: Tables, state: SearchState, first: int, end: int) -> bool:
-    """Whether reserve holds after hours first..end-1 have changed, where it depends on the hour before."""
+    """Whether the rule "reachable" holds in hours first..end. A change in one hour affects the next too."""
     if tables.reachable_reserve:
         for t in range(first, min(end + 1, len(state.P))):
             if spare_reserve(tables, state, t) < -10 * EXACT:
@@ -67,7 +71,7 @@ def keeps_reachable_reserve(tables: Tables, state: SearchState, first: int, end:
 def ramp_window(
     tables: Tables, state: SearchState, t: int, i: int, before: bool, after: bool
 ) -> tuple[float, float]:
-    """The outputs open to unit i in hour t, if the hour before and the hour after stay as they are."""
+    """The range of unit i's output in hour t. `before` and `after` say which neighbouring hours are fixed."""
     low, high = state.floor[t, i], state.ceiling[t, i]
     if before and t > 0 and state.on[t, i] and state.on[t - 1, i]:
         least, most = next_outputs(tables.units[i], state.P[t - 1, i])
@@ -82,10 +86,13 @@ def ramp_window(
 def balance(tables: Tables, state: SearchState, t: int, first: int) -> float:
     """Meet the balance within state.hour.low and state.hour.high, and return the MW still missing.
 
-    Units take up the shortage one after another, each all that it can, so most keep the output that the
-    search gave them. They start from unit `first`; if that is negative, the shortage's digits pick it.
+    The units cover the shortage one after another, each as much as it can. So most keep the output that the
+    search gave them. Unit `first` begins. If `first` is negative, the low digits of the shortage choose the
+    unit, which varies it without a random draw.
     """
-    P, n, lossy = state.P[t], len(tables.units), len(tables.B) > 0
+    P = state.P[t]
+    n = len(tables.units)
+    lossy = len(tables.B) > 0
     short = shortage(tables, t, P, state.hour.flow)
     i = first if first >= 0 else int(abs(short) * 1048576) % n
     may_jump = n
@@ -94,12 +101,13 @@ def balance(tables: Tables, state: SearchState, t: int, first: int) -> float:
             return 0.0
         delivered, own_loss = delivery(tables, i, state.hour.flow[i])
         step = step_for(short, delivered, own_loss)
-        # If a whole round was not enough, one unit jumps over its zone and the others get a round to follow.
+        # If a pass over all units was not enough, one unit crosses its zone. The others then get a new pass.
         jumps = k >= may_jump and in_zone(tables, i, P[i] + step) >= 0
         p = allowed(tables, i, P[i] + step, state.hour.low[i], state.hour.high[i], step if jumps else 0.0)
         if jumps and p != P[i]:
             may_jump = k + n + 1
-        step, P[i] = p - P[i], p
+        step = p - P[i]
+        P[i] = p
         short -= (delivered - own_loss * step) * step
         if lossy and step:
             for j in range(n):

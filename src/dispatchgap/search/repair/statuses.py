@@ -11,7 +11,7 @@ from dispatchgap.search.state import SearchState
 
 @part
 def reset_capacity_targets(tables: Tables, state: SearchState) -> None:
-    """Ask only for what every feasible commitment has, so that a feasible one decodes to itself."""
+    """Require only what every feasible commitment has, so that decoding does not change a feasible one."""
     for t in range(len(state.P)):
         lossy = len(tables.B) > 0
         state.targets[t].least_capacity = 0.0 if lossy else tables.demand[t] + tables.reserve[t]
@@ -32,16 +32,17 @@ def adjust_capacity_targets(tables: Tables, state: SearchState) -> None:
 
 @part
 def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
-    """Fill state.on hour by hour. Genes that were overruled are mirrored, so that they agree.
+    """Fill state.on hour by hour. A gene that could not be followed is mirrored about 0.5, to match.
 
-    Returns the hours in which a unit that must run is not allowed to, which no gene can mend.
+    Returns the number of unit-hours in which a must-run unit cannot be on, whatever the genes are.
     """
-    n, conflicts = len(tables.units), 0
+    n = len(tables.units)
+    conflicts = 0
     for t in range(len(state.P)):
-        wish = genes[t * n : (t + 1) * n]
+        hour_genes = genes[t * n : (t + 1) * n]
         for i in range(n):
-            wish[i] = min(max(wish[i], 0.0), 1.0)
-            wanted = wish[i] > 0.5 or tables.units[i].must_run != 0
+            hour_genes[i] = min(max(hour_genes[i], 0.0), 1.0)
+            wanted = hour_genes[i] > 0.5 or tables.units[i].must_run != 0
             is_unchanged = t > 0 and state.on[t - 1, i] == wanted
             is_allowed = is_unchanged or _earliest_change(tables, state, t, i, wanted) == t
             state.on[t, i] = wanted if is_allowed else not wanted
@@ -51,7 +52,7 @@ def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
             capacity, minimum = _running_range(tables, state, t)
             too_many = minimum > state.targets[t].most_minimum + EXACT
             too_few = capacity < state.targets[t].least_capacity - EXACT
-            if not (too_many or too_few) or not _switch_one(tables, state, t, wish, not too_many):
+            if not (too_many or too_few) or not _switch_one(tables, state, t, hour_genes, not too_many):
                 break
     for t in range(len(state.P)):
         for i in range(n):
@@ -63,24 +64,36 @@ def decode_status(tables: Tables, state: SearchState, genes: Floats) -> int:
 
 @inlined
 def _running_range(tables: Tables, state: SearchState, t: int) -> tuple[float, float]:
+    """The total capacity and the total minimum output of the units that run in hour t."""
     capacity = minimum = 0.0
     for i in range(len(tables.units)):
         if state.on[t, i]:
             least, most = limits(tables, t, i)
-            capacity, minimum = capacity + most, minimum + max(least, tables.units[i].p_min)
+            capacity += most
+            minimum += max(least, tables.units[i].p_min)
     return capacity, minimum
 
 
 @inlined
-def _switch_one(tables: Tables, state: SearchState, t: int, wish: Floats, on: bool) -> bool:
-    """Switch the unit whose gene leans most that way, preferring one whose past can stay as it is."""
-    chosen, since, best = -1, t, -math.inf
-    for i in range(len(wish)):
+def _switch_one(tables: Tables, state: SearchState, t: int, hour_genes: Floats, on: bool) -> bool:
+    """Give one more unit the status `on` in hour t, and say whether that was possible.
+
+    The unit with the highest gene is started, or the one with the lowest is stopped. Units whose earlier
+    hours need no change come first.
+    """
+    chosen = -1
+    since = t
+    best = -math.inf
+    for i in range(len(hour_genes)):
         if state.on[t, i] != on and not state.hour.touched[i]:
             first = _earliest_change(tables, state, t, i, on)
-            merit = (wish[i] if on else -wish[i]) - (first < t)
+            merit = hour_genes[i] if on else -hour_genes[i]
+            if first < t:
+                merit -= 1
             if first >= 0 and merit > best:
-                chosen, since, best = i, first, merit
+                chosen = i
+                since = first
+                best = merit
     if chosen >= 0:
         state.hour.touched[chosen] = True
         for s in range(since, t + 1):
@@ -92,7 +105,7 @@ def _switch_one(tables: Tables, state: SearchState, t: int, wish: Floats, on: bo
 def _earliest_change(tables: Tables, state: SearchState, t: int, i: int, on: bool) -> int:
     """The hour from which unit i needs the status `on` in order to have it in hour t.
 
-    That is t if it is free to, an earlier hour if its last switch must be undone, and -1 if it cannot.
+    That is t if it can switch now, an earlier hour if its last switch must be undone, and -1 if it cannot.
     """
     unit = tables.units[i]
     if unit.must_run and not on:
@@ -105,7 +118,8 @@ def _earliest_change(tables: Tables, state: SearchState, t: int, i: int, on: boo
         return -1
     if not on and (t < unit.first_stop or (t > 0 and unit.shutdown < unit.p_min)):
         return -1
-    needed, since = unit.min_down if on else unit.min_up, t
+    needed = unit.min_down if on else unit.min_up
+    since = t
     while since > 0 and t - since < needed and state.on[since - 1, i] != on:
         since -= 1
     if t - since >= needed:

@@ -24,16 +24,16 @@ def violations(tables: Tables, state: SearchState, x: Floats) -> tuple[float, fl
     decode_outputs(tables, state, x)
     total = squares = 0.0
     for t in range(len(state.P)):
-        imbalance, lacking = (
-            abs(shortage(tables, t, state.P[t], state.hour.flow)),
-            max(-spare_reserve(tables, state, t), 0.0),
-        )
-        total, squares = total + imbalance + lacking, squares + imbalance**2 + lacking**2
+        imbalance = abs(shortage(tables, t, state.P[t], state.hour.flow))
+        lacking = max(-spare_reserve(tables, state, t), 0.0)
+        total = total + imbalance + lacking
+        squares = squares + imbalance**2 + lacking**2
         for i in range(len(tables.units)):
             p = state.P[t, i]
             low, high = ramp_window(tables, state, t, i, True, False)
             z = in_zone(tables, i, p)
-            steep = max(low - p, p - high, 0.0)
-            inside = min(p - tables.zones[z, 0], tables.zones[z, 1] - p) if z >= 0 else 0.0
-            total, squares = total + steep + inside, squares + steep**2 + inside**2
+            over_ramp = max(low - p, p - high, 0.0)
+            into_zone = min(p - tables.zones[z, 0], tables.zones[z, 1] - p) if z >= 0 else 0.0
+            total = total + over_ramp + into_zone
+            squares = squares + over_ramp**2 + into_zone**2
     return total, squares

@@ -1,4 +1,4 @@
-"""What a population method sees: one function that repairs, prices and counts, and remembers the best."""
+"""How a population method evaluates a candidate: repair it, price it, count it, and remember the best."""
 
 import math
 from typing import NamedTuple
@@ -17,18 +17,20 @@ from dispatchgap.search.repair.violations import violations
 from dispatchgap.search.state import SearchState, copy, new_state, price_schedule
 
 INFEASIBLE = 1e100
-"""A candidate beyond repair, or above a cap, is worth this times 1 + its violation: more than any other."""
+"""A candidate that cannot be repaired, or exceeds a cap, has this value times 1 + its violation."""
 
 _HISTORY = 2000
 
 
 @by_reference
-class Arena(NamedTuple):
+class Evaluator(NamedTuple):
+    """The data that `evaluate` reads and updates. It is a tuple, so that kernels can take it."""
+
     tables: Tables
     state: SearchState
     emissions: EmissionTables
     emitted: Floats
-    """The curves of each emission that is watched, and its hourly values in the last candidate."""
+    """The curves of each capped emission, and its hourly values in the last candidate."""
     caps: Records
     penalty_weight: float
     """Per MW² of violation, in place of the repair; 0 to repair."""
@@ -37,10 +39,12 @@ class Arena(NamedTuple):
     best_on: Flags
     best: Records
     history: Floats
-    """Evaluations and best value at each improvement, thinned when full."""
+    """Evaluations and best value at each improvement. When it is full, every second row is dropped."""
 
 
-def new_arena(problem: Problem, tables: Tables, evaluations: int, penalty_weight: float = 0.0) -> Arena:
+def new_evaluator(
+    problem: Problem, tables: Tables, evaluations: int, penalty_weight: float = 0.0
+) -> Evaluator:
     """`tables` are those of the problem, or of one of its hours."""
     state = new_state(tables, evaluations)
     best = records(1, "value", "improvements")
@@ -52,7 +56,7 @@ def new_arena(problem: Problem, tables: Tables, evaluations: int, penalty_weight
     emissions = EmissionTables(tables.units, tables.curves[:0], tables.exponentials[:0])
     if problem.caps:
         emissions = tabulate_emissions(problem, [cap.gas for cap in problem.caps])
-    return Arena(
+    return Evaluator(
         tables=tables,
         state=state,
         emissions=emissions,
@@ -68,70 +72,73 @@ def new_arena(problem: Problem, tables: Tables, evaluations: int, penalty_weight
 
 
 @kernel
-def evaluate(arena: Arena, x: Floats) -> float:
+def evaluate(evaluator: Evaluator, x: Floats) -> float:
     """Repair x in place and return its value: one evaluation. Past the budget, the value is infinite."""
-    tables, state = arena.tables, arena.state
-    if arena.penalty_weight:
-        squares = violations(tables, state, x)[1] + over_caps(arena) ** 2
-        value = price_schedule(tables, state) + arena.penalty_weight * squares
+    tables = evaluator.tables
+    state = evaluator.state
+    if evaluator.penalty_weight:
+        squares = violations(tables, state, x)[1] + over_caps(evaluator) ** 2
+        value = price_schedule(tables, state) + evaluator.penalty_weight * squares
     else:
         missed = repair(tables, state, x)
-        missed += over_caps(arena)
+        missed += over_caps(evaluator)
         value = price_schedule(tables, state)
         if missed and value < math.inf:
             value = INFEASIBLE * (1 + missed)
-    if value < arena.best[0].value:
-        _remember(arena, x, value)
+    if value < evaluator.best[0].value:
+        _remember(evaluator, x, value)
     return value
 
 
 @inlined
-def over_caps(arena: Arena) -> float:
+def over_caps(evaluator: Evaluator) -> float:
     """The summed MW by which the schedule in `state` exceeds the caps."""
     total = 0.0
-    if len(arena.caps):
-        hourly_emissions(arena.emissions, arena.state.P, arena.state.on, arena.emitted)
-    for k in range(len(arena.caps)):
-        excess = -arena.caps[k].limit
-        for t in range(len(arena.emitted)):
-            excess += arena.emitted[t, k]
-        total += max(excess, 0.0) / arena.caps[k].per_mw
+    if len(evaluator.caps):
+        hourly_emissions(evaluator.emissions, evaluator.state.P, evaluator.state.on, evaluator.emitted)
+    for k in range(len(evaluator.caps)):
+        excess = -evaluator.caps[k].limit
+        for t in range(len(evaluator.emitted)):
+            excess += evaluator.emitted[t, k]
+        total += max(excess, 0.0) / evaluator.caps[k].per_mw
     return total
 
 
 @kernel
-def evaluate_all(arena: Arena, X: Floats, values: Floats) -> None:
+def evaluate_all(evaluator: Evaluator, X: Floats, values: Floats) -> None:
     for k in range(len(X)):
-        values[k] = evaluate(arena, X[k])
+        values[k] = evaluate(evaluator, X[k])
 
 
-def populate(arena: Arena, rng: Generator, size: int) -> tuple[Floats, Floats]:
+def random_population(evaluator: Evaluator, rng: Generator, size: int) -> tuple[Floats, Floats]:
     """A uniformly random population, and its values."""
-    X, values = rng.random((size, len(arena.best_x))), np.empty(size)
-    evaluate_all(arena, X, values)
+    X = rng.random((size, len(evaluator.best_x)))
+    values = np.empty(size)
+    evaluate_all(evaluator, X, values)
     return X, values
 
 
 @inlined
-def progress(arena: Arena) -> float:
+def progress(evaluator: Evaluator) -> float:
     """The share of the budget that is spent."""
-    share: float = arena.state.budget[0].used / arena.state.budget[0].limit
+    share: float = evaluator.state.budget[0].used / evaluator.state.budget[0].limit
     return share
 
 
 @inlined
-def _remember(arena: Arena, x: Floats, value: float) -> None:
-    best, state = arena.best[0], arena.state
+def _remember(evaluator: Evaluator, x: Floats, value: float) -> None:
+    best = evaluator.best[0]
+    state = evaluator.state
     best.value = value
-    copy(x, arena.best_x)
+    copy(x, evaluator.best_x)
     for t in range(len(state.P)):
-        copy(state.P[t], arena.best_P[t])
-        copy(state.on[t], arena.best_on[t])
+        copy(state.P[t], evaluator.best_P[t])
+        copy(state.on[t], evaluator.best_on[t])
     if value < INFEASIBLE:
-        if best.improvements == len(arena.history):
+        if best.improvements == len(evaluator.history):
             best.improvements //= 2
             for k in range(best.improvements):
-                copy(arena.history[2 * k], arena.history[k])
-        arena.history[best.improvements, 0] = state.budget[0].used / state.P.size
-        arena.history[best.improvements, 1] = value
+                copy(evaluator.history[2 * k], evaluator.history[k])
+        evaluator.history[best.improvements, 0] = state.budget[0].used / state.P.size
+        evaluator.history[best.improvements, 1] = value
         best.improvements += 1
