@@ -1,6 +1,6 @@
-"""The textbook commitment (Carrión and Arroyo): the status u is each unit's only binary.
+"""The basic formulation of commitment (Carrión and Arroyo): the status u is each unit's only binary.
 
-It has the same schedules and costs as the tight one, and a weaker linear relaxation.
+It has the same schedules and costs as the tight formulation, but a weaker linear relaxation.
 """
 
 import pyomo.environ as pyo
@@ -19,13 +19,14 @@ from dispatchgap.problem.starts import first_price, is_regular, restart_prices
 
 
 def add_minimum_times(model: Model) -> None:
-    """Hold a status after each switch, for the n hours that the minimum time and the horizon leave.
+    """Keep the status for n hours after each switch. n is the minimum time, or the hours left if fewer.
 
     min_up:    Σ u[g, k] over the n hours from t >= n·(u[g, t] - u[g, t-1])
     min_down:  Σ (1 - u[g, k]) over the n hours from t >= n·(u[g, t-1] - u[g, t])
     history:   u[g, t] = u[g, 0] while a minimum time from before the horizon lasts
     """
-    units, hours = units_of(model), len(model.HOURS)
+    units = units_of(model)
+    hours = len(model.HOURS)
 
     @model.Constraint([g for g in model.SWITCHED if units[g].min_up > 1], model.HOURS)
     def min_up(m: Model, g: str, t: int) -> Expression:
@@ -50,59 +51,55 @@ def ramp_allowance(model: Model, unit: Unit, t: int, rising: bool) -> Expression
     ramp_up:    RU·u[g, t-1] + SU·(u[g, t] - u[g, t-1]) + M·(1 - u[g, t])
     ramp_down:  RD·u[g, t] + SD·(u[g, t-1] - u[g, t]) + M·(1 - u[g, t-1])
     """
-    most, now, before = (
-        max(unit.p_max, unit.initial_output or 0),
-        model.on[unit.name, t],
-        was_running(model, unit, t),
-    )
+    most = max(unit.p_max, unit.initial_output or 0)
+    now = model.on[unit.name, t]
+    before = was_running(model, unit, t)
     if rising:
         return unit.ramp_up * before + min(unit.startup_limit, most) * (now - before) + most * (1 - now)
     return unit.ramp_down * now + min(unit.shutdown_limit, most) * (before - now) + most * (1 - before)
 
 
 def add_switching_limits(model: Model) -> None:
-    """Cap the first and the last running hour.
+    """Limit the output in the first hour after a start and in the last hour before a stop.
 
     startup_ramp:      A[g, t] <= p_max·u[g, t-1] + SU·(u[g, t] - u[g, t-1])
     shutdown_ramp:     P[g, t] <= p_max·u[g, t+1] + SD·(u[g, t] - u[g, t+1])
     shutdown_reserve:  the same for A[g, t], with the unit's shutdown_ramp as SD
     """
-    units, before_last = units_of(model), list(model.HOURS)[:-1]
+    units = units_of(model)
+    before_last = list(model.HOURS)[:-1]
 
-    def cap(g: str, limit: float, here: Expression, beside: Expression) -> Expression:
-        return units[g].p_max * beside + limit * (here - beside)
+    def most(g: str, limit: float, status: Expression, neighbour: Expression) -> Expression:
+        return units[g].p_max * neighbour + limit * (status - neighbour)
 
     @model.Constraint([g for g in model.SWITCHED if units[g].startup_limit < units[g].p_max], model.HOURS)
     def startup_ramp(m: Model, g: str, t: int) -> Expression:
-        return output_plus_reserve(m, g, t) <= cap(
-            g, units[g].startup_limit, m.on[g, t], was_running(m, units[g], t)
-        )
+        before = was_running(m, units[g], t)
+        return output_plus_reserve(m, g, t) <= most(g, units[g].startup_limit, m.on[g, t], before)
 
     @model.Constraint([g for g in model.SWITCHED if units[g].shutdown_limit < units[g].p_max], before_last)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
-        return m.power[g, t] <= cap(g, units[g].shutdown_limit, m.on[g, t], m.on[g, t + 1])
+        return m.power[g, t] <= most(g, units[g].shutdown_limit, m.on[g, t], m.on[g, t + 1])
 
-    @model.Constraint(
-        [
-            g
-            for g in model.SWITCHED
-            if reserve_uses_ramps(model, g) and shutdown_with_reserve(units[g]) < units[g].p_max
-        ],
-        before_last,
-    )
+    reserve_limited = [
+        g
+        for g in model.SWITCHED
+        if reserve_uses_ramps(model, g) and shutdown_with_reserve(units[g]) < units[g].p_max
+    ]
+
+    @model.Constraint(reserve_limited, before_last)
     def shutdown_reserve(m: Model, g: str, t: int) -> Expression:
-        return output_plus_reserve(m, g, t) <= cap(
-            g, shutdown_with_reserve(units[g]), m.on[g, t], m.on[g, t + 1]
-        )
+        limit = shutdown_with_reserve(units[g])
+        return output_plus_reserve(m, g, t) <= most(g, limit, m.on[g, t], m.on[g, t + 1])
 
 
 def add_start_prices(model: Model) -> list[str]:
-    """Hold the price S of a start above that of every rest which the statuses show.
+    """A start in hour t costs S, which is at least C[k, t] if the unit has been off since hour k.
 
     start_price_floor:  S[g, t] >= C[k, t]·(u[g, t] - Σ u[g, j] over k <= j < t)
 
-    That needs prices which rise with the rest. Returns the units that have others; they get a start v and a
-    stop w, which the status settles without further binaries:
+    This is right only if a longer time off never makes a start cheaper. Returns the units for which it can.
+    They get a start v and a stop w, which need not be binaries because u determines them:
 
     transition:        u[g, t] - u[g, t-1] = v[g, t] - w[g, t]
     start_needs_on:    v[g, t] <= u[g, t]
@@ -114,7 +111,9 @@ def add_start_prices(model: Model) -> list[str]:
     model.start_price = pyo.Var(regular, model.HOURS, bounds=lambda m, g, t: (0, first_price(units[g], t)))
     floors = {}
     for g, t in model.start_price:
-        first, by_stop, reached = first_price(units[g], t), restart_prices(units[g], t), 0.0
+        first = first_price(units[g], t)
+        by_stop = restart_prices(units[g], t)
+        reached = 0.0
         latest = t - units[g].min_down
         for k in range(t - 1, max(min([t, *by_stop]) - 2, -1), -1):
             if (price := by_stop.get(min(k, latest), first)) > reached:
@@ -122,10 +121,11 @@ def add_start_prices(model: Model) -> list[str]:
 
     @model.Constraint(list(floors))
     def start_price_floor(m: Model, g: str, k: int, t: int) -> Expression:
-        rested = sum(was_running(m, units[g], j + 1) for j in range(k, t))
-        return m.start_price[g, t] >= floors[g, k, t] * (m.on[g, t] - rested)
+        hours_on = sum(was_running(m, units[g], j + 1) for j in range(k, t))
+        return m.start_price[g, t] >= floors[g, k, t] * (m.on[g, t] - hours_on)
 
-    model.start, model.stop = (pyo.Var(others, model.HOURS, bounds=(0, 1)) for _ in range(2))
+    model.start = pyo.Var(others, model.HOURS, bounds=(0, 1))
+    model.stop = pyo.Var(others, model.HOURS, bounds=(0, 1))
 
     @model.Constraint(others, model.HOURS)
     def transition(m: Model, g: str, t: int) -> Expression:

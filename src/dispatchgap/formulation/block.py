@@ -1,4 +1,4 @@
-"""A block is one kind of device, or one family of constraints. It holds all that the model knows of it."""
+"""A block is the part of the model for one kind of device, or for one family of constraints."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, field
@@ -12,7 +12,7 @@ from dispatchgap.case.schedule import Schedule
 from dispatchgap.formulation.core import Model
 
 Values = Iterable[tuple[pyo.Var, float]]
-"""Variables and their values. For a group of units a variable comes several times, and its values add up."""
+"""Pairs of a variable and its value. A group's variable comes once per member, and the values are summed."""
 
 
 class Part(NamedTuple):
@@ -35,7 +35,7 @@ class UnitSchedule(NamedTuple):
 
 
 class Switched(NamedTuple):
-    """An output that lies from `least` to `most` times its status, which is a binary or a count of units."""
+    """An output between `least` and `most` times its status. The status is a binary or a count of units."""
 
     output: pyo.Var
     status: pyo.Var
@@ -49,16 +49,16 @@ class Block:
     add: Callable[[Model], None]
     """Adds its variables and rows, or nothing if the case does not need it."""
     features: Set[Feature] = frozenset()
-    """Those that it models. A case with a feature that no block models is refused."""
+    """The features that it models. A case with a feature that no block models is refused."""
     values: Callable[[Model, Schedule, Sequence[UnitSchedule]], Values] | None = None
     """What a schedule implies for each of its variables."""
     read: Callable[[Model, Schedule], Schedule] | None = None
-    """The schedule so far, completed by the values of its variables."""
+    """Completes the schedule that earlier blocks have read, from the values of this block's variables."""
     switched: Callable[[Model], Iterable[Switched]] | None = None
-    """These let the relaxation use perspective cuts."""
+    """Its outputs that a status switches off. The relaxation uses perspective cuts for them."""
     sets: Mapping[str, str] = field(default_factory=dict)
     variables: Mapping[str, Part] = field(default_factory=dict)
     symbols: Mapping[str, str] = field(default_factory=dict)
     equations: Mapping[str, Part] = field(default_factory=dict)
     basic_equations: Mapping[str, Part] = field(default_factory=dict)
-    """Those that differ in the basic formulation of commitment."""
+    """The equations that differ in the basic formulation of commitment."""

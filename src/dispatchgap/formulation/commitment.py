@@ -1,4 +1,4 @@
-"""Units that switch on and off, in three binaries with Rajan and Takriti's minimum times."""
+"""Unit commitment, with binaries for status, start and stop, and Rajan and Takriti's minimum times."""
 
 from collections.abc import Sequence
 
@@ -13,8 +13,8 @@ from dispatchgap.formulation.core import (
     Expression,
     Model,
     case_of,
-    counting,
     is_basic,
+    status_domain,
     switches_of,
     units_of,
     was_running,
@@ -45,7 +45,10 @@ def add_commitment(model: Model) -> None:
     def must_run(m: Model, g: str, t: int) -> Expression:
         return m.on[g, t] == m.copies[g]
 
-    (basic.add_minimum_times if is_basic(model) else _add_switches)(model)
+    if is_basic(model):
+        basic.add_minimum_times(model)
+    else:
+        _add_switches(model)
 
 
 def _add_switches(model: Model) -> None:
@@ -57,13 +60,14 @@ def _add_switches(model: Model) -> None:
 
     The sums include the last switch before the horizon.
     """
-    units, n = units_of(model), model.copies
-    model.start, model.stop = (
-        pyo.Var(model.SWITCHED, model.HOURS, domain=counting(model), bounds=lambda m, g, t: (0, n[g]))
-        for _ in range(2)
-    )
+    units = units_of(model)
+    n = model.copies
+    domain = status_domain(model)
+    model.start = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
+    model.stop = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
 
     def recent(switch: pyo.Var, unit: Unit, t: int, hours: int, hours_ago: int) -> Expression:
+        """The switches in the last `hours` hours up to t. One came `hours_ago` before the horizon."""
         history = n[unit.name] if 0 < hours_ago <= hours - t else 0
         return sum((switch[unit.name, k] for k in range(max(t - hours + 1, 1), t + 1)), history)
 

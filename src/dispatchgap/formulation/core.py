@@ -29,8 +29,10 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
     """
     case = problem.case
     model = pyo.ConcreteModel()
-    model.problem, model.copies = problem, {unit.name: 1 for unit in case.units} | dict(copies or {})
-    units, n = units_of(model), model.copies
+    model.problem = problem
+    model.copies = {unit.name: 1 for unit in case.units} | dict(copies or {})
+    units = units_of(model)
+    n = model.copies
     model.UNITS = pyo.Set(initialize=list(units))
     model.HOURS = pyo.RangeSet(case.hours)
     model.GASES = pyo.Set(initialize=case.gases)
@@ -42,7 +44,8 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
 
     def output_range(m: Model, g: str, t: int) -> tuple[float, float]:
         low, high = units[g].limits(t - 1)
-        return 0.0 if m.switches[g] else n[g] * low, n[g] * high
+        least = 0.0 if m.switches[g] else n[g] * low
+        return least, n[g] * high
 
     model.power = pyo.Var(model.UNITS, model.HOURS, bounds=output_range)
     model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=lambda m, g, t: (0, n[g] * units[g].p_max))
@@ -54,7 +57,7 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
         model.on = pyo.Var(
             model.UNITS,
             model.HOURS,
-            domain=counting(model),
+            domain=status_domain(model),
             bounds=lambda m, g, t: (0 if m.switches[g] else n[g], n[g]),
         )
     return model
@@ -79,8 +82,8 @@ def switches_of(unit: Unit, on: Sequence[bool]) -> Iterator[tuple[int, bool, boo
         was_on = is_on
 
 
-def counting(model: Model) -> Any:
-    """The domain of statuses and switches."""
+def status_domain(model: Model) -> Any:
+    """The domain of statuses, starts and stops: binary, or integer if a unit stands for a group."""
     return pyo.Binary if max(model.copies.values()) == 1 else pyo.NonNegativeIntegers
 
 
@@ -89,13 +92,13 @@ def _always_on(unit: Unit) -> bool:
 
 
 def _is_slow(case: Case, unit: Unit, switched: bool) -> bool:
+    """Whether the unit's ramps can keep its reserve below its headroom."""
     if case.reserve is None or case.reserve_rule == "capacity" or unit.renewable:
         return False
-    lowest = (
-        unit.p_min
-        if unit.initial_output is None or (switched and (unit.initial_status or 1) < 0)
-        else min(unit.p_min, unit.initial_output)
-    )
+    starts_off = switched and (unit.initial_status or 0) < 0
+    lowest = unit.p_min
+    if unit.initial_output is not None and not starts_off:
+        lowest = min(lowest, unit.initial_output)
     slow = unit.ramp_up is not None and lowest + unit.ramp_up < unit.p_max
     if case.reserve_rule == "reachable" and switched:
         return slow or min(unit.startup_limit, shutdown_with_reserve(unit)) < unit.p_max
@@ -125,7 +128,7 @@ def was_running(model: Model, unit: Unit, t: int) -> Expression:
     """u[g, t-1] of a switched unit. Without a history, u[g, 0] = u[g, 1]."""
     if t > 1 or unit.initial_status is None:
         return model.on[unit.name, max(t - 1, 1)]
-    return model.copies[unit.name] * (unit.initial_status > 0)
+    return model.copies[unit.name] if unit.initial_status > 0 else 0
 
 
 def output_before(model: Model, unit: Unit, t: int) -> Expression | None:
@@ -151,4 +154,10 @@ def is_basic(model: Model) -> bool:
 
 def polynomial(coefficients: Sequence[float], p: Expression, u: Expression) -> Expression:
     """c0·u + c1·P + c2·P² + c3·P³, which is 0 for a unit that is off."""
-    return sum(c * (u if k == 0 else p if k == 1 else p**k) for k, c in enumerate(coefficients) if c)
+
+    def power(k: int) -> Expression:
+        if k == 0:
+            return u
+        return p if k == 1 else p**k
+
+    return sum(c * power(k) for k, c in enumerate(coefficients) if c)

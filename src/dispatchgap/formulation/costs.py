@@ -13,8 +13,8 @@ def add_fuel_costs(model: Model) -> None:
 
     fuel_cost:  c0·u + c1·P + c2·P² + c3·P³ + |e·sin(f·(p_min·u - P))|
 
-    A unit with several fuels has one such term per fuel, in that fuel's output and binary, and so has
-    a piecewise cost whose slopes fall somewhere. Any other piecewise cost is
+    A unit with several fuels has one such term per fuel, in that fuel's output and binary. A nonconvex
+    piecewise cost is treated the same way, with each piece as a fuel. A convex piecewise cost is
 
     fuel_cost:  cost at p_min·u + Σ_k slope_k·δ[g, k, t]
     """

@@ -1,4 +1,4 @@
-"""The elastic model: some rules of one hour may be missed, and the MW by which they are is the objective."""
+"""The elastic model: some constraints of one hour may be violated, and their violation is minimised."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,8 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
     case = case_of(model)
     most = 1.0 + 2 * sum(_most_forced(case, unit) * model.copies[unit.name] for unit in case.units)
     most += 2 * (max(case.demand) + max(case.reserve or [0]))
-    model.short, model.surplus = (pyo.Var(range(len(rows)), bounds=(0, most)) for _ in range(2))
+    model.short = pyo.Var(range(len(rows)), bounds=(0, most))
+    model.surplus = pyo.Var(range(len(rows)), bounds=(0, most))
     for k, row in enumerate(rows):
         body = row.body + model.short[k] - model.surplus[k]
         row.set_value(body == row.upper if row.equality else (row.lower, body, row.upper))
@@ -31,8 +32,11 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
 
 
 def _most_forced(case: Case, unit: Unit) -> float:
-    """A unit that may start the horizon off is held on only at outputs that an earlier hour could take."""
-    may_rest = (
+    """The most output that the constraints can force on a unit. It gives the slacks a finite bound.
+
+    A unit that may begin the horizon off can only be held at an output that an earlier hour could use.
+    """
+    may_be_off = (
         case.commitment and not unit.must_run and not unit.renewable and (unit.initial_status or 0) <= 0
     )
-    return min(unit.p_max, 2 * max(case.demand)) if may_rest else max(unit.p_max, unit.initial_output or 0)
+    return min(unit.p_max, 2 * max(case.demand)) if may_be_off else max(unit.p_max, unit.initial_output or 0)

@@ -17,16 +17,18 @@ def add_emissions(model: Model) -> None:
     total_emission:  the sum over units and hours, per gas
     emission_cap:    total_emission <= cap, for one gas or summed over all
 
-    An idle unit has exp(0) = 1, which the term 1 - u takes away again. A cap's row is in thousandths of
-    the cap, since solvers' tolerances are absolute and a cap may be 0.2 or 300,000.
+    A unit that is off has exp(0) = 1, which the term 1 - u cancels. A cap's row is scaled to thousandths
+    of the cap, since solvers' tolerances are absolute and a cap may be 0.2 or 300,000.
     """
     units = units_of(model)
 
     @model.Expression(model.GASES, model.UNITS, model.HOURS)
     def emission(m: Model, gas: str, g: str, t: int) -> Expression:
-        curve, p, u = units[g].emissions.get(gas), m.power[g, t], running(m, g, t)
+        curve = units[g].emissions.get(gas)
         if curve is None:
             return 0.0
+        p = m.power[g, t]
+        u = running(m, g, t)
         exponential = curve.exp_scale * (pyo.exp(curve.exp_rate * p) - (1 - u)) if curve.exp_scale else 0
         return polynomial(curve.coefficients, p, u) + exponential
 

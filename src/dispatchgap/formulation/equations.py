@@ -21,15 +21,16 @@ def size_of(model: Model, name: str) -> int:
 
 
 def equations_of(model: Model) -> dict[str, Part]:
-    """Of the parts that this model has and uses."""
-    traits, unused = _traits(model), _unused(model)
+    """The equations that this model uses, by name, with only the terms that it has."""
+    traits = _traits(model)
+    unused = _unused(model)
     known = TIGHT | (BASIC if is_basic(model) else {})
     used = (name for name in known if name not in unused and size_of(model, name))
     return {name: Part(known[name].words, spell(known[name].tex, traits)) for name in used}
 
 
 def _unused(model: Model) -> set[str]:
-    """Parts that the model declares, but that play no part in it."""
+    """The names that the model declares but does not use."""
     problem = model.problem
     unused = set()
     if len(model.SWITCHED) == len(model.UNITS):
@@ -46,7 +47,9 @@ def _unused(model: Model) -> set[str]:
 
 
 def _traits(model: Model) -> frozenset[str]:
-    problem, case = model.problem, case_of(model)
+    """The names of the optional terms that this model has, for the marks in the LaTeX."""
+    problem = model.problem
+    case = case_of(model)
     features = features_of(case)
     costs = [fuel.cost for unit in case.units for fuel in unit.fuel_ranges]
     present = {

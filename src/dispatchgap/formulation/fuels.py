@@ -56,7 +56,8 @@ def add_fuel_choice(model: Model) -> None:
 def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:
     for each in units:
         if each.unit.chooses_fuel:
-            g, fuels = each.unit.name, each.unit.fuel_ranges
+            g = each.unit.name
+            fuels = each.unit.fuel_ranges
             for t, p, on in each.hours():
                 burnt = _fuel_at(fuels, p) if on else None
                 for k in range(1, len(fuels) + 1):

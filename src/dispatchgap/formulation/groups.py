@@ -1,7 +1,8 @@
-"""Identical units as one unit with integer counts (Knueven, Ostrowski and Watson), and the way back.
+"""Merge identical units into one unit with integer counts, and split its solution into units again.
 
-Each row of the grouped model is the sum of its members' rows, and a perspective cut holds for a sum of convex
-curves too. So its relaxation is a valid bound, whatever becomes of the expansion.
+The method is that of Knueven, Ostrowski and Watson. Each row of the grouped model is the sum of its members'
+rows, and a perspective cut also holds for a sum of convex curves. So the grouped relaxation is a valid bound
+even if its solution cannot be split.
 """
 
 import math
@@ -19,46 +20,57 @@ from dispatchgap.problem.structure import structure_of
 
 
 def find_groups(problem: Problem) -> list[list[int]]:
-    """The case's units by number, with those together whose counts can always be expanded again."""
-    case, groups = problem.case, dict[object, list[int]]()
+    """The numbers of the case's units, in groups. Units share a group only if its solutions can be split."""
+    case = problem.case
+    groups: dict[object, list[int]] = {}
     possible = (
         case.commitment and problem.formulation == "tight" and GROUPS.fits(structure_of(problem).features)
     )
     for i, unit in enumerate(case.units):
-        alike = possible and _interchangeable(
-            problem, unit, bool(problem.caps or problem.gas_weight[:, i].any())
-        )
+        emits = bool(problem.caps or problem.gas_weight[:, i].any())
+        alike = possible and _interchangeable(problem, unit, emits)
         key = (unit.model_dump_json(exclude={"name"}), problem.gas_weight[:, i].tobytes()) if alike else i
         groups.setdefault(key, []).append(i)
     return list(groups.values())
 
 
 def formulate_groups(problem: Problem, groups: list[list[int]]) -> Model:
-    """Each group takes the name of its first member. Its curves are right only through perspective cuts."""
-    case, firsts = problem.case, [members[0] for members in groups]
+    """The grouped model. Each group takes the name of its first member.
+
+    A group's curves are right only in a relaxation with perspective cuts.
+    """
+    case = problem.case
+    firsts = [members[0] for members in groups]
     grouped = case.model_copy(update={"units": tuple(case.units[i] for i in firsts)})
     copies = {case.units[members[0]].name: len(members) for members in groups}
     return formulate(replace(problem, case=grouped, gas_weight=problem.gas_weight[:, firsts]), copies)
 
 
 def expand(model: Model, groups: list[list[int]], firsts: Schedule) -> Schedule | None:
-    """A schedule per unit from the values of the variables. `firsts` is right for the groups of one."""
+    """Split the grouped solution into a schedule per unit. None if that is impossible.
+
+    `firsts` is the schedule read from the model, with one column per group.
+    """
     shape = (len(firsts.output), sum(map(len, groups)))
-    output, on = np.zeros(shape), np.ones(shape, dtype=bool)
+    output = np.zeros(shape)
+    on = np.ones(shape, dtype=bool)
     for k, (unit, members) in enumerate(zip(case_of(model).units, groups, strict=True)):
         if len(members) == 1:
-            output[:, members[0]], on[:, members[0]] = firsts.output[:, k], firsts.on[:, k]
+            output[:, members[0]] = firsts.output[:, k]
+            on[:, members[0]] = firsts.on[:, k]
             continue
         status = _statuses(model, unit) if model.switches[unit.name] else on[:, members]
         if status is None:
             return None
-        output[:, members], on[:, members] = _shares(unit, firsts.output[:, k], status), status
+        output[:, members] = _shares(unit, firsts.output[:, k], status)
+        on[:, members] = status
     return Schedule(output, on)
 
 
 def _interchangeable(problem: Problem, unit: Unit, emits: bool) -> bool:
-    """Nothing but its status may tie a unit's hours together, and its curves must be convex."""
-    span, start = unit.p_max - unit.p_min, unit.initial_output
+    """Whether the unit may be grouped: only its status couples its hours, and its curves are convex."""
+    span = unit.p_max - unit.p_min
+    start = unit.initial_output
     if any(ramp is not None and ramp < span for ramp in (unit.ramp_up, unit.ramp_down)):
         return False
     if start and not unit.p_min <= start <= unit.p_max:
@@ -68,57 +80,66 @@ def _interchangeable(problem: Problem, unit: Unit, emits: bool) -> bool:
         return False
     if unit.prohibited_zones or unit.chooses_fuel or not is_regular(unit):
         return False
-    emissions = list(unit.emissions.values()) * emits
-    costs = [fuel.cost for fuel in unit.fuel_ranges] * bool(problem.cost_weight)
+    emissions = list(unit.emissions.values()) if emits else []
+    costs = [fuel.cost for fuel in unit.fuel_ranges] if problem.cost_weight else []
     if any(cost.has_valve_points for cost in costs) or any(curve.exp_scale < 0 for curve in emissions):
         return False
-    bends = [c.quadratic + 3 * c.cubic * p for c in (*costs, *emissions) for p in (unit.p_min, unit.p_max)]
-    if not any(bends) and not any(curve.exp_scale for curve in emissions):
+    curvatures = [
+        c.quadratic + 3 * c.cubic * p for c in (*costs, *emissions) for p in (unit.p_min, unit.p_max)
+    ]
+    if not any(curvatures) and not any(curve.exp_scale for curve in emissions):
         return True
     # Cuts price a group as if its running units shared equally, which a start or a stop may not allow.
-    return min(bends) >= 0 and min(unit.startup_limit, unit.shutdown_limit) >= unit.p_max
+    return min(curvatures) >= 0 and min(unit.startup_limit, unit.shutdown_limit) >= unit.p_max
 
 
 def _statuses(model: Model, unit: Unit) -> Flags | None:
     """Match each start to a stop at the least cost, and then apply the starts and stops in order."""
     from scipy.optimize import linear_sum_assignment  # It is slow to import.
 
-    g, hours, n = unit.name, list(model.HOURS), model.copies[unit.name]
-    starts, stops = (
-        [t for t in hours for _ in range(round(v[g, t].value))] for v in (model.start, model.stop)
-    )
-    history = unit.initial_status or 0
-    running = n * (history > 0) if history else round(model.on[g, 1].value)
-    began = 1 - abs(history) if history else -math.inf
-    rests = [began] * (n - running) + stops
-    prices = np.full((len(starts), len(rests)), math.inf)
+    g = unit.name
+    hours = list(model.HOURS)
+    n = model.copies[g]
+    starts = [t for t in hours for _ in range(round(model.start[g, t].value))]
+    stops = [t for t in hours for _ in range(round(model.stop[g, t].value))]
+    if history := unit.initial_status:
+        running = n if history > 0 else 0
+        began = 1.0 - abs(history)
+    else:
+        running = round(model.on[g, 1].value)
+        began = -math.inf
+    off_since = [began] * (n - running) + stops
+    prices = np.full((len(starts), len(off_since)), math.inf)
     for s, t in enumerate(starts):
-        first, by_stop = first_price(unit, t), restart_prices(unit, t)
+        first = first_price(unit, t)
+        by_stop = restart_prices(unit, t)
         prices[s] = [
             by_stop.get(int(k), first) if t - k >= unit.min_down else math.inf
-            for k in np.maximum(rests, -1e10)
+            for k in np.maximum(off_since, -1e10)
         ]
     try:
-        ended_by = dict(zip(*linear_sum_assignment(prices), strict=True))
+        stop_before = dict(zip(*linear_sum_assignment(prices), strict=True))
     except ValueError:
         return None
     up_since = dict.fromkeys(range(running), began)
-    resting, on = list(range(running, n)), np.zeros((len(hours), n), dtype=bool)
+    stopped = list(range(running, n))  # The member behind each entry of `off_since`.
+    on = np.zeros((len(hours), n), dtype=bool)
     for t in hours:
         for _ in range(stops.count(t)):
-            # The latest start goes first: a run of one hour then takes the limits of both its ends.
+            # Stop the member that started last. If it ran for one hour, the start-up and shut-down
+            # limits then fall on the same member.
             free = [member for member, since in up_since.items() if t - since >= unit.min_up]
             if not free:
                 return None
-            resting.append(free[-1])
+            stopped.append(free[-1])
             del up_since[free[-1]]
-        up_since |= {resting[ended_by[s]]: t for s, hour in enumerate(starts) if hour == t}
+        up_since |= {stopped[stop_before[s]]: t for s, hour in enumerate(starts) if hour == t}
         on[t - 1, list(up_since)] = True
     return on
 
 
 def _shares(unit: Unit, totals: Floats, on: Flags) -> Floats:
-    """Equal outputs, but for the units that a start or a stop holds lower."""
+    """Share each hour's total equally, except where a start-up or shut-down limit holds a member lower."""
     first = on[:1] if unit.initial_status is None else np.full(on[:1].shape, unit.initial_status > 0)
     before, after = np.vstack([first, on[:-1]]), np.vstack([on[1:], on[-1:]])
     ceilings = np.minimum(

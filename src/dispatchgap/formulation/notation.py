@@ -15,6 +15,8 @@ P_MAX = r"\overline{P}_g"
 
 
 def spell(tex: str, traits: frozenset[str]) -> str:
+    """Plain LaTeX for a model with these traits."""
+
     def chosen(part: re.Match[str]) -> str:
         return part[3] if (part[2] in traits) != bool(part[1]) else ""
 

@@ -15,7 +15,8 @@ def add_objective(model: Model) -> None:
     objective:   offset + cost_weight·F + Σ gas_weight[t, g, gas]·emission[gas, g, t]
     """
     problem: Problem = model.problem
-    case, gases = problem.case, problem.case.gases
+    case = problem.case
+    gases = case.gases
     starts = sum(model.start_cost.values()) if case.commitment else 0
     model.total_cost = pyo.Expression(expr=sum(model.fuel_cost.values()) + starts + sum(model.device_costs))
     emitted = sum(

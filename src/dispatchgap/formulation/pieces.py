@@ -1,4 +1,4 @@
-"""Piecewise-linear costs whose slopes rise."""
+"""Convex piecewise-linear costs."""
 
 from collections.abc import Sequence
 
@@ -29,7 +29,8 @@ def add_pieces(model: Model) -> None:
     pieces = {g: unit.fuel_ranges for g, unit in units_of(model).items() if has_pieces(unit)}
     if not pieces:
         return
-    units, hours = units_of(model), len(model.HOURS)
+    units = units_of(model)
+    hours = len(model.HOURS)
     widths = {(g, k): f.p_max - f.p_min for g in pieces for k, f in enumerate(pieces[g], 1)}
     model.PIECES = pyo.Set(initialize=list(widths))
     model.piece = pyo.Var(
@@ -46,8 +47,10 @@ def add_pieces(model: Model) -> None:
 
     def limit(m: Model, g: str, k: int, t: int, at_start: float, at_stop: float) -> Expression:
         most = widths[g, k] * m.on[g, t]
-        most -= at_start * m.start[g, t] if at_start > 0 else 0
-        most -= at_stop * m.stop[g, t + 1] if at_stop > 0 and t < hours else 0
+        if at_start > 0:
+            most -= at_start * m.start[g, t]
+        if at_stop > 0 and t < hours:
+            most -= at_stop * m.stop[g, t + 1]
         return m.piece[g, k, t] <= most
 
     @model.Constraint(list(pieces), model.HOURS)

@@ -32,17 +32,22 @@ def add_ramps(model: Model) -> None:
     u - v is 1 if the unit runs in both hours. For a unit that always runs, the right sides are RU and RD.
     With commitment, rows that the output limits imply are left out.
     """
-    units, commitment = units_of(model), model.problem.case.commitment
+    units = units_of(model)
+    commitment = model.problem.case.commitment
 
     def allowance(m: Model, unit: Unit, t: int, rising: bool) -> Expression | None:
-        g, ramp = unit.name, unit.ramp_up if rising else unit.ramp_down
+        """The right side of a ramp row, or None if the row is not needed."""
+        g = unit.name
+        ramp = unit.ramp_up if rising else unit.ramp_down
         if ramp is None or output_before(m, unit, t) is None:
             return None
-        before = (unit.p_min, unit.p_max) if t > 1 else (unit.initial_output or 0.0,) * 2
+        if t > 1:
+            least_before, most_before = unit.p_min, unit.p_max
+        else:
+            least_before = most_before = unit.initial_output or 0.0
+        largest_change = unit.p_max - least_before if rising else most_before - unit.p_min
         starts_off = t == 1 and m.switches[g] and (unit.initial_status or 0) < 0
-        if commitment and (
-            starts_off or ramp >= (unit.p_max - before[0] if rising else before[1] - unit.p_min)
-        ):
+        if commitment and (starts_off or ramp >= largest_change):
             return None
         if not m.switches[g]:
             return m.copies[g] * ramp
@@ -50,22 +55,22 @@ def add_ramps(model: Model) -> None:
             return basic.ramp_allowance(m, unit, t, rising)
         u, v, w = m.on[g, t], m.start[g, t], m.stop[g, t]
         if rising:
-            return ramp * (u - v) + min(unit.startup_limit, unit.p_max) * v - before[0] * w
-        return ramp * (u - v) + min(unit.shutdown_limit, before[1]) * w - unit.p_min * v
+            return ramp * (u - v) + min(unit.startup_limit, unit.p_max) * v - least_before * w
+        return ramp * (u - v) + min(unit.shutdown_limit, most_before) * w - unit.p_min * v
 
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_up(m: Model, g: str, t: int) -> Expression:
         most = allowance(m, units[g], t, rising=True)
-        return (
-            pyo.Constraint.Skip
-            if most is None
-            else output_plus_reserve(m, g, t) - output_before(m, units[g], t) <= most
-        )
+        if most is None:
+            return pyo.Constraint.Skip
+        return output_plus_reserve(m, g, t) - output_before(m, units[g], t) <= most
 
     @model.Constraint(model.UNITS, model.HOURS)
     def ramp_down(m: Model, g: str, t: int) -> Expression:
         most = allowance(m, units[g], t, rising=False)
-        return pyo.Constraint.Skip if most is None else output_before(m, units[g], t) - m.power[g, t] <= most
+        if most is None:
+            return pyo.Constraint.Skip
+        return output_before(m, units[g], t) - m.power[g, t] <= most
 
     if commitment:
         too_high = [g for g in model.SWITCHED if (units[g].initial_output or 0) > units[g].shutdown_limit]
@@ -75,32 +80,39 @@ def add_ramps(model: Model) -> None:
             """u[g, 1] = 1 if the initial output is above SD."""
             return m.on[g, 1] == m.copies[g]
 
-        (basic.add_switching_limits if is_basic(model) else _add_switching_limits)(model)
+        if is_basic(model):
+            basic.add_switching_limits(model)
+        else:
+            _add_switching_limits(model)
 
 
 def _add_switching_limits(model: Model) -> None:
-    """Cap the hours after a start and before a stop (Gentile, Morales-España and Ramos; Pan and Guan).
+    """Limit output after a start and before a stop (Gentile, Morales-España and Ramos; Pan and Guan).
 
     startup_ramp:   A[g, t] <= p_max·u[g, t] - Σ_i (p_max - SU - i·RU)·v[g, t-i] - (p_max - SD)·w[g, t+1]
     shutdown_ramp:  P[g, t] <= p_max·u[g, t] - Σ_i (p_max - SD - i·RD)·w[g, t+1+i]
     one_hour_run:   A[g, t] <= p_max·u[g, t] - (p_max - SD)·w[g, t+1] - max(SD - SU, 0)·v[g, t]
 
-    The sums run over positive terms, as far as min_up rules out two of them at once. With min_up = 1 a unit
-    can start and stop together, so the first row takes only max(SU - SD, 0)·w, and the last is added.
+    The sums take only positive terms, and only as many as min_up keeps from being active together. With
+    min_up = 1 a unit can stop right after its first hour. The first row then takes only max(SU - SD, 0)·w,
+    and the last row is added.
     """
-    units, hours = units_of(model), len(model.HOURS)
+    units = units_of(model)
+    hours = len(model.HOURS)
 
     def shortfalls(unit: Unit, limit: float, ramp: float | None, count: int) -> list[float]:
+        """How far below p_max the unit must stay, 0, 1, 2, ... hours away from a start or a stop."""
         steps = range(count if ramp is not None else min(count, 1))
         return [short for i in steps if (short := unit.p_max - limit - i * (ramp or 0)) > 0]
 
     def ends(m: Model, unit: Unit, t: int) -> tuple[float, float]:
-        last = (
-            shutdown_with_reserve(unit)
-            if reserve_uses_ramps(m, unit.name)
-            else min(unit.shutdown_limit, unit.p_max)
-        )
-        return min(unit.startup_limit, unit.p_max), last if t < hours else unit.p_max
+        """SU and SD as limits on A in hour t. No stop follows the last hour."""
+        first = min(unit.startup_limit, unit.p_max)
+        if t == hours:
+            return first, unit.p_max
+        if reserve_uses_ramps(m, unit.name):
+            return first, shutdown_with_reserve(unit)
+        return first, min(unit.shutdown_limit, unit.p_max)
 
     limited = [
         g for g in model.SWITCHED if min(units[g].startup_limit, units[g].shutdown_limit) < units[g].p_max
@@ -114,25 +126,23 @@ def _add_switching_limits(model: Model) -> None:
         terms = [short * m.start[g, t - i] for i, short in enumerate(rising)]
         if (short := (unit.p_max if unit.min_up > 1 else first) - last) > 0:
             terms.append(short * m.stop[g, t + 1])
-        return (
-            output_plus_reserve(m, g, t) <= unit.p_max * m.on[g, t] - sum(terms)
-            if terms
-            else pyo.Constraint.Skip
-        )
+        if not terms:
+            return pyo.Constraint.Skip
+        return output_plus_reserve(m, g, t) <= unit.p_max * m.on[g, t] - sum(terms)
 
     @model.Constraint(limited, model.HOURS)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
         falling = shortfalls(unit, unit.shutdown_limit, unit.ramp_down, min(unit.min_up, hours - t))
         if not falling or (len(falling) == 1 and unit.shutdown_limit == ends(m, unit, t)[1]):
-            return pyo.Constraint.Skip  # The other two rows say as much.
-        return m.power[g, t] <= unit.p_max * m.on[g, t] - sum(
-            short * m.stop[g, t + 1 + i] for i, short in enumerate(falling)
-        )
+            return pyo.Constraint.Skip  # The other two rows imply this one.
+        terms = [short * m.stop[g, t + 1 + i] for i, short in enumerate(falling)]
+        return m.power[g, t] <= unit.p_max * m.on[g, t] - sum(terms)
 
     @model.Constraint([g for g in limited if units[g].min_up == 1], model.HOURS)
     def one_hour_run(m: Model, g: str, t: int) -> Expression:
-        p_max, (first, last) = units[g].p_max, ends(m, units[g], t)
+        p_max = units[g].p_max
+        first, last = ends(m, units[g], t)
         if last == p_max:
             return pyo.Constraint.Skip
         return (

@@ -14,14 +14,17 @@ from dispatchgap.problem.tabulation import unit_records
 
 
 def add_reserve(model: Model) -> None:
-    """Keep R[t] MW in hand. A running unit offers its headroom, a slow one its spare, and a renewable none.
+    """Require R[t] MW of reserve. A running unit offers its headroom H, and a renewable unit nothing.
+
+    A slow unit is one whose ramps can limit its reserve. It offers S, which may be less than H.
 
     headroom:        H[g, t] = p_max·u[g, t] - P[g, t]
     spare_headroom:  S[g, t] <= H[g, t]
     spare_ramp:      S[g, t] <= RU·u[g, t], under the rule "ramp"; under "reachable", the ramp rows hold S
     reserve:         Σ S[g, t] over the slow units + Σ H[g, t] over the others >= R[t]
     """
-    case, units = case_of(model), units_of(model)
+    case = case_of(model)
+    units = units_of(model)
     required = case.reserve
     if required is None:
         return
@@ -41,7 +44,7 @@ def add_reserve(model: Model) -> None:
 
     @model.Constraint(model.HOURS)
     def reserve(m: Model, t: int) -> Expression:
-        # The term in 0 keeps this a row even if no unit can offer anything.
+        # A term with coefficient 0 keeps this a Pyomo row even if no unit can offer anything.
         offers = (m.spare[g, t] if g in m.SLOW else m.headroom[g, t] for g in offering)
         return sum(offers, 0 if offering else 0 * m.power[m.UNITS.first(), t]) >= required[t - 1]
 
@@ -53,7 +56,9 @@ def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> 
     records = dict(zip(model.UNITS, unit_records(case_of(model)), strict=True))
     for unit, output, on in units:
         if unit.name in model.SLOW:
-            record, P, status = records[unit.name], np.array(output), np.array(on)
+            record = records[unit.name]
+            P = np.array(output)
+            status = np.array(on)
             for t in range(len(on)):
                 ceiling = reserve_ceiling(record, unit.limits(t)[1], t, P, status)
                 offer = max(reserve_offer(record, output[t], ceiling), 0.0)

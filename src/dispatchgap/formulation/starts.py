@@ -56,13 +56,15 @@ def add_start_costs(model: Model) -> None:
 
 
 def _add_irregular(model: Model, restarts: list[tuple[str, int, int]]) -> None:
-    """Where a longer rest can be cheaper, minimising does not pick the last stop by itself.
+    """Rows for units whose start can be cheaper after a longer time off.
+
+    Minimising would not match such a start to the last stop, so these rows force it.
 
     restart_needs_stop:  x[g, k, t] <= w[g, k]
     restart_after_stop:  x[g, k, t] >= v[g, t] + w[g, k] - 1 - Σ w[g, j] over k < j < t
     restart_is_last:     x[g, k, t] <= 1 - w[g, j], for k < j < t
 
-    Under the start rule "pglib" any earlier stop may serve, so only the first row applies.
+    Under the start rule "pglib" a start may be matched to any earlier stop, so only the first row applies.
     """
     units = units_of(model)
     last_only = [index for index in restarts if units[index[0]].start_rule == "hours_off"]
@@ -88,14 +90,14 @@ def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> 
 
 
 def _start_values(model: Model, unit: Unit, on: Sequence[bool]) -> Values:
-    """Match each start to the cheapest stop that may serve it."""
+    """Match each start to the cheapest stop that its start rule allows."""
     g = unit.name
     stops: list[int] = []
     for t, starts, is_stop in switches_of(unit, on):
         prices = restart_prices(unit, t)
-        may_serve = stops if unit.start_rule == "pglib" else stops[-1:]
-        serving = [k for k in reversed(may_serve) if starts and k in prices]
-        stop = min(serving, key=prices.__getitem__, default=None)
+        allowed = stops if unit.start_rule == "pglib" else stops[-1:]
+        matching = [k for k in reversed(allowed) if starts and k in prices]
+        stop = min(matching, key=prices.__getitem__, default=None)
         if (g, t) in model.start:
             yield from ((model.restart[g, k, t], k == stop) for k in prices)
         else:

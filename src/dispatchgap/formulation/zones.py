@@ -12,7 +12,7 @@ from dispatchgap.formulation.core import Expression, Model, running, units_of
 
 
 def add_zones(model: Model) -> None:
-    """Put a running unit in one of the ranges [low_k, high_k] that its zones leave; z says which.
+    """Put a running unit in one of the allowed ranges [low_k, high_k] between its zones; z says which.
 
     one_range:      Σ_k z[g, k, t] = u[g, t]
     range_floor:    P[g, t] >= Σ_k low_k·z[g, k, t]
