@@ -1,1 +1,1 @@
-"""What people read. Each kind of result becomes a Page, which the terminal and HTML both show."""
+"""Reports for people to read. Each kind of result becomes a Page, for the terminal or for HTML."""

@@ -8,7 +8,8 @@ from dispatchgap.result import Status
 
 
 def front_page(front: Front) -> Page:
-    case, status = front.case, str(front.status)
+    case = front.case
+    status = str(front.status)
     facts = [("diagnosis", front.diagnosis)] if front.diagnosis else []
     if front.compromise is not None and front.ends:
         proved = sum(point.status is Status.OPTIMAL for point in front.points)
@@ -16,7 +17,8 @@ def front_page(front: Front) -> Page:
             f" ({len(front.points)} checked point(s), {proved} proved within a gap of "
             f"{front.gap_tolerance:g})"
         )
-        best, unit = front.points[front.compromise], emission_unit(case, front.gas)
+        best = front.points[front.compromise]
+        unit = emission_unit(case, front.gas)
         cost = f"{figure(best.cost)} {case.currency}".strip()
         facts += [
             ("compromise", f"point {front.compromise}: {cost}, {figure(best.emission)} {unit}"),

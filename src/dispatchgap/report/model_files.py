@@ -32,22 +32,25 @@ def save_model(model: Model, path: str | PathLike[str]) -> str:
     if not isinstance(getattr(model, "problem", None), Problem):
         raise InputError("save_model takes a model from build_model(case)")
     suffix = path.suffix.lower()
-    label, text = (
-        _latex(model) if suffix == ".tex" else _nl(model) if suffix == ".nl" else _linear(model, suffix)
-    )
+    if suffix == ".tex":
+        label, text = _latex(model)
+    elif suffix == ".nl":
+        label, text = _nl(model)
+    else:
+        label, text = _linear(model, suffix)
     write_atomically(path, text.encode())
     return label
 
 
 def _latex(model: Model) -> tuple[str, str]:
-    case, equations = case_of(model), equations_of(model)
+    case = case_of(model)
+    equations = equations_of(model)
     used = " ".join(part.tex for part in equations.values())
     symbols = [(part.tex, part.words) for name, part in VARIABLES.items() if size_of(model, name)]
     symbols += [(symbol, words) for symbol, words in SYMBOLS.items() if symbol in used]
-    # pdfLaTeX has no glyphs for most of Unicode.
-    title = f"{case.name or 'A case'}: minimising {model.problem.description}".encode(
-        "ascii", "replace"
-    ).decode()
+    title = f"{case.name or 'A case'}: minimising {model.problem.description}"
+    title = title.encode("ascii", "replace").decode()  # pdfLaTeX has no glyphs for most of Unicode.
+    positive_part = r", and $(y)^+$ is $\max(y, 0)$" if ")^+" in used else ""
     lines = [
         r"\documentclass{article}",
         r"\usepackage{amsmath}",
@@ -55,9 +58,7 @@ def _latex(model: Model) -> tuple[str, str]:
         r"\setlength{\parindent}{0pt}",
         r"\begin{document}",
         rf"\section*{{{latex_text(title)}}}",
-        rf"There are {len(case.units)} units $g$ and $T = {case.hours}$ hours $t$"
-        + r", and $(y)^+$ is $\max(y, 0)$" * (")^+" in used)
-        + ".",
+        rf"There are {len(case.units)} units $g$ and $T = {case.hours}$ hours $t${positive_part}.",
         "Each row applies to the units that have its limit.",
         r"\begin{center}\begin{tabular}{ll}",
         *(rf"${symbol}$ & {latex_text(words)} \\" for symbol, words in symbols),
@@ -70,11 +71,8 @@ def _latex(model: Model) -> tuple[str, str]:
             part.tex,
             r"\end{gathered}\end{equation}",
         ]
-    if added := [
-        c.name
-        for c in model.component_objects(pyo.Constraint, active=True)
-        if len(c) and c.name not in equations
-    ]:
+    constraints = model.component_objects(pyo.Constraint, active=True)
+    if added := [c.name for c in constraints if len(c) and c.name not in equations]:
         lines.append(f"The model also has these constraints of its own: {latex_text(', '.join(added))}.")
     return "The equations, as a LaTeX document.", "\n".join([*lines, r"\end{document}", ""])
 
@@ -87,7 +85,8 @@ def _nl(model: Model) -> tuple[str, str]:
 
 def _linear(model: Model, suffix: str) -> tuple[str, str]:
     compiled = CompiledModel(model)
-    program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
+    program = compiled.program
+    relaxation = Relaxation(program, compiled.switches)
     label = "The exact model, which is linear."
     if not relaxation.is_exact or relaxation.dropped:
         label = (
@@ -98,11 +97,12 @@ def _linear(model: Model, suffix: str) -> tuple[str, str]:
     with tempfile.TemporaryDirectory() as folder:
         draft = Path(folder, f"model{suffix}")
         relaxation.write(draft, _plain([variable.name for variable in program.variables]), _plain(rows))
-        return label, ("\\" if suffix == ".lp" else "*") + f" dispatchgap: {label}\n{draft.read_text()}"
+        comment = "\\" if suffix == ".lp" else "*"
+        return label, f"{comment} dispatchgap: {label}\n{draft.read_text()}"
 
 
 def _plain(names: list[str]) -> list[str]:
-    """Names that every reader takes, kept apart by a number where that makes two alike."""
+    """Names that every solver can read. If two become the same, a number is added to each."""
     plain = [re.sub(r"[^A-Za-z0-9]+", "_", name).strip("_")[:200] for name in names]
     counts = Counter(plain)
     return [name if counts[name] == 1 else f"{name}__{k}" for k, name in enumerate(plain)]

@@ -11,7 +11,8 @@ from dispatchgap.report.page import Page
 
 
 def describe_model(model: Model) -> dict[str, Any]:
-    equations, problem = equations_of(model), model.problem
+    equations = equations_of(model)
+    problem = model.problem
     variables = [each for each in model.component_objects(pyo.Var) if len(each)]
     families = [each for each in model.component_objects(pyo.Constraint, active=True) if len(each)]
     return {
@@ -50,27 +51,26 @@ def describe_model(model: Model) -> dict[str, Any]:
 
 
 def model_page(model: Model) -> Page:
-    case, parts = case_of(model), describe_model(model)
-    tables = [
-        TextTable(
-            kind.capitalize(),
-            [
-                ["name", "meaning", "size"],
-                *(
-                    [p["name"], p["meaning"] + " (binary)" * p.get("binary", 0), str(p["size"])]
-                    for p in parts[kind]
-                ),
-            ],
-            2,
-        )
-        for kind in ("sets", "variables", "constraints")
-    ]
-    variables, rows = (sum(part["size"] for part in parts[kind]) for kind in ("variables", "constraints"))
+    case = case_of(model)
+    parts = describe_model(model)
+    tables = [_table(kind, parts[kind]) for kind in ("sets", "variables", "constraints")]
+    variables = sum(part["size"] for part in parts["variables"])
     binaries = sum(part["size"] for part in parts["variables"] if part["binary"])
+    rows = sum(part["size"] for part in parts["constraints"])
+    linearity = "linear" if parts["linear"] else "nonlinear"
     facts = [
-        ("kind", "mixed-integer " * bool(binaries) + ("linear" if parts["linear"] else "nonlinear")),
+        ("kind", f"mixed-integer {linearity}" if binaries else linearity),
         ("size", f"{variables} variables, {binaries} of them binary, and {rows} constraints"),
         ("features", ", ".join(case.features) or "none"),
     ]
-    facts += [("formulation", parts["formulation"])] * case.commitment
+    if case.commitment:
+        facts.append(("formulation", parts["formulation"]))
     return Page(f"{case.name or 'case'}: the model that minimises {parts['minimised']}", facts, tables)
+
+
+def _table(kind: str, parts: list[dict[str, Any]]) -> TextTable:
+    rows = [["name", "meaning", "size"]]
+    for part in parts:
+        meaning = f"{part['meaning']} (binary)" if part.get("binary") else part["meaning"]
+        rows.append([part["name"], meaning, str(part["size"])])
+    return TextTable(kind.capitalize(), rows, 2)

@@ -1,4 +1,4 @@
-"""What is shown of a result, apart from where."""
+"""A page: the content of a report, whether it is shown on the terminal or as HTML."""
 
 from typing import NamedTuple
 
@@ -18,11 +18,11 @@ COLOURS = {
 class Page(NamedTuple):
     title: str
     facts: Facts
-    """The first is the verdict, and takes the colour."""
+    """Pairs of a label and a text. The first is the status, and is shown in `colour`."""
     tables: list[TextTable]
     colour: str = ""
     details: tuple[TextTable, ...] = ()
-    """Tables that are too long or too dry for the terminal."""
+    """Tables that only the HTML report shows."""
 
 
 def version_table(versions: dict[str, str]) -> TextTable:

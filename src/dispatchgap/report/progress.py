@@ -37,8 +37,9 @@ def progress_display() -> Iterator[Callable[[Progress], None]]:
 
 
 def counter(what: str) -> Callable[[int, int], None]:
-    """Shows how many of how many are done, every few seconds."""
-    console, shown = _stderr(), time.monotonic()
+    """A function that prints "3 of 10 `what`", at most every few seconds."""
+    console = _stderr()
+    shown = time.monotonic()
 
     def show(done: int, total: int) -> None:
         nonlocal shown

@@ -55,7 +55,8 @@ def explained(page: Page, explanation: dict[str, Any]) -> Page:
 
 
 def check_page(case: Case, checked: CheckResult, tolerance: float, claim: Facts) -> Page:
-    violations, rows = checked.violations, [["constraint", "unit", "hour", "amount"]]
+    violations = checked.violations
+    rows = [["constraint", "unit", "hour", "amount"]]
     for v in violations[:_MOST_VIOLATIONS]:
         rows.append([v.constraint, v.unit or NOTHING, str(v.hour), f"{figure(v.amount, 6)} {v.measure}"])
     verdict = f"infeasible: {len(violations)} violation(s)" if violations else "feasible"

@@ -13,12 +13,12 @@ CAVEAT = "Every verdict holds on this case's data only. A paper may have used a 
 
 
 def comparison_page(comparison: Comparison) -> Page:
-    tables, seeds = comparison.tables(), comparison.seeds
+    tables = comparison.tables()
+    seeds = comparison.seeds
     failures = Counter((run["method"], run["error"]) for run in comparison.runs if run["status"] == "failed")
     status = f"{len(comparison.runs)} run(s), {failures.total()} failed"
-    status += f"; interrupted with {comparison.missing} to go, which the same command resumes" * bool(
-        comparison.missing
-    )
+    if comparison.missing:
+        status += f"; interrupted with {comparison.missing} to go, which the same command resumes"
     seconds = f"{comparison.time_limit:g} s"
     facts = [
         ("status", status),
@@ -43,7 +43,11 @@ def audit_page(audit: Audit) -> Page:
     rows = [["no.", "case", "method", "verdicts, with amounts", "claimed", "recomputed", "lower bound"]]
     reasons = [["no.", "reasons", "source"]]
     for k, each in enumerate(audit.findings, 1):
-        method = each.method + " †" * bool(each.seen_in) + " ‡" * bool(each.note)
+        method = each.method
+        if each.seen_in:
+            method += " †"
+        if each.note:
+            method += " ‡"
         numbers = [figure(each.claimed), figure(each.recomputed), bound_figure(each.lower_bound)]
         rows.append([str(k), problem_label(each), method, verdicts_text(each), *numbers])
         source = [
@@ -54,7 +58,9 @@ def audit_page(audit: Audit) -> Page:
         why = "\n".join(f"{verdict}: {reason}." for verdict, reason in each.reasons.items())
         reasons.append([str(k), why, "\n".join(filter(None, source))])
     counts = Counter(verdict for each in audit.findings for verdict in each.verdicts)
-    status = f"{len(audit.findings)} claim(s)" + ", then interrupted" * audit.interrupted
+    status = f"{len(audit.findings)} claim(s)"
+    if audit.interrupted:
+        status += ", then interrupted"
     facts = [
         ("status", f"{status}: {', '.join(f'{count} {verdict}' for verdict, count in counts.most_common())}"),
         ("scope", CAVEAT),

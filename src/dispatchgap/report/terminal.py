@@ -22,7 +22,7 @@ def print_page(page: Page) -> None:
         console.print(_text(page.title, "bold"), "")
     for table in page.tables:
         if len(table.rows) > 1:
-            console.print(_text(table.title, "italic"), end="\n" * bool(table.title))
+            console.print(_text(table.title, "italic"), end="\n" if table.title else "")
             for block in _blocks(table, console.width):
                 console.print(_grid(block), "")
     facts = Table.grid(padding=(0, 2))
@@ -62,5 +62,5 @@ def _grid(table: TextTable) -> Table:
 
 
 def _text(words: str, style: str = "") -> Text:
-    """Users' names stay text: neither Rich markup nor terminal escapes."""
+    """Text that is shown as it is. A user's name is never read as Rich markup or a terminal escape."""
     return Text(printable(words), style)

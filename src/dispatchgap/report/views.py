@@ -41,7 +41,7 @@ def page_of(outcome: Outcome) -> Page:
 
 
 def figures_of(outcome: Outcome) -> dict[str, Callable[[Figure], None]]:
-    """By name, the main one first; none if there is nothing to draw."""
+    """The figures by name, with the main one first. Empty if there is nothing to draw."""
     found: Drawings = {}
     match outcome:
         case Result() if outcome.output is not None:
@@ -57,8 +57,10 @@ def figures_of(outcome: Outcome) -> dict[str, Callable[[Figure], None]]:
 
 def solve_figures(case: Case) -> Drawings:
     found: Drawings = {"dispatch": schedule.draw_dispatch}
-    found |= {"hourly": schedule.draw_hourly} if case.hours > 1 else {}
-    found |= {"commitment": schedule.draw_commitment} if case.commitment else {}
+    if case.hours > 1:
+        found["hourly"] = schedule.draw_hourly
+    if case.commitment:
+        found["commitment"] = schedule.draw_commitment
     return found | {"curves": schedule.draw_curves, "convergence": schedule.draw_convergence}
 
 
@@ -81,7 +83,8 @@ def require_figure(name: str | None, known: dict[str, Any], path: Path | None) -
 
 def save_plot(outcome: Outcome, path: str | PathLike[str], figure: str | None = None) -> None:
     """Draw one figure of a result, front, comparison or audit as .png, .svg or .pdf."""
-    path, figures = Path(path), figures_of(outcome)
+    path = Path(path)
+    figures = figures_of(outcome)
     require_writable(path, PLOT_SUFFIXES)
     if not figures:
         raise InputError(f"{path}: there is no schedule, run or claim to draw")

@@ -12,7 +12,9 @@ from dispatchgap.report.plots.style import COLOURS, label, legend
 
 
 def draw_front(front: Front, figure: Figure) -> None:
-    case, best, axes = front.case, front.points[front.compromise or 0], figure.subplots()
+    case = front.case
+    best = front.points[front.compromise or 0]
+    axes = figure.subplots()
     emissions, costs = zip(*((point.emission, point.cost) for point in front.points), strict=True)
     axes.plot(emissions, costs, "o", ms=4, color=COLOURS[0], label=f"{front.method} front")
     axes.plot(best.emission, best.cost, "*", ms=14, color=COLOURS[5], mfc="none", label="best compromise")
@@ -35,11 +37,12 @@ def _draw_published(axes: Axes, front: Front) -> None:
 
 
 def _shade_impossible(axes: Axes, front: Front) -> None:
-    """Each point rules out what is cleaner than it and cheaper than its bound, which gives a staircase."""
+    """Shade where no schedule exists: with less emission than a point, and less cost than its bound."""
     corners = [(p.emission, p.lower_bound) for p in front.points if p.lower_bound is not None]
     if not corners:
         return
-    (left, right), (bottom, top) = axes.get_xlim(), axes.get_ylim()
+    left, right = axes.get_xlim()
+    bottom, top = axes.get_ylim()
     bottom = min(bottom, corners[0][1] - 0.04 * (top - bottom))
     edge = left if front.emission_bound is None else max(front.emission_bound, left)
     emissions = [*(emission for emission, _ in corners), edge, left]

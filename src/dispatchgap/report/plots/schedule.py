@@ -1,5 +1,7 @@
 """Figures of one solve."""
 
+import math
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
@@ -12,29 +14,34 @@ from dispatchgap.report.plots.style import COLOURS, GREY, label, legend, log_tic
 from dispatchgap.result import Result
 
 _NAMED = 40
-"""Units up to which each has its name on an axis."""
+"""The most unit names on an axis."""
 _CURVES = 12
+"""The most cost curves in a figure."""
 
 
 def draw_dispatch(result: Result, figure: Figure) -> None:
-    """Stacked outputs with the demand. One hour is a bar per unit instead, within its limits."""
-    output, axes, case = _schedule(result)[0], figure.subplots(), result.case
+    """Stacked outputs with the demand. A case of one hour gets a bar per unit, drawn within its limits."""
+    case = result.case
+    output, _ = _schedule(result)
+    axes = figure.subplots()
     if case.hours == 1:
-        places, (low, high) = np.arange(len(case.units)), np.array([unit.limits(0) for unit in case.units]).T
+        places = np.arange(len(case.units))
+        low, high = np.array([unit.limits(0) for unit in case.units]).T
         axes.bar(places, high - low, 0.8, low, color="0.88", label="range while running")
         axes.bar(places, output[0], 0.45, color=COLOURS[0], label="output")
         _name_units(axes, result, across=True)
         axes.set_title(f"{label(case.name or 'case')}: dispatch of {case.demand[0]:g} MW")
         legend(figure, *axes.get_legend_handles_labels())
     else:
-        edges, below, handles, names = np.arange(case.hours + 1) + 0.5, np.zeros(case.hours), [], list[str]()
+        edges = np.arange(case.hours + 1) + 0.5
+        below = np.zeros(case.hours)
+        handles = []
+        names = []
         for k, (name, band) in enumerate(_bands(result, output)):
-            handles.append(
-                axes.stairs(
-                    below + band, edges, baseline=below, fill=True, color=COLOURS[k % len(COLOURS)], lw=0
-                )
-            )
-            below, names = below + band, [*names, name]
+            colour = COLOURS[k % len(COLOURS)]
+            handles.append(axes.stairs(below + band, edges, baseline=below, fill=True, color=colour, lw=0))
+            names.append(name)
+            below = below + band
         handles.append(axes.stairs(case.demand, edges, baseline=None, color="black", lw=1.3))
         legend(figure, handles[::-1], ["demand", *names[::-1]])
         _hours(axes, case.hours)
@@ -43,26 +50,32 @@ def draw_dispatch(result: Result, figure: Figure) -> None:
 
 
 def _bands(result: Result, output: Floats) -> list[tuple[str, Floats]]:
-    """By falling energy: a band per unit, or for many units, groups of them with about equal energy."""
+    """A band per unit, largest energy first. Many units are merged into bands of about equal energy."""
     energy = output.sum(axis=0)
     order = [i for i in np.argsort(-energy, kind="stable").tolist() if energy[i] > 0]
     if len(order) <= len(COLOURS):
         return [(result.units[i], output[:, i]) for i in order]
     shares = (np.cumsum(energy[order]) - energy[order]) / energy.sum()
     groups = np.split(order, np.flatnonzero(np.diff((shares * len(COLOURS)).astype(int))) + 1)
-    return [
-        (result.units[g[0]] + f" and {len(g) - 1} more" * (len(g) > 1), output[:, g].sum(axis=1))
-        for g in groups
-    ]
+    bands = []
+    for group in groups:
+        name = result.units[group[0]]
+        if len(group) > 1:
+            name += f" and {len(group) - 1} more"
+        bands.append((name, output[:, group].sum(axis=1)))
+    return bands
 
 
 def draw_hourly(result: Result, figure: Figure) -> None:
-    case, checked = result.case, check(result.case, *_schedule(result))
+    case = result.case
+    checked = check(case, *_schedule(result))
     series = {label("Cost", case.currency): checked.hourly_cost}
     for k, gas in enumerate(case.gases[:5]):
         series[label(gas, case.emission_units.get(gas, ""))] = checked.unit_emissions[:, :, k].sum(axis=1)
-    series |= {"Losses (MW)": checked.losses} if case.losses else {}
-    series |= {"Price, per MWh": np.array(result.prices, dtype=float)} if result.prices else {}
+    if case.losses:
+        series["Losses (MW)"] = checked.losses
+    if result.prices:
+        series["Price, per MWh"] = np.array(result.prices, dtype=float)
     for axes, (name, values) in zip(panels(figure, len(series), 2), series.items(), strict=True):
         axes.bar(np.arange(case.hours) + 1, values, 0.85, color=COLOURS[0])
         axes.set_title(name)
@@ -70,11 +83,13 @@ def draw_hourly(result: Result, figure: Figure) -> None:
 
 
 def draw_commitment(result: Result, figure: Figure) -> None:
-    (output, on), case = _schedule(result), result.case
+    case = result.case
+    output, on = _schedule(result)
     figure.set_size_inches(7.5, min(1.6 + 0.16 * len(case.units), 8.5))
     load = np.where(on, output / np.array([unit.p_max or 1 for unit in case.units]), np.nan)
     colours = LinearSegmentedColormap.from_list("load", ["#b9dcf2", "#003a5c"])
-    extent, axes = (0.5, case.hours + 0.5, len(case.units) - 0.5, -0.5), figure.subplots()
+    extent = (0.5, case.hours + 0.5, len(case.units) - 0.5, -0.5)
+    axes = figure.subplots()
     image = axes.imshow(
         load.T, colours, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
     )
@@ -85,11 +100,13 @@ def draw_commitment(result: Result, figure: Figure) -> None:
 
 
 def draw_curves(result: Result, figure: Figure) -> None:
-    """Of the units that produce most, with zones shaded and every running hour as a point."""
-    (output, on), case = _schedule(result), result.case
+    """The cost curves of the units that produce most. Zones are shaded, and each running hour is a point."""
+    case = result.case
+    output, on = _schedule(result)
     shown = sorted(np.argsort(-output.sum(axis=0), kind="stable")[:_CURVES].tolist())
     for axes, i in zip(panels(figure, len(shown), 3 if len(shown) < 10 else 4), shown, strict=True):
-        unit, running = case.units[i], output[on[:, i], i].tolist()
+        unit = case.units[i]
+        running = output[on[:, i], i].tolist()
         for fuel in unit.fuel_ranges:
             # Just inside its ends, since on a boundary the neighbouring fuel may count.
             shares = np.linspace(1e-9, 1 - 1e-9, 600 if fuel.cost.has_valve_points else 40)
@@ -101,10 +118,10 @@ def draw_curves(result: Result, figure: Figure) -> None:
         axes.set_title(label(unit.name))
     figure.supxlabel("Output (MW)", size=9)
     figure.supylabel(label("Cost per hour", case.currency), size=9)
-    part = f", for the {len(shown)} of {len(case.units)} units that produce most" * (
-        len(shown) < len(case.units)
-    )
-    figure.suptitle(f"Cost curves and operating points{part}", size=10)
+    title = "Cost curves and operating points"
+    if len(shown) < len(case.units):
+        title += f", for the {len(shown)} of {len(case.units)} units that produce most"
+    figure.suptitle(title, size=10)
 
 
 def draw_convergence(result: Result, figure: Figure) -> None:
@@ -114,10 +131,10 @@ def draw_convergence(result: Result, figure: Figure) -> None:
     values, gaps = panels(figure, 2)
     values.step(seconds, best, where="post", color=COLOURS[0], marker=".", label="best schedule")
     values.step(seconds, bound, where="post", color=COLOURS[5], marker=".", ls="--", label="lower bound")
-    # The first values are far off, and would flatten all the rest.
+    # The first values are far from the optimum. An axis that showed them would hide the later changes.
     if result.objective is not None and result.lower_bound is not None and not result.ends:
-        reach = max(3 * (result.objective - result.lower_bound), 0.01 * abs(result.objective), 1e-9)
-        values.set_ylim(result.lower_bound - reach, result.objective + reach)
+        margin = max(3 * (result.objective - result.lower_bound), 0.01 * abs(result.objective), 1e-9)
+        values.set_ylim(result.lower_bound - margin, result.objective + margin)
     values.set(title="Objective", xlabel="Seconds", xlim=(0, None))
     values.legend()
     gap = (best - bound) / (1 if result.ends else np.maximum(np.abs(best), 1e-300))
@@ -138,10 +155,10 @@ def _hours(axes: Axes, hours: int) -> None:
 
 
 def _name_units(axes: Axes, result: Result, *, across: bool) -> None:
-    """Every unit's name, or that of every so many."""
-    places = range(0, len(result.units), -(-len(result.units) // _NAMED))
+    """Label an axis with the units' names. With many units, only every n-th is named."""
+    places = range(0, len(result.units), math.ceil(len(result.units) / _NAMED))
     names = [label(result.units[i])[:20] for i in places]
     if across:
-        axes.set_xticks(places, names, rotation=90 * (sum(map(len, names)) > 40))
+        axes.set_xticks(places, names, rotation=90 if sum(map(len, names)) > 40 else 0)
     else:
         axes.set_yticks(places, names, size=8)

@@ -34,7 +34,7 @@ def draw_convergence(comparison: Comparison, figure: Figure) -> None:
                 low, middle, high = np.quantile(_gaps(np.array(best), case), [0.25, 0.5, 0.75], axis=0)
                 axes.fill_between(counts, low, high, color=_line(k)["color"], alpha=0.13, lw=0)
                 axes.plot(counts, middle, **_line(k))
-            elif finals := _finals(comparison, case, method):  # A method without evaluations is a level.
+            elif finals := _finals(comparison, case, method):  # Without a history, draw a horizontal line.
                 axes.axhline(float(np.median(_gaps(finals, case))), lw=0.8, **_line(k))
         log_ticks(axes, "x")
         log_ticks(axes, "y")
@@ -42,7 +42,8 @@ def draw_convergence(comparison: Comparison, figure: Figure) -> None:
 
 
 def draw_boxes(comparison: Comparison, figure: Figure) -> None:
-    fronts, methods = comparison.measure == "hypervolume", comparison.methods
+    fronts = comparison.measure == "hypervolume"
+    methods = comparison.methods
     for axes, case in _cases(comparison, figure):
         finals = [_finals(comparison, case, method) for method in methods]
         drawn = axes.boxplot(
@@ -81,9 +82,9 @@ def draw_fronts(comparison: Comparison, figure: Figure) -> None:
     """Each method's run of median hypervolume."""
     for axes, case in _cases(comparison, figure):
         for k, method in enumerate(comparison.methods):
-            if runs := sorted(
-                (r for r in comparison.of(case["case"], method) if r["front"]), key=lambda r: r["hypervolume"]
-            ):
+            runs = [run for run in comparison.of(case["case"], method) if run["front"]]
+            if runs:
+                runs.sort(key=lambda run: run["hypervolume"])
                 costs, emissions = np.array(runs[len(runs) // 2]["front"]).T
                 axes.plot(emissions, costs, **_dots(k))
         hide_round_off(axes, "x")
@@ -93,21 +94,20 @@ def draw_fronts(comparison: Comparison, figure: Figure) -> None:
 
 
 def draw_audit(audit: Audit, figure: Figure) -> None:
-    """How far each claim lies from the lower bound. To the left of 0 it cannot be."""
+    """How far each claim lies above the lower bound. A claim to the left of 0 is impossible."""
     verdicts = ("infeasible", "below_bound", "mispriced", "dominated", "suboptimal", "undecided", "confirmed")
-    styles = dict(
-        zip(verdicts, zip("Xv^DsPo", (COLOURS[k] for k in (8, 5, 3, 1, 0, 4, 2)), strict=True), strict=True)
-    )
-    cases, axes, used = list(dict.fromkeys(each.case for each in audit.findings)), figure.subplots(), {}
+    markers = dict(zip(verdicts, "Xv^DsPo", strict=True))
+    colours = dict(zip(verdicts, (COLOURS[k] for k in (8, 5, 3, 1, 0, 4, 2)), strict=True))
+    cases = list(dict.fromkeys(each.case for each in audit.findings))
+    axes = figure.subplots()
+    used = {}
     figure.set_size_inches(7.5, 1.6 + 0.33 * min(len(cases), 60))
     for k, each in enumerate(audit.findings):
         if each.claimed is not None and each.lower_bound:
             verdict = next(verdict for verdict in verdicts if verdict in each.verdicts)
-            x, y = (
-                100 * (each.claimed - each.lower_bound) / abs(each.lower_bound),
-                cases.index(each.case) + 0.1 * (k % 5 - 2),
-            )
-            (used[verdict],) = axes.plot(x, y, styles[verdict][0], color=styles[verdict][1], ms=5, alpha=0.85)
+            x = 100 * (each.claimed - each.lower_bound) / abs(each.lower_bound)
+            y = cases.index(each.case) + 0.1 * (k % 5 - 2)
+            (used[verdict],) = axes.plot(x, y, markers[verdict], color=colours[verdict], ms=5, alpha=0.85)
     axes.axvline(0, color="black", lw=0.8)
     axes.set_xscale("symlog", linthresh=0.01)
     axes.autoscale(axis="x")
@@ -123,10 +123,10 @@ def _cases(comparison: Comparison, figure: Figure) -> Iterator[tuple[Axes, Recor
     if len(shown) < len(comparison.cases):
         figure.suptitle(f"The first {len(shown)} of {len(comparison.cases)} cases", size=10)
     for axes, case in zip(panels(figure, len(shown)), shown, strict=True):
-        axes.set_title(
-            label(case["case"])
-            + ", to the best known" * (case["lower_bound"] is None and comparison.measure == "objective")
-        )
+        title = label(case["case"])
+        if case["lower_bound"] is None and comparison.measure == "objective":
+            title += ", to the best known"
+        axes.set_title(title)
         yield axes, case
 
 
@@ -135,22 +135,19 @@ def _finals(comparison: Comparison, case: Record, method: str) -> list[float]:
 
 
 def _gaps(values: Any, case: Record) -> Any:
-    values, floor = (
-        np.asarray(values),
-        case["best_known"] if case["lower_bound"] is None else case["lower_bound"],
-    )
-    return np.maximum(
-        (values - (floor or 0)) / (1 if case["ends"] else np.maximum(np.abs(values), 1e-300)), _FLOOR
-    )
+    values = np.asarray(values)
+    reference = case["best_known"] if case["lower_bound"] is None else case["lower_bound"]
+    size = 1 if case["ends"] else np.maximum(np.abs(values), 1e-300)
+    return np.maximum((values - (reference or 0)) / size, _FLOOR)
 
 
 def _line(k: int) -> dict[str, Any]:
-    """The dashes keep methods apart in grey."""
+    """The style of method k. The dashes tell methods apart in a greyscale print."""
     return {"color": COLOURS[k % len(COLOURS)], "ls": ("-", "--", "-.")[k % 3]}
 
 
 def _dots(k: int) -> dict[str, Any]:
-    """Not joined, since a front may have no schedule between two points."""
+    """Markers without a line, since a front may have no schedule between two points."""
     return _line(k) | {"ls": "", "marker": "ox^+sv"[k % 6], "ms": 4.5, "mfc": "none"}
 
 

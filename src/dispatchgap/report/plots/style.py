@@ -26,7 +26,7 @@ COLOURS = (
     "#117733",
 )
 GREY = "0.75"
-# Users' text is never read as mathematics, and ticks show whole values.
+# Users' text is never read as mathematics, and ticks show their values without an offset.
 _STYLE: Any = {
     "text.parse_math": False,
     "text.usetex": False,
@@ -44,7 +44,8 @@ _STYLE: Any = {
 def render(draw: Callable[[Figure], None], kind: str) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure, data = Figure(figsize=(7.5, 4.2), layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+        data = io.BytesIO()
         draw(figure)
         figure.savefig(data, format=kind, dpi=200)
     return data.getvalue()
@@ -55,7 +56,7 @@ def panels(figure: Figure, count: int, across: int = 3) -> list[Axes]:
     columns = min(count, 2 if count == 4 else across)
     rows = math.ceil(count / columns)
     if count > 1:
-        figure.set_size_inches(7.5 + 1.5 * (columns > 2), 0.6 + 2.5 * rows)
+        figure.set_size_inches(9.0 if columns > 2 else 7.5, 0.6 + 2.5 * rows)
     return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
 
 
@@ -66,9 +67,8 @@ def label(name: str, unit: str = "") -> str:
 
 def legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
     # Matplotlib hides a name that starts with an underscore.
-    figure.legend(
-        handles, [" " * name.startswith("_") + label(name) for name in names], loc="outside right upper"
-    )
+    labels = [" " + label(name) if name.startswith("_") else label(name) for name in names]
+    figure.legend(handles, labels, loc="outside right upper")
 
 
 def hide_round_off(axes: Axes, which: str) -> None:
@@ -79,13 +79,16 @@ def hide_round_off(axes: Axes, which: str) -> None:
 
 
 def log_ticks(axes: Axes, which: Any) -> None:
-    """A logarithmic axis whose ticks need no mathematics."""
+    """Make an axis logarithmic, with tick labels in plain text."""
     axis = axes.xaxis if which == "x" else axes.yaxis
-    (axes.set_xscale if which == "x" else axes.set_yscale)("log")
+    axes.set(**{f"{which}scale": "log"})
     axis.set_major_formatter("{x:g}")
     low, high = axis.get_view_interval()
-    axis.set_minor_formatter(
-        lambda x, _: (
-            f"{x:g}" if high < 100 * low and f"{x:.0e}"[0] in ("25" if high > 3 * low else "23456789") else ""
-        )
-    )
+    # The shorter the axis, the more minor ticks get a label. They are chosen by their first digit.
+    if high >= 100 * low:
+        digits = ""
+    elif high > 3 * low:
+        digits = "25"
+    else:
+        digits = "23456789"
+    axis.set_minor_formatter(lambda x, _: f"{x:g}" if f"{x:.0e}"[0] in digits else "")
