@@ -106,40 +106,42 @@ COMMITMENT = Block(
         "SWITCHED": "units that can be off",
     },
     variables={
-        "start": Part("1 in the first hour of a run", "v_{gt}"),
-        "stop": Part("1 in the first hour of a rest", "w_{gt}"),
+        "start": Part("1 in the hour in which the unit starts", "v_{gt}"),
+        "stop": Part("1 in the first hour off after running", "w_{gt}"),
     },
     symbols={
         r"\mathit{UT}": "minimum up time",
         r"\mathit{DT}": "minimum down time",
     },
     equations={
-        "minimum_output": Part("a running unit's least output", rf"P_{{gt}} \ge {LEAST} u_{{gt}}"),
+        "minimum_output": Part("a running unit's minimum output", rf"P_{{gt}} \ge {LEAST} u_{{gt}}"),
         "maximum_output": Part(
-            "a unit's most output, which is 0 when it is off", rf"P_{{gt}} \le {MOST} u_{{gt}}"
+            "a unit's maximum output, which is 0 when it is off", rf"P_{{gt}} \le {MOST} u_{{gt}}"
         ),
         "must_run": Part("on in every hour", "u_{gt} = 1"),
         "transition": Part(
             "starts and stops change the status", f"u_{{gt}} - {STATUS_BEFORE} = v_{{gt}} - w_{{gt}}"
         ),
         "min_up": Part(
-            "the shortest run, history included", r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}"
+            "minimum up time, counting the hours before the horizon",
+            r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}",
         ),
         "min_down": Part(
-            "the shortest rest, history included", r"\sum_{k=t-\mathit{DT}_g+1}^{t} w_{gk} \le 1 - u_{gt}"
+            "minimum down time, counting the hours before the horizon",
+            r"\sum_{k=t-\mathit{DT}_g+1}^{t} w_{gk} \le 1 - u_{gt}",
         ),
     },
     basic_equations={
         "min_up": Part(
-            "the shortest run",
+            "minimum up time",
             rf"{_HELD} u_{{gk}} \ge n (u_{{gt}} - {STATUS_BEFORE}),"
             rf" \quad n = \min(\mathit{{UT}}_g, T - t + 1)",
         ),
         "min_down": Part(
-            "the shortest rest",
+            "minimum down time",
             rf"{_HELD} (1 - u_{{gk}}) \ge n ({STATUS_BEFORE} - u_{{gt}}),"
             rf" \quad n = \min(\mathit{{DT}}_g, T - t + 1)",
         ),
-        "history": Part("while a minimum time from before the horizon lasts", "u_{gt} = u_{g0}"),
+        "history": Part("the initial status holds until its minimum time has passed", "u_{gt} = u_{g0}"),
     },
 )

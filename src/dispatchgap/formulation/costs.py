@@ -55,8 +55,8 @@ COSTS = Block(
     features={Feature.VALVE_POINTS, Feature.CUBIC},
     symbols={
         "c^1_{g}": "linear coefficient of cost; likewise the other powers",
-        "e_{g}": "amplitude of the valve-point ripple",
-        "f_{g}": "frequency of the ripple",
+        "e_{g}": "amplitude of the valve-point term",
+        "f_{g}": "frequency of the valve-point term",
     },
     equations={
         "fuel_cost": Part(

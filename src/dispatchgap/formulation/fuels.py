@@ -110,13 +110,13 @@ FUELS = Block(
         "FUELS": "their fuels",
     },
     variables={
-        "burns": Part("1 on fuel k", "b_{gkt}"),
+        "burns": Part("1 if the unit burns fuel k", "b_{gkt}"),
         "fuel_power": Part("output on fuel k", "Q_{gkt}"),
     },
     equations={
         "one_fuel": Part("one fuel at a time", r"\sum_k b_{gkt} = <<on:u_{gt}>><<!on:1>>"),
         "fuel_split": Part("the chosen fuel gives all the output", r"\sum_k Q_{gkt} = P_{gt}"),
-        "fuel_floor": Part("a fuel's least output", r"Q_{gkt} \ge \underline{P}_{gk} b_{gkt}"),
-        "fuel_ceiling": Part("a fuel's most output", r"Q_{gkt} \le \overline{P}_{gk} b_{gkt}"),
+        "fuel_floor": Part("a fuel's minimum output", r"Q_{gkt} \ge \underline{P}_{gk} b_{gkt}"),
+        "fuel_ceiling": Part("a fuel's maximum output", r"Q_{gkt} \le \overline{P}_{gk} b_{gkt}"),
     },
 )

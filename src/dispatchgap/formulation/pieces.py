@@ -99,9 +99,8 @@ PIECES = Block(
             r" \Delta_{gk}",
         ),
         "piece_limit": Part(
-            "V and W are the parts of a piece above SU and SD; for a"
-            " minimum up time of 1, only W's excess over "
-            "V counts",
+            "V and W are the parts of a piece above SU and SD; "
+            "for a minimum up time of 1, only W's excess over V counts",
             r"\delta_{gkt} \le \Delta_{gk} u_{gt} - V_{gk} v_{gt} - W_{gk} w_{g,t+1}",
         ),
         "piece_before_stop": Part(

@@ -158,9 +158,9 @@ RAMPS = Block(
     symbols={
         r"\mathit{RU}": "ramp limit upwards",
         r"\mathit{RD}": "ramp limit downwards",
-        r"\mathit{SU}": "most output in the first hour of a run",
-        r"\mathit{SD}": "most output in the last hour of a run",
-        "M_g": "the larger of the most and the initial output",
+        r"\mathit{SU}": "maximum output in the first hour after a start",
+        r"\mathit{SD}": "maximum output in the last hour before a stop",
+        "M_g": "the larger of the maximum and the initial output",
     },
     equations={
         "ramp_up": Part(
@@ -175,11 +175,12 @@ RAMPS = Block(
             r" \underline{P}_g v_{gt}>>",
         ),
         "first_stop": Part(
-            "no stop from too high an initial output", r"u_{g1} = 1 \quad \text{if } P_{g0} > \mathit{SD}_g"
+            "no stop in hour 1 if the initial output is too high",
+            r"u_{g1} = 1 \quad \text{if } P_{g0} > \mathit{SD}_g",
         ),
         "startup_ramp": Part(
             "the hours after a start; for a minimum up time of 1, only i = 0, and SU in place of the last "
-            "term's most output",
+            "term's maximum output",
             rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} u_{{gt}}"
             rf" - \sum_{{i=0}}^{{\mathit{{UT}}_g-2}} ({P_MAX} - \mathit{{SU}}_g"
             rf" - i\,\mathit{{RU}}_g)^+ v_{{g,t-i}} - ({P_MAX} - \mathit{{SD}}_g)^+ w_{{g,t+1}}",
@@ -190,7 +191,7 @@ RAMPS = Block(
             r" - i\,\mathit{RD}_g)^+ w_{g,t+1+i}",
         ),
         "one_hour_run": Part(
-            "a run that may start and stop together",
+            "a unit that may stop after only one hour",
             rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} u_{{gt}} - ({P_MAX}"
             rf" - \mathit{{SD}}_g) w_{{g,t+1}} - (\mathit{{SD}}_g -"
             r" \mathit{SU}_g)^+ v_{gt}",
@@ -210,16 +211,16 @@ RAMPS = Block(
             rf" + M_g (1 - {STATUS_BEFORE})",
         ),
         "startup_ramp": Part(
-            "the first hour of a run",
+            "the first hour after a start",
             rf"{OUTPUT_PLUS_RESERVE} \le {P_MAX} {STATUS_BEFORE} + \mathit{{SU}}_g (u_{{gt}}"
             rf" - {STATUS_BEFORE})",
         ),
         "shutdown_ramp": Part(
-            "the last hour of a run",
+            "the last hour before a stop",
             rf"P_{{gt}} \le {P_MAX} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
         ),
         "shutdown_reserve": Part(
-            "the reserve in the last hour of a run",
+            "the reserve in the last hour before a stop",
             rf"P_{{gt}} + S_{{gt}} \le {P_MAX} u_{{g,t+1}} + \mathit{{SD}}_g (u_{{gt}} - u_{{g,t+1}})",
         ),
     },

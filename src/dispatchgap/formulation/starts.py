@@ -123,30 +123,33 @@ STARTS = Block(
         "start_cost": Part(
             "the cost of a start", r"K_{gt} = C_{gt} v_{gt} + \sum_k (C_{gkt} - C_{gt}) x_{gkt}"
         ),
-        "restart_is_start": Part("a start follows one stop", r"\sum_k x_{gkt} \le v_{gt}"),
-        "restart_is_stop": Part("a stop serves one start", r"\sum_t x_{gkt} \le w_{gk}"),
+        "restart_is_start": Part("a start is matched to at most one stop", r"\sum_k x_{gkt} \le v_{gt}"),
+        "restart_is_stop": Part("a stop is matched to at most one start", r"\sum_t x_{gkt} \le w_{gk}"),
         "restart_needs_stop": Part(
-            "where a longer rest can be cheaper: the stop took place", r"x_{gkt} \le w_{gk}"
+            "where a longer time off can be cheaper: a match needs its stop", r"x_{gkt} \le w_{gk}"
         ),
         "restart_after_stop": Part(
-            "the last stop counts", r"x_{gkt} \ge v_{gt} + w_{gk} - 1 - \sum_{k<j<t} w_{gj}"
+            "a start is matched to the last stop before it",
+            r"x_{gkt} \ge v_{gt} + w_{gk} - 1 - \sum_{k<j<t} w_{gj}",
         ),
-        "restart_is_last": Part("no earlier stop counts", r"x_{gkt} \le 1 - w_{gj}, \quad k < j < t"),
+        "restart_is_last": Part(
+            "a start is matched to no earlier stop", r"x_{gkt} \le 1 - w_{gj}, \quad k < j < t"
+        ),
     },
     basic_equations={
         "start_cost": Part(
-            "the cost of a start; as in the tight formulation where a longer rest can be cheaper",
+            "the cost of a start; as in the tight formulation where a longer time off can be cheaper",
             r"K_{gt} \ge 0",
         ),
         "start_price_floor": Part(
-            "the price of every rest that the statuses show",
+            "a start costs at least the price for the time that the unit was off",
             r"K_{gt} \ge C_{gkt} \Big(u_{gt} - \sum_{j=k}^{t-1} u_{gj}\Big)",
         ),
         "start_needs_on": Part(
-            "where a longer rest can be cheaper, the status settles v", r"v_{gt} \le u_{gt}"
+            "where a longer time off can be cheaper, a start needs the unit on", r"v_{gt} \le u_{gt}"
         ),
         "start_needs_rest": Part(
-            "likewise, a start needs a rest before it", rf"v_{{gt}} \le 1 - {STATUS_BEFORE}"
+            "likewise, a start needs the unit off in the hour before", rf"v_{{gt}} \le 1 - {STATUS_BEFORE}"
         ),
     },
 )

@@ -50,8 +50,8 @@ UNITS = Block(
         "on": Part("1 while the unit runs", "u_{gt}"),
     },
     symbols={
-        r"\underline{P}": "least output while running",
-        r"\overline{P}": "most output while running",
+        r"\underline{P}": "minimum output while running",
+        r"\overline{P}": "maximum output while running",
     },
     equations={
         "power": Part("the limits of a unit that always runs", rf"{LEAST} \le P_{{gt}} \le {MOST}"),

@@ -55,10 +55,10 @@ ZONES = Block(
     values=_values,
     sets={
         "ZONED": "units with prohibited zones",
-        "RANGES": "the ranges that their zones leave",
+        "RANGES": "the allowed ranges between their zones",
     },
     variables={
-        "in_range": Part("1 in the k-th range that the zones leave", "z_{gkt}"),
+        "in_range": Part("1 if the output is in the k-th allowed range between the zones", "z_{gkt}"),
     },
     symbols={
         r"\underline{Z}_{gk}": "lower end of a range between zones; likewise the upper",
