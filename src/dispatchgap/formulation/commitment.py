@@ -1,4 +1,4 @@
-"""Units that switch on and off, in three binaries with Rajan and Takriti's minimum times."""
+"""Unit commitment, with binaries for status, start and stop, and Rajan and Takriti's minimum times."""
 
 from collections.abc import Sequence
 
@@ -13,8 +13,8 @@ from dispatchgap.formulation.core import (
     Expression,
     Model,
     case_of,
-    counting,
     is_basic,
+    status_domain,
     switches_of,
     units_of,
     was_running,
@@ -45,7 +45,10 @@ def add_commitment(model: Model) -> None:
     def must_run(m: Model, g: str, t: int) -> Expression:
         return m.on[g, t] == m.copies[g]
 
-    (basic.add_minimum_times if is_basic(model) else _add_switches)(model)
+    if is_basic(model):
+        basic.add_minimum_times(model)
+    else:
+        _add_switches(model)
 
 
 def _add_switches(model: Model) -> None:
@@ -57,13 +60,14 @@ def _add_switches(model: Model) -> None:
 
     The sums include the last switch before the horizon.
     """
-    units, n = units_of(model), model.copies
-    model.start, model.stop = (
-        pyo.Var(model.SWITCHED, model.HOURS, domain=counting(model), bounds=lambda m, g, t: (0, n[g]))
-        for _ in range(2)
-    )
+    units = units_of(model)
+    n = model.copies
+    domain = status_domain(model)
+    model.start = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
+    model.stop = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
 
     def recent(switch: pyo.Var, unit: Unit, t: int, hours: int, hours_ago: int) -> Expression:
+        """The switches in the last `hours` hours up to t. One came `hours_ago` before the horizon."""
         history = n[unit.name] if 0 < hours_ago <= hours - t else 0
         return sum((switch[unit.name, k] for k in range(max(t - hours + 1, 1), t + 1)), history)
 
@@ -102,40 +106,42 @@ COMMITMENT = Block(
         "SWITCHED": "units that can be off",
     },
     variables={
-        "start": Part("1 in the first hour of a run", "v_{gt}"),
-        "stop": Part("1 in the first hour of a rest", "w_{gt}"),
+        "start": Part("1 in the hour in which the unit starts", "v_{gt}"),
+        "stop": Part("1 in the first hour off after running", "w_{gt}"),
     },
     symbols={
         r"\mathit{UT}": "minimum up time",
         r"\mathit{DT}": "minimum down time",
     },
     equations={
-        "minimum_output": Part("a running unit's least output", rf"P_{{gt}} \ge {LEAST} u_{{gt}}"),
+        "minimum_output": Part("a running unit's minimum output", rf"P_{{gt}} \ge {LEAST} u_{{gt}}"),
         "maximum_output": Part(
-            "a unit's most output, which is 0 when it is off", rf"P_{{gt}} \le {MOST} u_{{gt}}"
+            "a unit's maximum output, which is 0 when it is off", rf"P_{{gt}} \le {MOST} u_{{gt}}"
         ),
         "must_run": Part("on in every hour", "u_{gt} = 1"),
         "transition": Part(
             "starts and stops change the status", f"u_{{gt}} - {STATUS_BEFORE} = v_{{gt}} - w_{{gt}}"
         ),
         "min_up": Part(
-            "the shortest run, history included", r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}"
+            "minimum up time, counting the hours before the horizon",
+            r"\sum_{k=t-\mathit{UT}_g+1}^{t} v_{gk} \le u_{gt}",
         ),
         "min_down": Part(
-            "the shortest rest, history included", r"\sum_{k=t-\mathit{DT}_g+1}^{t} w_{gk} \le 1 - u_{gt}"
+            "minimum down time, counting the hours before the horizon",
+            r"\sum_{k=t-\mathit{DT}_g+1}^{t} w_{gk} \le 1 - u_{gt}",
         ),
     },
     basic_equations={
         "min_up": Part(
-            "the shortest run",
+            "minimum up time",
             rf"{_HELD} u_{{gk}} \ge n (u_{{gt}} - {STATUS_BEFORE}),"
             rf" \quad n = \min(\mathit{{UT}}_g, T - t + 1)",
         ),
         "min_down": Part(
-            "the shortest rest",
+            "minimum down time",
             rf"{_HELD} (1 - u_{{gk}}) \ge n ({STATUS_BEFORE} - u_{{gt}}),"
             rf" \quad n = \min(\mathit{{DT}}_g, T - t + 1)",
         ),
-        "history": Part("while a minimum time from before the horizon lasts", "u_{gt} = u_{g0}"),
+        "history": Part("the initial status holds until its minimum time has passed", "u_{gt} = u_{g0}"),
     },
 )
