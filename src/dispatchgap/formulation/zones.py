@@ -12,7 +12,7 @@ from dispatchgap.formulation.core import Expression, Model, running, units_of
 
 
 def add_zones(model: Model) -> None:
-    """Put a running unit in one of the ranges [low_k, high_k] that its zones leave; z says which.
+    """Put a running unit in one of the allowed ranges [low_k, high_k] between its zones; z says which.
 
     one_range:      Σ_k z[g, k, t] = u[g, t]
     range_floor:    P[g, t] >= Σ_k low_k·z[g, k, t]
@@ -55,10 +55,10 @@ ZONES = Block(
     values=_values,
     sets={
         "ZONED": "units with prohibited zones",
-        "RANGES": "the ranges that their zones leave",
+        "RANGES": "the allowed ranges between their zones",
     },
     variables={
-        "in_range": Part("1 in the k-th range that the zones leave", "z_{gkt}"),
+        "in_range": Part("1 if the output is in the k-th allowed range between the zones", "z_{gkt}"),
     },
     symbols={
         r"\underline{Z}_{gk}": "lower end of a range between zones; likewise the upper",
