@@ -37,7 +37,7 @@ def _plain_model(problem, time_limit, gap, feasibility):
     model.hideOutput()
     model.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": feasibility})
     hours, terms, offers, emitted = range(case.hours), [problem.offset], [], []
-    P = [[model.addVar(ub=unit.p_max) for unit in case.units] for _ in hours]
+    P = [[model.addVar(lb=min(unit.p_min, 0), ub=unit.p_max) for unit in case.units] for _ in hours]
     on = [[model.addVar(vtype="B") if case.commitment else 1 for _ in case.units] for _ in hours]
     for i, unit in enumerate(case.units):
         output, status = [row[i] for row in P], [row[i] for row in on]
@@ -46,6 +46,8 @@ def _plain_model(problem, time_limit, gap, feasibility):
             emitted.append({gas: _emission(curve, p, u) for gas, curve in unit.emissions.items()})
             weights = dict(zip(case.gases, problem.gas_weight[t, i].tolist(), strict=True))
             value = sum(weights[gas] * amount for gas, amount in emitted[-1].items() if weights[gas])
+            if unit.hourly_price:
+                value += problem.cost_weight * unit.hourly_price[t] * p
             terms.append(model.addVar(lb=None))
             model.addCons(value + _cost(model, unit, p, u, problem.cost_weight) - terms[-1] <= 0)
         if case.commitment:
@@ -70,7 +72,9 @@ def _polynomial(curve, p, u):
 
 def _one_of(model, ranges, p, u):
     """A binary and an output for each range."""
-    choices = [(model.addVar(vtype="B"), model.addVar(ub=high)) for _, high in ranges]
+    choices = [
+        (model.addVar(vtype="B"), model.addVar(lb=min(low, 0), ub=max(high, 0))) for low, high in ranges
+    ]
     for (z, q), (low, high) in zip(choices, ranges, strict=True):
         model.addConss([q >= low * z, q <= high * z])
     model.addConss([sum(z for z, _ in choices) == u, sum(q for _, q in choices) == p])
@@ -103,6 +107,10 @@ def _cost(model, unit, p, u, weight):
     return value
 
 
+def _big(unit):
+    return unit.p_max + abs(unit.initial_output or 0) - min(unit.p_min, 0)
+
+
 def _ramps(model, unit, output, status):
     for t, p in enumerate(output):
         before, was_on = (
@@ -112,7 +120,7 @@ def _ramps(model, unit, output, status):
         )
         if isinstance(status[t], int):
             was_on = 1
-        slack = (unit.p_max + (unit.initial_output or 0)) * (2 - was_on - status[t])
+        slack = _big(unit) * (2 - was_on - status[t])
         if before is not None and unit.ramp_up is not None:
             model.addCons(p - before <= unit.ramp_up + slack)
         if before is not None and unit.ramp_down is not None:
@@ -120,14 +128,14 @@ def _ramps(model, unit, output, status):
 
 
 def _commitment(model, unit, output, status):
-    """One binary per hour, with the history written out as constants. Returns the start costs."""
+    """One binary per hour, with the history written out as constants. Returns the start and stop costs."""
 
     def u(t):
         if t >= 0 or unit.initial_status is None:
             return status[max(t, 0)]
         return int((unit.initial_status > 0) == (-t <= abs(unit.initial_status)))
 
-    costs, big = [], unit.p_max + (unit.initial_output or 0)
+    costs, big = [], _big(unit)
     for t, p in enumerate(output):
         model.addCons(u(t) >= int(unit.must_run or unit.renewable))
         for k in range(1, unit.min_up):
@@ -145,11 +153,14 @@ def _commitment(model, unit, output, status):
             ran_before = u(t - k - 1) if k < tiers[-1][0] else 1
             model.addCons(cost >= price * (u(t) - sum(u(t - j) for j in range(1, k + 1)) + ran_before - 1))
         costs.append(cost)
+        if unit.shutdown_cost:
+            costs.append(model.addVar())
+            model.addCons(costs[-1] >= unit.shutdown_cost * (u(t - 1) - u(t)))
     return scip.quicksum(costs)
 
 
 def _reserve_offers(model, case, unit, output, status):
-    offers, big = [], unit.p_max + (unit.initial_output or 0)
+    offers, big = [], _big(unit)
     for t, (p, u) in enumerate(zip(output, status, strict=True)):
         offers.append(model.addVar(ub=unit.ramp_up if case.reserve_rule == "ramp" else None))
         top = p + offers[-1]

@@ -19,10 +19,12 @@ _IN_MW = [
     "B00",
 ]
 _IN_MW += ["initial_output", "ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"]
-_POWERS_OF_MW = dict.fromkeys(_IN_MW, 1) | dict.fromkeys(["linear", "valve_frequency", "exp_rate", "B"], -1)
+_POWERS_OF_MW = dict.fromkeys(_IN_MW, 1) | dict.fromkeys(
+    ["linear", "hourly_price", "valve_frequency", "exp_rate", "B"], -1
+)
 _POWERS_OF_MW |= {"quadratic": -2, "cubic": -3}
 _IN_MONEY = {"constant", "linear", "quadratic", "cubic", "valve_amplitude", "exp_scale"}
-_IN_MONEY |= {"cost", "hot_start_cost", "cold_start_cost"}
+_IN_MONEY |= {"cost", "hot_start_cost", "cold_start_cost", "shutdown_cost", "hourly_price"}
 _MIRRORED = {"ramp_up": "ramp_down", "startup_ramp": "shutdown_ramp"}
 _MIRRORED |= {b: a for a, b in _MIRRORED.items()}
 
@@ -69,7 +71,10 @@ def _with_constant(planted, constant):
     """A unit that always runs, at no output."""
     data, hours = dict(planted.data), len(planted.output)
     unit = {"name": "rent", "p_min": 0.0, "p_max": 0.0, "renewable": True}
-    data["units"] = [*data["units"], {**unit, "cost": {"constant": constant / hours}}]
+    data["units"] = [
+        *data["units"],
+        {**unit, "cost": {"constant": constant / hours / data.get("period_hours", 1)}},
+    ]
     if losses := data.get("losses"):
         data["losses"] = {**losses, "B": np.pad(losses["B"], (0, 1)).tolist(), "B0": [*losses["B0"], 0.0]}
     output, on = np.pad(planted.output, [(0, 0), (0, 1)]), np.c_[planted.on, np.ones(hours, dtype=bool)]
@@ -86,7 +91,7 @@ def _permuted(planted, order):
 
 def _reversed(planted):
     def mirror(record):
-        hourly = ("demand", "reserve", "hourly_min", "hourly_max")
+        hourly = ("demand", "reserve", "hourly_min", "hourly_max", "hourly_price")
         return {
             _MIRRORED.get(key, key): value[::-1] if key in hourly else value for key, value in record.items()
         }

@@ -4,6 +4,7 @@ The schedule is drawn first. Ramps, zones, minimum times, demand, reserve and ca
 keeps them, often with nothing to spare.
 """
 
+import math
 from itertools import groupby
 from typing import NamedTuple
 
@@ -38,6 +39,12 @@ def planted_case(seed):
         unit, P, u = draw.unit(copies)
         units += [{"name": f"G{len(units) + k + 1}", **unit} for k in range(copies)]
         output, on = [*output, *P], [*on, *u]
+    if (lacking := -np.sum(output, axis=0).min()) > 0:  # Demand cannot be negative.
+        units.append({"name": "supply", "p_min": 0.0, "p_max": lacking + 60, "cost": {"linear": 9.0}})
+        output.append(
+            np.maximum(-np.sum(output, axis=0), 0) + rng.uniform(0, 60, draw.hours) * draw.chance(0.7)
+        )
+        on.append(np.ones(draw.hours, dtype=bool))
     ordinary = len(units)
     for k in range(int(rng.choice([1, 1, 4])) if draw.chance(0.25) else 0):
         units.append({"name": f"shed{k + 1}", **draw.penalty_unit()})
@@ -48,10 +55,17 @@ def planted_case(seed):
 
     data = {"format": 1, "name": f"planted{seed}", "title": "A random case", "source": "A seeded generator"}
     data |= {"notes": ["It is feasible."], "currency": "$", "emission_units": {"NOx": "kg"}}
+    if draw.period_hours != 1:
+        data["period_hours"] = draw.period_hours
+        units = [_in_hours(unit, draw.period_hours) for unit in units]
     data |= {"commitment": draw.commitment, "demand": [1.0] * draw.hours, "units": units}
     if draw.chance(0.3) and output.sum(axis=1).min() > 5:
         data["losses"] = draw.losses(ordinary, len(units))
-    data["demand"] = (output.sum(axis=1) - dg.check(dg.load_case(data), output, on).losses).tolist()
+    demand = output.sum(axis=1) - dg.check(dg.load_case(data), output, on).losses
+    if demand.min() < 0:  # The losses of a pump can exceed a small total output.
+        demand = np.maximum(output.sum(axis=1), 0)
+        data.pop("losses", None)
+    data["demand"] = demand.tolist()
     if draw.chance(0.4):
         rules = ["capacity"] if draw.reversible else ["capacity", "ramp", "reachable"]
         data |= {"reserve": [0.0] * draw.hours, "reserve_rule": str(rng.choice(rules))}
@@ -65,6 +79,18 @@ def planted_case(seed):
     return Planted(data, options, output, on, draw.reversible)
 
 
+def _in_hours(unit, period_hours):
+    """Its ramps and times were drawn in periods."""
+    unit = dict(unit)
+    for key in set(unit) & {"ramp_up", "ramp_down"}:
+        unit[key] /= period_hours
+    for key in set(unit) & {"min_up", "min_down"}:
+        unit[key] = (unit[key] - 0.4) * period_hours
+    if status := unit.get("initial_status"):
+        unit["initial_status"] = math.ceil(abs(status) * period_hours) * (1 if status > 0 else -1)
+    return unit
+
+
 class _Draw:
     def __init__(self, rng):
         self.rng = rng
@@ -73,6 +99,8 @@ class _Draw:
         self.nonconvex = self.chance(0.4) and self.hours * self.units <= 9
         # By hour: 0 puts every running unit at its minimum, 1 at its maximum, and NaN anywhere.
         self.edges = rng.choice([0, 1, np.nan], self.hours, p=[0.06, 0.1, 0.84])
+        self.period_hours = float(rng.choice([1, 0.25, 0.5, 2], p=[0.7, 0.1, 0.1, 0.1]))
+        self.has_pumps = self.chance(0.3)
 
     def chance(self, probability):
         return bool(self.rng.random() < probability)
@@ -85,7 +113,11 @@ class _Draw:
         rng, shape = self.rng, (copies, self.hours)
         p_min = rng.uniform(5, 40) * self.chance(0.7)
         p_max = p_min + rng.uniform(30, 140) * self.chance(0.92)
+        if self.has_pumps and self.chance(0.5):
+            p_min, p_max = p_min - p_max - 30, rng.uniform(0, 60) * self.chance(0.5)
         unit = {"p_min": p_min, "p_max": p_max}
+        if self.chance(0.2):
+            unit["hourly_price"] = rng.uniform(-6, 12, self.hours).tolist()
         low, high = np.full(self.hours, p_min), np.full(self.hours, p_max)
         if self.chance(0.2):
             low = low + rng.uniform(0, 0.3, self.hours) * (p_max - p_min)
@@ -179,9 +211,9 @@ class _Draw:
             ("ramp_up", "startup_ramp", rise, first),
             ("ramp_down", "shutdown_ramp", -rise, last),
         ):
-            needed, most = np.nanmax([0, *steps]), np.nanmax([0, *outputs])
+            needed, most = np.nanmax([0, *steps]), np.nanmax([min(unit["p_min"], 0), *outputs])
             if self.commitment and self.chance(0.4):
-                keys[limit] = self.at_least(max(most, 0.9 * unit["p_min"]), 40)
+                keys[limit] = self.at_least(max(most, 0.9 * unit["p_min"], 0), 40)
             if "ramp_rule" in keys:
                 needed = max(needed, most - unit["p_min"])
             elif limit not in keys:
@@ -201,6 +233,8 @@ class _Draw:
         keys["min_down"] = int(rng.integers(shortest[False])) + 1
         if self.reversible:
             return keys
+        if self.chance(0.35):
+            keys["shutdown_cost"] = rng.uniform(0, 200)
         if self.chance(0.5):
             lags, prices = np.cumsum(rng.integers(1, 3, 3)).tolist(), rng.uniform(0, 300, 3)
             prices = (np.sort(prices) if self.chance(0.75) else prices).tolist()

@@ -1,5 +1,6 @@
 """MATPOWER cases and plain MATLAB matrices."""
 
+import os
 from pathlib import Path
 
 import pytest
@@ -25,7 +26,7 @@ mpc.gencost = [
 """
 SECOND = "120 20 0 0 0 0 0 0 0 0 0"
 RESERVE = "mpc.reserves.zones = [1 1];\nmpc.reserves.req = 60;\nmpc.reserves.cost = [0; 0];\n"
-PGLIB = Path("/work/shared/pglib-opf")
+PGLIB = Path(os.environ.get("PGLIB_OPF", Path(__file__).parents[2] / "shared" / "pglib-opf"))
 
 
 @pytest.fixture

@@ -1,4 +1,4 @@
-"""Files modelled on public data sets. `files/expected.json` has each one's cost, or the words of its refusal."""
+"""Files modelled on public data sets. `files/expected.json` has each one's cost or refusal."""
 
 import json
 import re

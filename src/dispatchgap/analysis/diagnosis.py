@@ -15,6 +15,7 @@ from dispatchgap.bounds.bound import UnmetCap
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.bounds.screen import first_impossible_hour
 from dispatchgap.case import Case, Unit
+from dispatchgap.case.system import period_name
 from dispatchgap.check import TOLERANCE
 from dispatchgap.clock import Clock
 from dispatchgap.engine.exact_side import seek_schedule
@@ -57,7 +58,7 @@ def diagnose(problem: Problem, unmet: UnmetCap | None, clock: Clock) -> Cause:
             failing = middle
         elif not clock.expired:
             passing = middle
-    place = f"hour {failing}" + " or earlier" * (failing - passing > 1)
+    place = f"{period_name(problem.stated)} {failing}" + " or earlier" * (failing - passing > 1)
     case = case.during(0, failing)
     if caps:
         megawatts, _ = _shortfall(_idle(case, caps), ("balance",), clock)

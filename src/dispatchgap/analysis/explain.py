@@ -6,7 +6,9 @@ from typing import Any
 
 from dispatchgap.case import Case, Unit
 from dispatchgap.case.features import features_of
-from dispatchgap.check import emission, fuel_cost, reserve_offered
+from dispatchgap.case.system import period_name
+from dispatchgap.check import reserve_offered
+from dispatchgap.check.curves import period_cost, period_emission
 from dispatchgap.errors import InputError
 from dispatchgap.kernels.records import Records
 from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
@@ -31,10 +33,11 @@ def require_small(case: Case) -> None:
 def explain(result: Result) -> dict[str, Any]:
     """`units` has a row per running unit and hour, `binding` the system's tight rules, `why` the method.
 
-    A row's `falling` and `rising` are the objective's slopes on either side of the output, per MW that
+    A row's `falling` and `rising` are the objective's slopes on either side of the output, per MWh that
     reaches the load. A unit that nothing holds has the price between the two.
     """
-    problem, case, rows, binding = result._problem, result.case, [], []
+    problem, rows, binding = result._problem, [], []
+    case = problem.case
     require_small(case)
     EXPLANATION.require(features_of(case), "leave that option out")
     if result.output is not None and result.on is not None:
@@ -61,7 +64,7 @@ def explain(result: Result) -> dict[str, Any]:
                     )
         offered = reserve_offered(case, result.output, result.on)
         binding += [
-            f"reserve in hour {t + 1}"
+            f"reserve in {period_name(result.case)} {t + 1}"
             for t, need in enumerate(case.reserve or ())
             if need and offered[t] < need + _NEAR
         ]
@@ -73,14 +76,16 @@ def explain(result: Result) -> dict[str, Any]:
 
 def _slope(problem: Problem, t: int, i: int, p: float, side: int) -> float:
     """Wholly on one side of p, so that a kink or a jump there does not enter; infinite past a limit."""
-    unit, gases = problem.case.units[i], problem.case.gases
+    case = problem.stated
+    unit = case.units[i]
     if not unit.p_min <= p + 3 * side * _STEP <= unit.p_max:
         return math.inf
 
     def value(steps: int) -> float:
         q = p + steps * side * _STEP
-        emitted = [emission(unit.emissions.get(gas), q) for gas in gases]
-        return problem.cost_weight * fuel_cost(unit, q) + float(problem.gas_weight[t, i] @ emitted)
+        emitted = [period_emission(case, unit, gas, q) for gas in case.gases]
+        spent = problem.cost_weight * period_cost(case, unit, t, q)
+        return (spent + float(problem.gas_weight[t, i] @ emitted)) / case.period_hours
 
     return (4 * value(2) - 2.5 * value(1) - 1.5 * value(3)) / (side * _STEP)  # The parabola's slope at p.
 

@@ -33,4 +33,4 @@ def prices_of(run: Run, best: Accepted) -> tuple[float | None, ...] | None:
             f"The running units can serve no extra MW in hour(s) {hours}; "
             "the price there is that of the last MW, if one can be shed."
         )
-    return tuple(price and price / run.job.rescaled.megawatts for price in prices.hourly)
+    return tuple(price and price / run.job.rescaled.megawatt_hours for price in prices.hourly)

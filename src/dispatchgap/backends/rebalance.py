@@ -63,7 +63,7 @@ def _steepness(unit: Unit) -> float:
     if unit.piecewise_cost:
         return max(map(abs, unit.slopes), default=0.0)
     curves = [unit.cost] if unit.cost else [fuel.cost for fuel in unit.fuels or ()]
-    return max(abs(curve.linear) + abs(curve.quadratic) * unit.p_max for curve in curves)
+    return max(abs(curve.linear) + abs(curve.quadratic) * max(unit.p_max, -unit.p_min) for curve in curves)
 
 
 def _snapped_output(
@@ -94,8 +94,9 @@ def _ramp_window(units: Records, output: Floats, on: Flags, t: int) -> tuple[Flo
     """The outputs that each running unit may take in hour t, given the hours before and after."""
     before = output[t - 1] if t else units.initial_output
     low, high = next_outputs(units, before)
-    if t == 0:  # A negative initial output stands for an unknown one.
-        low, high = np.where(before < 0, -math.inf, low), np.where(before < 0, math.inf, high)
+    if t == 0:
+        known = units.has_initial_output != 0
+        low, high = np.where(known, low, -math.inf), np.where(known, high, math.inf)
     was_on = on[t - 1] if t else units.initial_status >= 0
     low, high = np.where(was_on, low, -math.inf), np.where(was_on, high, units.startup)
     if t + 1 < len(output):

@@ -30,11 +30,13 @@ def first_impossible_hour(case: Case) -> int | None:
     for t, demand in enumerate(case.demand):
         if t == 0 or varies:
             low, high = np.array([unit.limits(t) for unit in case.units]).T
-            low = np.where(always_on, low, 0.0)
-            # Outputs are not negative, so each term of the loss is extreme with its units at one end.
-            terms = [np.append(B * np.outer(P, P) if len(B) else [], B0 * P) for P in (low, high)]
-            least_loss = B00 + np.minimum(*terms).sum()
-            most_loss = B00 + np.maximum(*terms).sum()
+            low = np.where(always_on, low, np.minimum(low, 0.0))
+            high = np.where(always_on, high, np.maximum(high, 0.0))
+            # Each term of the loss is extreme with each of its two outputs at one end.
+            corners = ((low, low), (low, high), (high, low), (high, high))
+            terms = [np.append(B * np.outer(P, Q) if len(B) else [], B0 * P) for P, Q in corners]
+            least_loss = B00 + np.min(terms, axis=0).sum()
+            most_loss = B00 + np.max(terms, axis=0).sum()
         reserve = case.reserve[t] if case.reserve else 0
         shortage = demand + least_loss + reserve - high.sum()
         surplus = low.sum() - demand - most_loss

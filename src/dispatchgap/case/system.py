@@ -169,6 +169,11 @@ class Case(Record):
                 raise ValueError(f"losses.{place} has {len(values)} entries; it needs {n}, one per unit")
 
 
+def period_name(case: Case) -> str:
+    """The word for one of its periods, in messages and on axes."""
+    return "hour" if case.period_hours == 1 else "period"
+
+
 def require_size(units: int, hours: int) -> None:
     for count, most, what in (
         (units, MOST_UNITS, "units"),

@@ -19,7 +19,7 @@ def _check(case: Case, schedule: Schedule, ledger: Ledger) -> None:
     for i, unit in enumerate(case.units):
         output = schedule.output[:, i].tolist()
         running = schedule.on[:, i].tolist()
-        for t in np.flatnonzero(running):
+        for t in np.flatnonzero(running).tolist():
             costs[t, i] = period_cost(case, unit, t, output[t])
             ledger.unit_emissions[t, i] = [period_emission(case, unit, gas, output[t]) for gas in gases]
         ledger.note_excess(unit.name, _output_rules(unit, output, running))

@@ -65,11 +65,11 @@ class Job:
 
 def make_job(problem: Problem, options: Options, edited: Edited | None = None) -> Job:
     """Refuses a problem that the method cannot take, and parameters that the method does not have."""
-    require_checked(problem.case)
+    require_checked(problem.stated)
     require_modelled(problem.case)
     if edited:
         extended = replace(problem, has_added_constraints=True)
-        return Job(problem, Rescaled(extended, problem.case), options, Route.MODEL, edited)
+        return Job(problem, Rescaled(extended, problem.stated), options, Route.MODEL, edited)
     rescaled = rescale(problem)
     _require_fit(rescaled.problem, options)
     needs_no_bound = options.in_study and options.gives_own_schedule

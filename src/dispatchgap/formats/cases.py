@@ -14,6 +14,7 @@ from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.files import require_format
 from dispatchgap.formats.given_series import File, Megawatts, given_reserve, given_series, is_file
 from dispatchgap.formats.matpower import read_matpower
+from dispatchgap.formats.matpower_reserves import refuse_negative_maximum
 from dispatchgap.formats.notices import gathered, notice
 from dispatchgap.formats.pglib import is_pglib, read_pglib
 from dispatchgap.formats.sources import Json, open_source
@@ -23,6 +24,7 @@ from dispatchgap.formats.tables.frames import frame_sheet, is_frame
 from dispatchgap.formats.tables.losses import loss_part, read_losses
 from dispatchgap.formats.tables.series import Series
 from dispatchgap.formats.tables.sheet import Sheet
+from dispatchgap.formats.unitcommitment_jl import is_unitcommitment_jl, read_unitcommitment_jl
 
 
 class _Frame(Protocol):
@@ -71,7 +73,8 @@ def load_case(
         if period_hours is not None:
             series["period_hours"] = float(period_hours)
         per_unit = base_mva is not None or losses is False
-        origin, data, is_translated = _read(source, parse_columns(columns), per_unit, series)
+        adds_reserve = reserve is not None or "reserve" in series
+        origin, data, is_translated = _read(source, parse_columns(columns), per_unit, series, adds_reserve)
         case = _with_options(origin, data, series, reserve, losses, commitment, base_mva is not None)
         if base_mva is not None:
             case = _changed(case, {"losses": _in_megawatts(case, base_mva)}, origin)
@@ -131,7 +134,9 @@ def _with_options(
     return _changed(case, changes, origin)
 
 
-def _read(source: Source, columns: Given, per_unit: bool, series: Series) -> tuple[str, dict[str, Any], bool]:
+def _read(
+    source: Source, columns: Given, per_unit: bool, series: Series, adds_reserve: bool
+) -> tuple[str, dict[str, Any], bool]:
     """A name for messages, the case's keys, and whether they were translated from another format."""
     origin, stem = "case", "case"
     opened: list[Sheet] | Json | str = Json(source)
@@ -150,10 +155,15 @@ def _read(source: Source, columns: Given, per_unit: bool, series: Series) -> tup
     if columns:
         raise InputError(f"--columns applies only to a unit table, and {origin} is none")
     if isinstance(opened, str):
-        return origin, {"format": FORMAT, "name": stem, **read_matpower(origin, opened)}, True
+        data = read_matpower(origin, opened)
+        if adds_reserve:
+            refuse_negative_maximum(origin, data["units"])
+        return origin, {"format": FORMAT, "name": stem, **data}, True
     value = opened.value
     if isinstance(value, Mapping) and is_pglib(value):
         value = read_pglib(value, origin, stem)
+    if isinstance(value, Mapping) and is_unitcommitment_jl(value):
+        return origin, _keys(read_unitcommitment_jl(value, origin, stem)), True
     if isinstance(value, Case):
         return value.name or origin, _keys(value), False
     if not isinstance(value, Mapping):

@@ -149,8 +149,7 @@ def _unit(origin: str, number: int, line: int, gen: list[float], cost: Numerals)
         unit["prohibited_zones"] = [[p_max, -p_max]]
         notice(
             origin,
-            "Pmax is negative, so p_max is 0 and a prohibited zone forbids all output above Pmax. "
-            "Do not add --reserve: it would count the range up to 0 MW as reserve.",
+            "Pmax is negative, so p_max is 0 and a prohibited zone forbids all output above Pmax.",
             name,
         )
 

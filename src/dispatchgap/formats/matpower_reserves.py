@@ -1,6 +1,7 @@
 """MATPOWER's fixed reserves, where they are one requirement that every generator may serve for free."""
 
 import math
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from dispatchgap.errors import InputError
@@ -72,10 +73,15 @@ def read_reserve(
                 "req",
                 f"makes RAMP_10 cap the reserve of {name}, which is not modelled; write 0 there {_WITHOUT}",
             )
-        if "prohibited_zones" in unit:
-            raise refusal(
-                "req",
-                f"cannot be modelled beside {name}, whose Pmax is negative; "
-                "remove mpc.reserves only if you want the answer without reserve",
-            )
+    refuse_negative_maximum(origin, list(units.values()))
     return required[0]
+
+
+def refuse_negative_maximum(origin: str, units: Sequence[Mapping[str, Any]]) -> None:
+    """A zone stands for a negative Pmax, and the range in that zone would count as reserve."""
+    for unit in units:
+        if "prohibited_zones" in unit:
+            raise InputError(
+                f"{origin}: a reserve cannot be modelled beside {unit['name']}, whose Pmax is negative; "
+                "leave out the reserve only if you want the answer without it"
+            )

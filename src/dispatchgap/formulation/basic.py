@@ -30,12 +30,12 @@ def add_minimum_times(model: Model) -> None:
 
     @model.Constraint([g for g in model.SWITCHED if units[g].min_up > 1], model.HOURS)
     def min_up(m: Model, g: str, t: int) -> Expression:
-        held = range(t, min(t + units[g].min_up, hours + 1))
+        held = range(t, min(t + int(units[g].min_up), hours + 1))
         return sum(m.on[g, k] for k in held) >= len(held) * (m.on[g, t] - was_running(m, units[g], t))
 
     @model.Constraint([g for g in model.SWITCHED if units[g].min_down > 1], model.HOURS)
     def min_down(m: Model, g: str, t: int) -> Expression:
-        held = range(t, min(t + units[g].min_down, hours + 1))
+        held = range(t, min(t + int(units[g].min_down), hours + 1))
         return sum(1 - m.on[g, k] for k in held) >= len(held) * (was_running(m, units[g], t) - m.on[g, t])
 
     @model.Constraint(model.SWITCHED, model.HOURS)
@@ -46,17 +46,18 @@ def add_minimum_times(model: Model) -> None:
 
 
 def ramp_allowance(model: Model, unit: Unit, t: int, rising: bool) -> Expression:
-    """The right sides of the ramp rows, with M the most output that the unit can have.
+    """The right sides of the ramp rows, with M the width of the unit's range, 0 included.
 
     ramp_up:    RU·u[g, t-1] + SU·(u[g, t] - u[g, t-1]) + M·(1 - u[g, t])
     ramp_down:  RD·u[g, t] + SD·(u[g, t-1] - u[g, t]) + M·(1 - u[g, t-1])
     """
     most = max(unit.p_max, unit.initial_output or 0)
+    M = most - min(unit.p_min, unit.initial_output or 0, 0)
     now = model.on[unit.name, t]
     before = was_running(model, unit, t)
     if rising:
-        return unit.ramp_up * before + min(unit.startup_limit, most) * (now - before) + most * (1 - now)
-    return unit.ramp_down * now + min(unit.shutdown_limit, most) * (before - now) + most * (1 - before)
+        return unit.ramp_up * before + min(unit.startup_limit, most) * (now - before) + M * (1 - now)
+    return unit.ramp_down * now + min(unit.shutdown_limit, most) * (before - now) + M * (1 - before)
 
 
 def add_switching_limits(model: Model) -> None:
@@ -94,9 +95,9 @@ def add_switching_limits(model: Model) -> None:
 
 
 def add_start_prices(model: Model) -> list[str]:
-    """A start in hour t costs S, which is at least C[k, t] if the unit has been off since hour k.
+    """A start in hour t costs K, which is at least C[k, t] if the unit has been off since hour k.
 
-    start_price_floor:  S[g, t] >= C[k, t]·(u[g, t] - Σ u[g, j] over k <= j < t)
+    start_price_floor:  K[g, t] >= C[k, t]·(u[g, t] - Σ u[g, j] over k <= j < t)
 
     This is right only if a longer time off never makes a start cheaper. Returns the units for which it can.
     They get a start v and a stop w, which need not be binaries because u determines them:
@@ -114,7 +115,7 @@ def add_start_prices(model: Model) -> list[str]:
         first = first_price(units[g], t)
         by_stop = restart_prices(units[g], t)
         reached = 0.0
-        latest = t - units[g].min_down
+        latest = t - int(units[g].min_down)
         for k in range(t - 1, max(min([t, *by_stop]) - 2, -1), -1):
             if (price := by_stop.get(min(k, latest), first)) > reached:
                 floors[g, k, t] = reached = price

@@ -16,6 +16,7 @@ from dispatchgap.formulation.pieces import PIECES
 from dispatchgap.formulation.ramps import RAMPS
 from dispatchgap.formulation.reserve import RESERVE
 from dispatchgap.formulation.starts import STARTS
+from dispatchgap.formulation.stops import STOPS
 from dispatchgap.formulation.units import UNITS
 from dispatchgap.formulation.zones import ZONES
 from dispatchgap.problem import Problem
@@ -31,6 +32,7 @@ BLOCKS = (
     PIECES,
     COSTS,
     STARTS,
+    STOPS,
     EMISSIONS,
     OBJECTIVE,
 )

@@ -78,12 +78,12 @@ def _add_switches(model: Model) -> None:
     @model.Constraint(model.SWITCHED, model.HOURS)
     def min_up(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
-        return recent(m.start, unit, t, unit.min_up, unit.initial_status or 0) <= m.on[g, t]
+        return recent(m.start, unit, t, int(unit.min_up), unit.initial_status or 0) <= m.on[g, t]
 
     @model.Constraint(model.SWITCHED, model.HOURS)
     def min_down(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
-        return recent(m.stop, unit, t, unit.min_down, -(unit.initial_status or 0)) <= n[g] - m.on[g, t]
+        return recent(m.stop, unit, t, int(unit.min_down), -(unit.initial_status or 0)) <= n[g] - m.on[g, t]
 
 
 def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> Values:

@@ -21,7 +21,7 @@ def new_model(case: Case, *, formulation: str | None = None, **objective: Unpack
 def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
     """Declare UNITS (by name), HOURS (from 1), GASES and the decisions.
 
-    power[g, t]:  output in MW, from p_min to p_max; from 0 for the SWITCHED units, which can be off
+    power[g, t]:  output in MW, from p_min to p_max; 0 is included for the SWITCHED units, which can be off
     on[g, t]:     1 while the unit runs; only with commitment
     spare[g, t]:  the reserve of the SLOW units, whose ramps can keep it below their headroom
 
@@ -44,11 +44,15 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
 
     def output_range(m: Model, g: str, t: int) -> tuple[float, float]:
         low, high = units[g].limits(t - 1)
-        least = 0.0 if m.switches[g] else n[g] * low
-        return least, n[g] * high
+        if m.switches[g]:
+            low, high = with_zero(low, high)
+        return n[g] * low, n[g] * high
+
+    def spare_range(m: Model, g: str, t: int) -> tuple[float, float]:
+        return 0, n[g] * (units[g].p_max - min(units[g].p_min, 0))
 
     model.power = pyo.Var(model.UNITS, model.HOURS, bounds=output_range)
-    model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=lambda m, g, t: (0, n[g] * units[g].p_max))
+    model.spare = pyo.Var(model.SLOW, model.HOURS, bounds=spare_range)
     model.injection_terms = {t: [] for t in model.HOURS}
     model.device_costs = []
     for g, t in model.power:
@@ -61,6 +65,11 @@ def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:
             bounds=lambda m, g, t: (0 if m.switches[g] else n[g], n[g]),
         )
     return model
+
+
+def with_zero(low: float, high: float) -> tuple[float, float]:
+    """The range of an output that may also be switched off."""
+    return min(low, 0.0), max(high, 0.0)
 
 
 def inject(model: Model, t: int, megawatts: Expression) -> None:

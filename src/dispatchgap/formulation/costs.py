@@ -17,6 +17,8 @@ def add_fuel_costs(model: Model) -> None:
     piecewise cost is treated the same way, with each piece as a fuel. A convex piecewise cost is
 
     fuel_cost:  cost at p_min·u + Σ_k slope_k·δ[g, k, t]
+
+    An hourly price adds price[t]·P.
     """
     add_fuel_choice(model)
     add_pieces(model)
@@ -29,8 +31,7 @@ def _add_costs(model: Model) -> None:
     chosen = {g for g, unit in units.items() if unit.chooses_fuel}
     pieces = {g for g, unit in units.items() if has_pieces(unit)}
 
-    @model.Expression(model.UNITS, model.HOURS)
-    def fuel_cost(m: Model, g: str, t: int) -> Expression:
+    def curve(m: Model, g: str, t: int) -> Expression:
         if g in chosen:
             return sum(
                 cost_curve(f, m.fuel_power[g, k, t], m.burns[g, k, t]) for k, f in enumerate(fuels[g], 1)
@@ -39,6 +40,11 @@ def _add_costs(model: Model) -> None:
             at_minimum = cost_curve(fuels[g][0], units[g].p_min, 1) * running(m, g, t)
             return at_minimum + sum(f.cost.linear * m.piece[g, k, t] for k, f in enumerate(fuels[g], 1))
         return cost_curve(fuels[g][0], m.power[g, t], running(m, g, t))
+
+    @model.Expression(model.UNITS, model.HOURS)
+    def fuel_cost(m: Model, g: str, t: int) -> Expression:
+        prices = units[g].hourly_price
+        return curve(m, g, t) + prices[t - 1] * m.power[g, t] if prices else curve(m, g, t)
 
 
 def _curve(k: str, p: str, u: str) -> str:
@@ -52,11 +58,12 @@ def _curve(k: str, p: str, u: str) -> str:
 COSTS = Block(
     "Fuel costs",
     _add_costs,
-    features={Feature.VALVE_POINTS, Feature.CUBIC},
+    features={Feature.VALVE_POINTS, Feature.CUBIC, Feature.HOURLY_PRICES},
     symbols={
         "c^1_{g}": "linear coefficient of cost; likewise the other powers",
         "e_{g}": "amplitude of the valve-point term",
         "f_{g}": "frequency of the valve-point term",
+        r"\pi_{gt}": "hourly price",
     },
     equations={
         "fuel_cost": Part(
@@ -65,7 +72,8 @@ COSTS = Block(
             r"<<fuels: \\ \text{with several fuels: } F_{gt} = \sum_k"
             rf" \Big({_curve('gk', 'Q_{gkt}', 'b_{gkt}')}\Big)>>"
             rf"<<pieces: \\ \text{{piecewise: }} F_{{gt}} = \underline{{F}}_g {STATUS} + \sum_k s_{{gk}}"
-            r" \delta_{gkt}>>",
+            r" \delta_{gkt}>>"
+            r"<<priced: \\ \text{an hourly price adds } \pi_{gt} P_{gt}>>",
         ),
     },
 )

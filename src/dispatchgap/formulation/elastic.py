@@ -20,8 +20,9 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
         if (index if isinstance(index, int) else index[-1]) == hour
     ]
     case = case_of(model)
-    most = 1.0 + 2 * sum(_most_forced(case, unit) * model.copies[unit.name] for unit in case.units)
-    most += 2 * (max(case.demand) + max(case.reserve or [0]))
+    load = max(case.demand) - sum(min(unit.p_min, unit.initial_output or 0, 0) for unit in case.units)
+    most = 1.0 + 2 * sum(_most_forced(case, unit, load) * model.copies[unit.name] for unit in case.units)
+    most += 2 * (load + max(case.reserve or [0]))
     model.short = pyo.Var(range(len(rows)), bounds=(0, most))
     model.surplus = pyo.Var(range(len(rows)), bounds=(0, most))
     for k, row in enumerate(rows):
@@ -31,7 +32,7 @@ def make_elastic(model: Model, families: Sequence[str], hour: int) -> list[pyo.C
     return rows
 
 
-def _most_forced(case: Case, unit: Unit) -> float:
+def _most_forced(case: Case, unit: Unit, load: float) -> float:
     """The most output that the constraints can force on a unit. It gives the slacks a finite bound.
 
     A unit that may begin the horizon off can only be held at an output that an earlier hour could use.
@@ -39,4 +40,4 @@ def _most_forced(case: Case, unit: Unit) -> float:
     may_be_off = (
         case.commitment and not unit.must_run and not unit.renewable and (unit.initial_status or 0) <= 0
     )
-    return min(unit.p_max, 2 * max(case.demand)) if may_be_off else max(unit.p_max, unit.initial_output or 0)
+    return min(unit.p_max, 2 * load) if may_be_off else max(unit.p_max, unit.initial_output or 0)

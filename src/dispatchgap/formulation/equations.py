@@ -38,7 +38,7 @@ def _unused(model: Model) -> set[str]:
     if problem.case.losses is None:
         unused.add("loss")
     if not problem.cost_weight:
-        unused |= {"total_cost", "fuel_cost", "start_cost"}
+        unused |= {"total_cost", "fuel_cost", "start_cost", "stop_cost"}
     if not problem.caps:
         unused.add("total_emission")
         if not problem.gas_weight.any():
@@ -61,6 +61,8 @@ def _traits(model: Model) -> frozenset[str]:
         "cubic": Feature.CUBIC in features,
         "valve": Feature.VALVE_POINTS in features,
         "hourly": Feature.HOURLY_LIMITS in features,
+        "priced": Feature.HOURLY_PRICES in features,
+        "stops": size_of(model, "stop_cost"),
         "fuels": model.component("burns") is not None,
         "pieces": model.component("piece") is not None,
         "exp": any(curve.exp_scale for unit in case.units for curve in unit.emissions.values()),

@@ -9,7 +9,7 @@ from dispatchgap.case import Fuel
 from dispatchgap.case.features import Feature
 from dispatchgap.case.schedule import Schedule
 from dispatchgap.formulation.block import Block, Part, Switched, UnitSchedule, Values
-from dispatchgap.formulation.core import Expression, Model, case_of, polynomial, running, units_of
+from dispatchgap.formulation.core import Expression, Model, case_of, polynomial, running, units_of, with_zero
 
 
 def cost_curve(fuel: Fuel, p: Expression, u: Expression) -> Expression:
@@ -34,7 +34,8 @@ def add_fuel_choice(model: Model) -> None:
     model.MULTI_FUEL = pyo.Set(initialize=list(fuels))
     model.FUELS = pyo.Set(initialize=[(g, k) for g in fuels for k in range(1, len(fuels[g]) + 1)])
     model.burns = pyo.Var(model.FUELS, model.HOURS, domain=pyo.Binary)
-    model.fuel_power = pyo.Var(model.FUELS, model.HOURS, bounds=lambda m, g, k, t: (0, fuels[g][k - 1].p_max))
+    ranges = {(g, k): with_zero(fuel.p_min, fuel.p_max) for g in fuels for k, fuel in enumerate(fuels[g], 1)}
+    model.fuel_power = pyo.Var(model.FUELS, model.HOURS, bounds=lambda m, g, k, t: ranges[g, k])
 
     @model.Constraint(model.MULTI_FUEL, model.HOURS)
     def one_fuel(m: Model, g: str, t: int) -> Expression:

@@ -11,7 +11,7 @@ from dispatchgap.problem import Problem
 def add_objective(model: Model) -> None:
     """Minimise the weighted sum that the model's objective options chose.
 
-    total_cost:  F = Σ fuel_cost[g, t] + Σ start_cost[g, t]
+    total_cost:  F = Σ fuel_cost[g, t] + Σ start_cost[g, t] + Σ stop_cost[g, t]
     objective:   offset + cost_weight·F + Σ gas_weight[t, g, gas]·emission[gas, g, t]
     """
     problem: Problem = model.problem
@@ -41,6 +41,8 @@ OBJECTIVE = Block(
             r"\min\; <<offset:\kappa + >><<cost:\omega F>><<cost:<<gas: + >>>>"
             r"<<gas:\sum_{j,g,t} h_{jgt} E_{jgt}>>",
         ),
-        "total_cost": Part("fuel and start costs", r"F = \sum_{g,t} <<on:(>>F_{gt}<<on: + K_{gt})>>"),
+        "total_cost": Part(
+            "fuel and start costs", r"F = \sum_{g,t} <<on:(>>F_{gt}<<stops: + K^-_{gt}>><<on: + K_{gt})>>"
+        ),
     },
 )

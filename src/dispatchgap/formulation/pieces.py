@@ -73,8 +73,8 @@ def _values(model: Model, schedule: Schedule, units: Sequence[UnitSchedule]) -> 
     for each in units:
         for k, piece in enumerate(each.unit.fuel_ranges if has_pieces(each.unit) else (), 1):
             low, high = piece.p_min, piece.p_max
-            for t, p, _ in each.hours():
-                yield model.piece[each.unit.name, k, t], min(max(p, low), high) - low
+            for t, p, on in each.hours():
+                yield model.piece[each.unit.name, k, t], min(max(p, low), high) - low if on else 0.0
 
 
 PIECES = Block(

@@ -73,7 +73,7 @@ def add_ramps(model: Model) -> None:
         return output_before(m, units[g], t) - m.power[g, t] <= most
 
     if commitment:
-        too_high = [g for g in model.SWITCHED if (units[g].initial_output or 0) > units[g].shutdown_limit]
+        too_high = [g for g in model.SWITCHED if _is_too_high_to_stop(units[g])]
 
         @model.Constraint(too_high)
         def first_stop(m: Model, g: str) -> Expression:
@@ -84,6 +84,11 @@ def add_ramps(model: Model) -> None:
             basic.add_switching_limits(model)
         else:
             _add_switching_limits(model)
+
+
+def _is_too_high_to_stop(unit: Unit) -> bool:
+    was_on = (unit.initial_status or 0) > 0
+    return was_on and unit.initial_output is not None and unit.initial_output > unit.shutdown_limit
 
 
 def _add_switching_limits(model: Model) -> None:
@@ -122,7 +127,7 @@ def _add_switching_limits(model: Model) -> None:
     def startup_ramp(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
         first, last = ends(m, unit, t)
-        rising = shortfalls(unit, first, unit.ramp_up, min(max(unit.min_up - 1, 1), t))
+        rising = shortfalls(unit, first, unit.ramp_up, min(max(int(unit.min_up) - 1, 1), t))
         terms = [short * m.start[g, t - i] for i, short in enumerate(rising)]
         if (short := (unit.p_max if unit.min_up > 1 else first) - last) > 0:
             terms.append(short * m.stop[g, t + 1])
@@ -133,7 +138,7 @@ def _add_switching_limits(model: Model) -> None:
     @model.Constraint(limited, model.HOURS)
     def shutdown_ramp(m: Model, g: str, t: int) -> Expression:
         unit = units[g]
-        falling = shortfalls(unit, unit.shutdown_limit, unit.ramp_down, min(unit.min_up, hours - t))
+        falling = shortfalls(unit, unit.shutdown_limit, unit.ramp_down, min(int(unit.min_up), hours - t))
         if not falling or (len(falling) == 1 and unit.shutdown_limit == ends(m, unit, t)[1]):
             return pyo.Constraint.Skip  # The other two rows imply this one.
         terms = [short * m.stop[g, t + 1 + i] for i, short in enumerate(falling)]
@@ -160,7 +165,7 @@ RAMPS = Block(
         r"\mathit{RD}": "ramp limit downwards",
         r"\mathit{SU}": "maximum output in the first hour after a start",
         r"\mathit{SD}": "maximum output in the last hour before a stop",
-        "M_g": "the larger of the maximum and the initial output",
+        "M_g": "the larger of the maximum and the initial output, plus the most negative output",
     },
     equations={
         "ramp_up": Part(

@@ -10,6 +10,7 @@ from dispatchgap.formulation import basic
 from dispatchgap.formulation.block import Block, Part, UnitSchedule, Values
 from dispatchgap.formulation.core import Expression, Model, case_of, is_basic, switches_of, units_of
 from dispatchgap.formulation.notation import STATUS_BEFORE
+from dispatchgap.formulation.stops import add_stop_costs
 from dispatchgap.problem.starts import first_price, is_regular, restart_prices
 
 
@@ -21,7 +22,13 @@ def add_start_costs(model: Model) -> None:
     restart_is_stop:  Σ_t x[g, k, t] <= w[g, k]
 
     C[t] is the price without such a stop, and x exists only where the price C[k, t] differs from it.
+    Shutdown costs are added too.
     """
+    _add_starts(model)
+    add_stop_costs(model)
+
+
+def _add_starts(model: Model) -> None:
     if not case_of(model).commitment:
         return
     units = units_of(model)
@@ -109,7 +116,7 @@ def _start_values(model: Model, unit: Unit, on: Sequence[bool]) -> Values:
 
 STARTS = Block(
     "Start costs",
-    add_start_costs,
+    _add_starts,
     values=_values,
     variables={
         "restart": Part("1 if a start in hour t follows a stop in hour k", "x_{gkt}"),

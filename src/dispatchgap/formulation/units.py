@@ -37,7 +37,7 @@ def _switched(model: Model) -> Iterator[Switched]:
 UNITS = Block(
     "Units",
     lambda model: None,
-    features={Feature.HOURLY_LIMITS},
+    features={Feature.HOURLY_LIMITS, Feature.NEGATIVE_OUTPUT},
     values=_values,
     read=_read,
     switched=_switched,

@@ -24,7 +24,7 @@ COST, EMISSION, MISSED = range(3)
 
 class Candidates:
     def __init__(self, problem: Problem, gas: str | None, budget: float) -> None:
-        self._case, self._gas, self._budget = problem.case, gas, budget
+        self._case, self._gas, self._budget = problem.stated, gas, budget
         self._rescaled = rescale(problem)
         searched = self._rescaled.problem
         SEARCH.require(structure_of(searched).features, "use --method epsilon")

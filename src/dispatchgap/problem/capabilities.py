@@ -65,7 +65,7 @@ HULLS = Capability(
 DECOMPOSITION = Capability("the hour-and-unit decomposition", _ONE_HOUR | _RAMPS, {F.RESERVE, F.CAPS})
 SCREEN = Capability(
     "the units' limits",
-    _CURVES | _LOSSES | {F.HOURLY_LIMITS, F.RESERVE, F.COMMITMENT},
+    _CURVES | _LOSSES | {F.HOURLY_LIMITS, F.RESERVE, F.COMMITMENT, F.NEGATIVE_OUTPUT},
     _ZONES | _RAMPS | {F.CAPS, F.ADDED_CONSTRAINTS},
 )
 CAPACITY_CUTS = Capability(

@@ -31,6 +31,11 @@ class Rescaled(NamedTuple):
     megawatts: float = 1.0
     """The problem's unit of power."""
 
+    @property
+    def megawatt_hours(self) -> float:
+        """The problem's unit of energy: its unit of power, for one period."""
+        return self.megawatts * self.original.period_hours
+
     def to_original(self, schedule: Schedule) -> Schedule:
         return schedule.scaled(self.megawatts)
 

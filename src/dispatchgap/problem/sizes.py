@@ -52,7 +52,7 @@ class TermSizes:
         terms, weight = np.array(rows), np.array(weights).T
         # Where an output can be negative, its odd powers count as negative terms.
         signed = np.array([unit.p_min < 0 for unit in case.units])[owners]
-        terms[np.ix_(signed, [1, 3])] = -np.abs(terms[np.ix_(signed, [1, 3])])
+        terms[signed, 1:4:2] = -np.abs(terms[signed, 1:4:2])
         negative = (terms[:, :5] < 0).any(axis=1) & weight.any(axis=0)
         self._owners, self._weights = np.array(owners)[negative], weight[:, negative]
         self._terms = terms[negative]

@@ -62,8 +62,7 @@ def unit_records(case: Case) -> Records:
         "p_min p_max ramp_up ramp_down startup shutdown initial_output most_reserve shutdown_with_reserve "
         "shutdown_cost",
         "has_initial_output min_up min_down initial_status must_run first_stop pglib_starts "
-        "reachable_reserve "
-        "first_fuel end_fuel first_zone end_zone first_tier end_tier",
+        "reachable_reserve first_fuel end_fuel first_zone end_zone first_tier end_tier",
     )
     rows = [_describe(unit, case) for unit in case.units]
     for name in rows[0]:

@@ -94,7 +94,7 @@ class SearchProblem:
     def best_objective(self) -> float | None:
         """The checker's value of `best_schedule`."""
         schedule = self.best_schedule
-        return None if schedule is None else self._problem.value(check(self._problem.case, *schedule))
+        return None if schedule is None else self._problem.value(check(self._problem.stated, *schedule))
 
     @property
     def best_schedule(self) -> Schedule | None:
@@ -104,7 +104,7 @@ class SearchProblem:
         schedule = self._rescaled.to_original(
             Schedule(self._evaluator.best_P, self._evaluator.best_on.copy())
         )
-        if violations := check(self._problem.case, *schedule).violations:
+        if violations := check(self._problem.stated, *schedule).violations:
             raise CrossValidationError(
                 f"the repair passed a schedule that the checker refuses: {violations[0]}"
             )

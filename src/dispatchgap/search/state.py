@@ -10,7 +10,7 @@ from dispatchgap.kernels.marks import by_reference, inlined, kernel
 from dispatchgap.kernels.records import Records, records
 from dispatchgap.kernels.rules.limits import limits
 from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
-from dispatchgap.kernels.tables import Tables
+from dispatchgap.kernels.tables import UNLIMITED, Tables
 from dispatchgap.problem import Flags, Floats
 from dispatchgap.search.budget import new_budget, spend
 
@@ -69,10 +69,10 @@ def set_limits(tables: Tables, state: SearchState) -> None:
     hours = len(state.P)
     for i in range(len(tables.units)):
         unit = tables.units[i]
-        low, high = 0.0, unit.p_max
+        low, high = -UNLIMITED, unit.p_max
         if unit.initial_status < 0:
             high = unit.startup
-        elif unit.initial_output >= 0:
+        elif unit.has_initial_output:
             low, high = next_outputs(unit, unit.initial_output)
         for t in range(hours):
             if state.on[t, i]:
@@ -83,13 +83,15 @@ def set_limits(tables: Tables, state: SearchState) -> None:
                 high = next_outputs(unit, state.ceiling[t, i])[1]
             else:
                 state.floor[t, i] = state.ceiling[t, i] = 0.0
-                low, high = 0.0, unit.startup
+                low, high = -UNLIMITED, unit.startup
         for t in range(hours - 2, -1, -1):
-            low = previous_outputs(unit, state.floor[t + 1, i])[0]
-            high = previous_outputs(unit, state.ceiling[t + 1, i])[1] if state.on[t + 1, i] else unit.shutdown
-            state.ceiling[t, i] = min(state.ceiling[t, i], high)
-            if state.on[t, i]:
+            if state.on[t, i] and state.on[t + 1, i]:
+                low = previous_outputs(unit, state.floor[t + 1, i])[0]
+                high = previous_outputs(unit, state.ceiling[t + 1, i])[1]
                 state.floor[t, i] = max(state.floor[t, i], low)
+                state.ceiling[t, i] = min(state.ceiling[t, i], high)
+            elif state.on[t, i]:
+                state.ceiling[t, i] = min(state.ceiling[t, i], unit.shutdown)
 
 
 @inlined

@@ -8,6 +8,7 @@ from typing import Any
 from dispatchgap.analysis.diagnosis import diagnose, is_infeasible
 from dispatchgap.analysis.prices import prices_of
 from dispatchgap.case.features import in_words
+from dispatchgap.case.system import period_name
 from dispatchgap.engine.entry import Accepted
 from dispatchgap.engine.run import LAST_STEP, Run
 from dispatchgap.problem.capabilities import DIAGNOSIS
@@ -25,9 +26,8 @@ def conclude(run: Run, method: str) -> Result:
     elif run.referee.infeasible:
         result = _with_diagnosis(result, run)
     _add_notes(run)
-    return replace(
-        result, seconds=run.clock.elapsed, notes=tuple(run.referee.notes), interrupted=run.interrupted
-    )
+    notes = (*result.case._reading, *run.referee.notes)
+    return replace(result, seconds=run.clock.elapsed, notes=notes, interrupted=run.interrupted)
 
 
 def _without_schedule(run: Run, method: str) -> Result:
@@ -69,7 +69,7 @@ def _iterates(run: Run) -> Iterator[dict[str, Any]]:
         for hour, lam, output, mismatch in entry.iterates:
             yield {
                 "hour": hour,
-                "lambda": lam / MW,
+                "lambda": lam / run.job.rescaled.megawatt_hours,
                 "output": [p * MW for p in output],
                 "mismatch": mismatch * MW,
             }
@@ -101,7 +101,11 @@ def _with_schedule(result: Result, run: Run, best: Accepted) -> Result:
 def _with_diagnosis(result: Result, run: Run) -> Result:
     problem, features = run.problem, run.job.structure.features
     clock = run.clock.at_least(LAST_STEP)
-    result = replace(result, status=Status.INFEASIBLE, diagnosis=f"hour {problem.case.hours} or earlier")
+    result = replace(
+        result,
+        status=Status.INFEASIBLE,
+        diagnosis=f"{period_name(problem.stated)} {problem.case.hours} or earlier",
+    )
     if not DIAGNOSIS.fits(features):
         return replace(result, diagnosis=f"no schedule keeps all the rules; {DIAGNOSIS.obstacle(features)}")
 

@@ -176,7 +176,7 @@ def _dual(work: Workspace, x: Floats, unserved: float, lam: float) -> tuple[floa
         trial.value = least + lam * net
         total += least
         unserved -= net
-        size = size + abs(trial.value) + abs(lam) * (where + x[i])
+        size = size + abs(trial.value) + abs(lam) * (abs(where) + abs(x[i]))
     return total - _ROUND_OFF * len(x) * size, unserved
 
 

@@ -31,7 +31,8 @@ class HourTree:
         slope = typical_slope(tables)
         # A node allows for the round-off of its curves' values, but not for terms that cancel within one.
         self._cancellation = float(round_off(len(low))) * magnitude(tables, negative=True)
-        self._error = 0.02 * tolerance * slope * max(float(tables.demand[0]), 1e-3)
+        load = float(tables.demand[0] - np.minimum(low, 0).sum())
+        self._error = 0.02 * tolerance * slope * max(load, 1e-3)
         self._cells, self._first = cut(tables, low, high, self._error / len(low))
         self._workspace = new_workspace(tables, self._cells)
         self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.

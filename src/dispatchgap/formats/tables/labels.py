@@ -127,11 +127,9 @@ def read_label(text: str) -> Label:
     if own := re.fullmatch(rf"(.+)\.({'|'.join((*POLYNOMIAL, *EXPONENTIAL))})(?: (\(.*\)))?", text, re.S):
         measure = read_measure(_plain(own[3] or ""))
         return Label(text, own[2], own[2], None, None if own[1] == "cost" else own[1], measure)
-    plain = _plain(text)
-    gases = _GAS.findall(plain)
+    gases = _GAS.findall(_plain(text))
     gas = next((_GASES[each] for each in gases if each in _GASES), ANY_GAS if gases else None)
-    start = _MEASURE_START.search(plain, 1)
-    name, rest = (plain[: start.start()], plain[start.start() :]) if start else (plain, "")
+    name, rest = split_measure(text)
     word = re.sub(r"[\W_]", "", _GAS.sub("", name))
     word = "".join(_LETTERS.get(c, c) for c in word) if len(word) <= 2 else word
     form = next((form for form in _forms(word) if form in KNOWN or form in _ALL_LETTERS), None)
@@ -148,6 +146,13 @@ def read_label(text: str) -> Label:
     if form in KNOWN:
         return label._replace(meaning=_meaning(label, form))
     return label._replace(letter=form)
+
+
+def split_measure(text: str) -> tuple[str, str]:
+    """A label's name, and the text from its unit of measure on. Both are in lower case."""
+    plain = _plain(text)
+    start = _MEASURE_START.search(plain, 1)
+    return (plain[: start.start()], plain[start.start() :]) if start else (plain, "")
 
 
 def _plain(text: str) -> str:

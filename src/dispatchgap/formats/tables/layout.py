@@ -36,12 +36,13 @@ def find_table(sheet: Sheet, recognises: Recognises, least: int = 2) -> Table | 
     if down > max(across):
         rows = sheet.rows
         first = next(k for k, row in enumerate(rows) if len(row.cells) > 1 and score(row.cells[:1]))
-        # The line above the first label is kept if it has a name or a number for each column.
-        first -= (
+        # Lines above the first label are kept if they have a name or a number for each column.
+        while (
             first > 0
             and len(rows[first - 1].cells) == len(rows[first].cells)
             and not _is_note(rows[first - 1])
-        )
+        ):
+            first -= 1
         _pass_titles(sheet, rows[:first])
         turned = sheet.with_rows(_without_notes(sheet, rows[first:])).transposed()
         return _below(turned, 0) if turned.rows else None

@@ -116,9 +116,10 @@ def _question_share(columns: Columns, column: Column, largest: float, units_are_
     per = "/min" if measure.hours == Fraction(1, 60) else ""
     as_share = ("If 1 stands for the unit's p_max", f"{term} (share{per})")
     as_percent = ("If 100 stands for the unit's p_max", f"{term} (%{per})")
-    if measure.share == "percent" and largest <= 1 and measure.hours in (1, Fraction(1, 60)):
+    usual = 0.3 if per else 1  # A slow unit does ramp by 1% per minute.
+    if measure.share == "percent" and largest <= usual and measure.hours in (1, Fraction(1, 60)):
         raise columns.refusal(
-            column, "is labelled as a percentage, but has no value above 1.", as_share, as_percent
+            column, f"is labelled as a percentage, but has no value above {usual}.", as_share, as_percent
         )
     if measure.share == "fraction" and largest > 1 and term.key == "p_min":
         raise columns.refusal(column, "is labelled as a share, but has values above 1.", as_percent)

@@ -16,6 +16,9 @@ _SEPARATORS = ("\t", ";", "|", "&", ",", "  ", " ", "")
 """In order of preference. Two spaces stand for two or more, and nothing for a single column."""
 _SAMPLE_LINES, _SAMPLE_WIDTH = 40, 2000
 _RULE = re.compile(r"[\s|+:]*[-=_]{2}[-=_\s|+:]*|\s*\|[\s|:]*-[-\s|:]*|\s*\\(hline|\w+rule|begin|end).*")
+_STAMP = re.compile(
+    r"(\d{1,4}[-/.]\d\d?[-/.]\d{1,4})?[T ]?(\d\d?:\d\d(:\d\d)?( ?[AP]M|Z|[-+]\d\d:?\d\d)?)?(?<=\w)"
+)
 # Pieces of one cell that a PDF sets apart: a power of ten, a sign, a unit of measure, a subscript.
 _APART = re.compile(
     r"(?<=\d) (?=[\u00d7x\u00b7*] ?10)|(?<=[\d ][\u00d7x\u00b7*]) (?=10)"
@@ -47,7 +50,7 @@ def encode_csv(rows: Sequence[Sequence[object]]) -> bytes:
 
 def _sniff(origin: str, text: str) -> str:
     """The separator that turns most of the lines into numbers, in rows as long as the header."""
-    lines = [line[:_SAMPLE_WIDTH] for line in text.lstrip().split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
+    lines = [line[:_SAMPLE_WIDTH] for line in text.lstrip("\n ").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     sample = "\n".join(lines)
 
     def merit(separator: str) -> float:
@@ -57,7 +60,7 @@ def _sniff(origin: str, text: str) -> str:
             ]
         except InputError:
             return -1.0
-        shares = [sum(map(is_number, row)) / sum(not is_blank(cell) for cell in row) for row in rows]
+        shares = [sum(map(_is_value, row)) / sum(not is_blank(cell) for cell in row) for row in rows]
         widths = Counter(len(row) for row, share in zip(rows, shares, strict=True) if share)
         if not widths:
             return 0.0
@@ -69,6 +72,10 @@ def _sniff(origin: str, text: str) -> str:
 
     present = [s for s in _SEPARATORS if s in sample]
     return max(present, key=lambda separator: round(merit(separator), 9))
+
+
+def _is_value(cell: object) -> bool:
+    return is_number(cell) or bool(_STAMP.fullmatch(str(cell).strip()))
 
 
 def _split(origin: str, text: str, separator: str) -> Iterator[Row]:

@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 
 from dispatchgap.errors import InputError
-from dispatchgap.formats.tables.labels import POLYNOMIAL, Label, read_label
+from dispatchgap.formats.tables.labels import POLYNOMIAL, Label, read_label, split_measure
 from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
 from dispatchgap.formats.tables.sheet import MOST_CELLS, too_many_cells
 from dispatchgap.formats.tables.xlsx_structure import Span
@@ -94,7 +94,7 @@ def _is_group(grid: Grid, span: Span, alone: bool) -> bool:
     if len(covered) == len(_filled(below)) or read_label(str(covered[0])).meaning == "name":
         return False
     label = read_label(str(_first(grid, span)))
-    return bool(label.gas or _MEASURE.fullmatch(label.measure))
+    return bool(label.gas or _MEASURE.fullmatch(_parts(label)[1]))
 
 
 def _join_header(origin: str, grid: Grid, groups: list[Span]) -> None:
@@ -125,10 +125,10 @@ def _full_label(upper: str, lower: str) -> str | None:
     group, sub = read_label(upper), read_label(lower)
     # Under "Cost ($/h)", each term may have its own power of MW.
     is_alike = (group.is_money and sub.is_money) or (group.is_mass and sub.is_mass)
-    if group.measure and sub.measure and group.measure != sub.measure and not is_alike:
-        return None
     group_name, group_measure = _parts(group)
     sub_name, sub_measure = _parts(sub)
+    if group_measure and sub_measure and group_measure.lower() != sub_measure.lower() and not is_alike:
+        return None
     name = _full_name(group, group_name, sub, sub_name)
     if name is None:
         return None
@@ -142,8 +142,8 @@ def _parts(label: Label) -> tuple[str, str]:
     """Its name and its unit of measure, as they are written if the latter is in brackets."""
     if bracketed := _BRACKETED.search(label.text):
         return label.text[: bracketed.start()], bracketed[1]
-    if label.measure:
-        return f"{label.gas or ''} {label.word}".strip(), label.measure
+    if measure := split_measure(label.text)[1].strip(" _,"):
+        return f"{label.gas or ''} {label.word}".strip(), measure
     return label.text, ""
 
 

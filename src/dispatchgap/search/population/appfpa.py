@@ -79,7 +79,7 @@ def repair_ramps(tables: Tables, x: Floats, rng: Generator) -> None:
         unit = tables.units[j % n]
         span = unit.p_max - unit.p_min
         x[j] = min(max(x[j], 0.0), 1.0)
-        if span == 0 or (j < n and (unit.initial_output < 0 or unit.initial_status < 0)):
+        if span == 0 or (j < n and (not unit.has_initial_output or unit.initial_status < 0)):
             continue
         if tables.commitment and (x[size + j] <= 0.5 or (j >= n and x[size + j - n] <= 0.5)):
             continue

@@ -59,7 +59,7 @@ def repair_outputs(tables: Tables, state: SearchState, x: Floats) -> float:
             t = k if forward else hours - 1 - k
             for i in range(n):
                 low, high = ramp_window(tables, state, t, i, forward, not forward)
-                p = allowed(tables, i, state.P[t, i], low, high, 0.0)
+                p = allowed(tables, i, state.P[t, i], low, high, 0.0) if state.on[t, i] else 0.0
                 state.P[t, i] = p
                 state.hour.low[i], state.hour.high[i] = low, high
                 if p < low - EXACT or p > high + EXACT:
@@ -125,8 +125,9 @@ def _free_reserve(tables: Tables, state: SearchState, t: int, lacking: float) ->
     P = state.P[t]
     for i in range(len(P)):
         most = ceiling_of(tables, state, t, i)
-        threshold = max(most - tables.units[i].most_reserve, 0.0)  # Above it, the unit offers less reserve.
-        if P[i] > threshold and lacking > 0:
+        # Above the threshold, the unit offers less reserve.
+        threshold = max(most - tables.units[i].most_reserve, min(tables.units[i].p_min, 0.0))
+        if state.on[t, i] and P[i] > threshold and lacking > 0:
             wanted = max(P[i] - lacking, threshold)
             p = allowed(tables, i, wanted, state.hour.low[i], state.hour.high[i], -1.0)
             lacking -= reserve_offer(tables.units[i], p, most) - reserve_offer(tables.units[i], P[i], most)

@@ -104,6 +104,8 @@ def balance(tables: Tables, state: SearchState, t: int, first: int) -> float:
         # If a pass over all units was not enough, one unit crosses its zone. The others then get a new pass.
         jumps = k >= may_jump and in_zone(tables, i, P[i] + step) >= 0
         p = allowed(tables, i, P[i] + step, state.hour.low[i], state.hour.high[i], step if jumps else 0.0)
+        if not state.on[t, i]:  # Its output of 0 may lie in a zone.
+            p = 0.0
         if jumps and p != P[i]:
             may_jump = k + n + 1
         step = p - P[i]

@@ -75,8 +75,8 @@ def _running_range(tables: Tables, state: SearchState, t: int) -> tuple[float, f
 
 
 @inlined
-def _switch_one(tables: Tables, state: SearchState, t: int, hour_genes: Floats, on: bool) -> bool:
-    """Give one more unit the status `on` in hour t, and say whether that was possible.
+def _switch_one(tables: Tables, state: SearchState, t: int, hour_genes: Floats, more: bool) -> bool:
+    """Switch one unit in hour t for more capacity, or else for a lower minimum. Say if that was possible.
 
     The unit with the highest gene is started, or the one with the lowest is stopped. Units whose earlier
     hours need no change come first.
@@ -85,6 +85,7 @@ def _switch_one(tables: Tables, state: SearchState, t: int, hour_genes: Floats, 
     since = t
     best = -math.inf
     for i in range(len(hour_genes)):
+        on = more or tables.units[i].p_min < 0  # Starting a pump lowers the minimum.
         if state.on[t, i] != on and not state.hour.touched[i]:
             first = _earliest_change(tables, state, t, i, on)
             merit = hour_genes[i] if on else -hour_genes[i]
@@ -96,6 +97,7 @@ def _switch_one(tables: Tables, state: SearchState, t: int, hour_genes: Floats, 
                 best = merit
     if chosen >= 0:
         state.hour.touched[chosen] = True
+        on = not state.on[t, chosen]
         for s in range(since, t + 1):
             state.on[s, chosen] = on
     return chosen >= 0

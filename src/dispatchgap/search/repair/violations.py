@@ -31,7 +31,7 @@ def violations(tables: Tables, state: SearchState, x: Floats) -> tuple[float, fl
         for i in range(len(tables.units)):
             p = state.P[t, i]
             low, high = ramp_window(tables, state, t, i, True, False)
-            z = in_zone(tables, i, p)
+            z = in_zone(tables, i, p) if state.on[t, i] else -1
             over_ramp = max(low - p, p - high, 0.0)
             into_zone = min(p - tables.zones[z, 0], tables.zones[z, 1] - p) if z >= 0 else 0.0
             total = total + over_ramp + into_zone
