@@ -142,7 +142,7 @@ def _parts(label: Label) -> tuple[str, str]:
     """Its name and its unit of measure, as they are written if the latter is in brackets."""
     if bracketed := _BRACKETED.search(label.text):
         return label.text[: bracketed.start()], bracketed[1]
-    if measure := split_measure(label.text)[1].strip(" _,"):
+    if measure := split_measure(label.text)[1].strip(" _,").removeprefix("in "):
         return f"{label.gas or ''} {label.word}".strip(), measure
     return label.text, ""
 
