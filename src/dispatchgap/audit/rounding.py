@@ -43,7 +43,8 @@ class Printed:
             return None
         if self.beyond_rounding:
             return False
-        from dispatchgap.audit.unrounding import has_feasible_original  # SciPy is slow to import.
+        # Pyomo and SciPy are slow to import.
+        from dispatchgap.audit.unrounding import has_feasible_original
 
         tolerance = max(self._tolerance, default_tolerance(self._case))
         return has_feasible_original(self._case, self._schedule, self._rounding, tolerance)

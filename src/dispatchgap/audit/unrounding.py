@@ -2,19 +2,23 @@
 
 Testing each violation alone is not enough: a unit at its maximum cannot be rounded up to close the balance.
 So a linear program moves all outputs at once, each within its rounding, and the checker judges the result.
+The rows of that program are those of the Pyomo model, with the statuses fixed and the losses linearised.
 """
 
-import math
-from collections.abc import Mapping
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
+import pyomo.environ as pyo
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from dispatchgap.case import Case
-from dispatchgap.check import check
-from dispatchgap.problem import Floats, Schedule
-from dispatchgap.problem.losses import delivered, kron
+from dispatchgap.backends.program import compile_model
+from dispatchgap.case import Case, Unit
+from dispatchgap.check import check, default_tolerance
+from dispatchgap.formulation import add_balance, add_commitment, add_ramps, add_reserve, add_zones, new_model
+from dispatchgap.formulation.core import Model, case_of
+from dispatchgap.problem import Floats, Ints, Schedule
 
 _STEPS = 6
 """Losses are linearised again at each step."""
@@ -22,187 +26,214 @@ _SECONDS = 20.0
 """For each linear program."""
 _INFEASIBLE = 2
 """SciPy's status for a program without a solution."""
-
-_Terms = Mapping[int, float]
+_SCALE = 1e4
+"""The program's unit of power, in default tolerances. The solver's own tolerance is then far below ours."""
+_LARGEST_COEFFICIENT = 1e7
+"""A row with a larger coefficient is too badly scaled to take part in a proof."""
+_ROUND_OFF = 1e-15
+"""The floating-point error of a row, relative to the size of its terms."""
 
 
 def has_feasible_original(case: Case, schedule: Schedule, rounding: Floats, tolerance: float) -> bool | None:
     """True if the checker accepts outputs within `rounding` of these, False if there are none, else None."""
-    printed, on = schedule
-    low = printed - np.where(on, rounding, 0.0)
-    high = printed + np.where(on, rounding, 0.0)
-    output = printed
+    output, on = schedule
+    if check(case, output, on, tolerance=tolerance).feasible:
+        return True
+    low = output - np.where(on, rounding, 0.0)
+    high = output + np.where(on, rounding, 0.0)
+    rules = _Rules(case, schedule, low, high, tolerance)
     for _ in range(_STEPS):
-        violations = check(case, output, on, tolerance=tolerance).violations
-        if not violations:
+        moved = rules.solve(output, slack=0.0).output
+        if moved is None:
+            # The rest of the tolerance is left for the solver's round-off.
+            moved = rules.solve(output, slack=0.9 * tolerance).output
+        if moved is None:
+            relaxed = rules.solve_relaxed(output)
+            if relaxed.infeasible:
+                return False
+            if relaxed.output is None or case.losses is None:
+                return None
+            moved = relaxed.output  # A tangent to the losses at this point may be close enough.
+        output = np.clip(moved, low, high)
+        if check(case, output, on, tolerance=tolerance).feasible:
             return True
-        program = _Program(case, Schedule(output, on), low, high, max(each.amount for each in violations))
-        moves = program.least_moves(0.0)
-        if moves is None:
-            moves = program.least_moves(0.9 * tolerance)  # The rest is left for the solver's round-off.
-        if moves is None:
-            return False if program.is_infeasible(tolerance) else None
-        output = np.clip(output + moves, low, high)
     return None
 
 
-class _Program:
-    """The rules on the outputs, with the statuses fixed.
+class _Solution(NamedTuple):
+    output: Floats | None
+    infeasible: bool
+    """Whether the solver proved that there is none."""
 
-    The columns are each output's move up, then its move down, then reserves and the sides of zones.
-    Power is counted in multiples of `scale` MW, so that the solver sees a violation of about 1.
-    """
 
-    def __init__(self, case: Case, schedule: Schedule, low: Floats, high: Floats, scale: float) -> None:
-        self._case = case
-        self._output, self._on = schedule
-        self._low = low
-        self._high = high
-        self._scale = scale
-        room = np.concatenate([(high - self._output).ravel(), (self._output - low).ravel()]) / scale
-        self._bounds = [(0.0, most) for most in room.tolist()]
-        self._binary: list[int] = []
-        self._rows: list[_Terms] = []
-        self._limits: list[float] = []
-        self._loss_errors: list[float] = []
-        for t in range(case.hours):
-            self._add_balance(t)
-            self._add_reserve(t)
-        for t, i in np.argwhere(self._on).tolist():
-            self._add_limits(t, i)
-            self._add_zones(t, i)
-            self._add_ramps(t, i)
+class _Rules:
+    """The model's rows on outputs from `low` to `high`, with the statuses of the schedule."""
 
-    def least_moves(self, tolerance: float) -> Floats | None:
-        """The smallest moves, in MW, after which no rule is missed by more than `tolerance`."""
-        _, x = self._solve(np.array(self._limits) + tolerance)
-        if x is None:
-            return None
-        up, down = x[: 2 * self._output.size].reshape(2, *self._output.shape)
-        return np.asarray(self._scale * (up - down))
+    def __init__(self, case: Case, schedule: Schedule, low: Floats, high: Floats, tolerance: float) -> None:
+        model = _model(case, tolerance)
+        _fix_statuses(model, schedule)
+        _fix_ranges(model, low - 2 * tolerance, high + 2 * tolerance)  # Twice, for round-off.
+        program = compile_model(model)
+        self._program = program
+        self._tolerance = tolerance
+        self._scale = _SCALE * default_tolerance(case)
+        self._outputs: Ints = np.array(
+            [[program.column[model.power[g, t]] for g in model.UNITS] for t in model.HOURS]
+        )
+        """The column of each output, by hour and unit."""
+        self._low = program.lower.copy()
+        self._high = program.upper.copy()
+        self._low[self._outputs] = low
+        self._high[self._outputs] = high
+        self._off_outputs = self._outputs[~schedule.on]
 
-    def is_infeasible(self, tolerance: float) -> bool:
-        """Whether there are no such moves, even allowing for the error of the linearised losses."""
-        status, _ = self._solve(np.array(self._limits) + self._loss_errors + tolerance)
-        return status == _INFEASIBLE
+        self._in_megawatts = program.pattern @ ~program.integer > 0
+        """By row, whether it has a continuous variable. Only such rows have a tolerance."""
+        # Rows on the fixed statuses alone, such as minimum times, are left to the checker.
+        self._used = self._in_megawatts | (program.pattern @ (self._low < self._high) > 0)
+        self._tolerance_counts = np.array([_tolerance_count(model, row) for row in program.constraints])
 
-    def _solve(self, limits: Floats) -> tuple[int, Floats | None]:
-        width = len(self._bounds)
-        rows = [r for r, terms in enumerate(self._rows) for _ in terms]
-        columns = [column for terms in self._rows for column in terms]
-        values = [value for terms in self._rows for value in terms.values()]
-        matrix = sparse.csr_matrix((values, (rows, columns)), shape=(len(self._rows), width))
-        is_move = np.arange(width) < 2 * self._output.size
+    def solve(self, output: Floats, slack: float) -> _Solution:
+        """Find the outputs nearest to these that miss no linearised row by more than `slack` MW."""
+        return self._solve(self._point(output), np.full(len(self._program.rows), slack), slack)
+
+    def solve_relaxed(self, output: Floats) -> _Solution:
+        """The same, with so much slack that the rows contain every schedule that the checker accepts."""
+        program = self._program
+        x = self._point(output)
+        sizes = abs(program.derivatives.matrix(x)[:-1])
+        slack = self._tolerance * self._tolerance_counts + self._linearisation_errors(x)
+        slack += _ROUND_OFF * (sizes @ np.abs(x))
+        # The checker's ramps and reserve ignore the tiny output that it allows a unit that is off.
+        slack += sizes[:, self._off_outputs] @ np.abs(x[self._off_outputs])
+        free_binaries = program.integer & (self._low < self._high)
+        slack[sizes @ free_binaries > _LARGEST_COEFFICIENT * self._scale] = np.inf
+        return self._solve(x, slack, self._tolerance)
+
+    def _point(self, output: Floats) -> Floats:
+        """A value for every variable: these outputs, and the lower bounds of the others."""
+        x = self._low.copy()
+        x[self._outputs] = output
+        return x
+
+    def _linearisation_errors(self, x: Floats) -> Floats:
+        """By row, the most that it can differ from its tangent at x. No row is more than quadratic."""
+        rows = self._program.rows
+        assert not any(row.calls for row in rows)
+        farthest = np.maximum(self._high - x, x - self._low)
+        return np.array(
+            [sum(abs(b) * farthest[i] * farthest[j] for (i, j), b in row.quadratic.items()) for row in rows]
+        )
+
+    def _solve(self, x: Floats, row_slack: Floats, bound_slack: float) -> _Solution:
+        """Minimise the moves of the outputs from x. The columns are all moves up, then all moves down."""
+        program = self._program
+        outputs = self._outputs.ravel()
+        row_slack = np.where(self._in_megawatts, row_slack, 0.0)
+        used = self._used & np.isfinite(row_slack)
+        # The bounds of the outputs become rows, since the rounding takes their place as bounds.
+        bound_rows = sparse.eye(len(x), format="csr")[outputs]
+        slopes = sparse.vstack([program.derivatives.matrix(x)[:-1][used], bound_rows], format="csr")
+        values = np.append(program.derivatives.values(x)[:-1][used], x[outputs])
+        lower = np.append((program.row_lower - row_slack)[used], program.lower[outputs] - bound_slack)
+        upper = np.append((program.row_upper + row_slack)[used], program.upper[outputs] + bound_slack)
+
+        row_units = np.where(np.append(self._in_megawatts[used], [True] * len(outputs)), self._scale, 1.0)
+        column_units = np.where(program.integer, 1.0, self._scale)
+        longest_moves = np.append((self._high - x) / column_units, (x - self._low) / column_units)
+        # A fixed column is already counted in `values`, and its coefficients may be huge.
+        column_factors = np.where(self._low < self._high, column_units, 0.0)
+        matrix = sparse.diags(1 / row_units) @ slopes @ sparse.diags(column_factors)
+        costs = np.zeros(len(x))
+        costs[outputs] = 1.0
         found = milp(
-            is_move.astype(float),
-            constraints=LinearConstraint(matrix, -np.inf, limits / self._scale),
-            bounds=Bounds(*np.array(self._bounds).T),
-            integrality=np.isin(np.arange(width), self._binary),
+            np.tile(costs, 2),
+            constraints=LinearConstraint(
+                sparse.hstack([matrix, -matrix]), (lower - values) / row_units, (upper - values) / row_units
+            ),
+            bounds=Bounds(0.0, longest_moves),
+            integrality=np.tile(program.integer, 2) & (longest_moves > 0),
             options={"time_limit": _SECONDS},
         )
-        return found.status, found.x
+        if found.x is None:
+            return _Solution(None, infeasible=found.status == _INFEASIBLE)
+        up, down = found.x.reshape(2, -1)
+        return _Solution((x + column_units * (up - down))[self._outputs], infeasible=False)
 
-    def _add_column(self, least: float, most: float) -> int:
-        self._bounds.append((least, most))
-        return len(self._bounds) - 1
 
-    def _add_row(
-        self,
-        outputs: Mapping[tuple[int, int], float],
-        limit: float,
-        others: _Terms | None = None,
-        loss_error: float = 0.0,
-    ) -> None:
-        """A weighted sum of outputs, given by hour and unit, and of other columns is at most `limit` MW."""
-        if limit == math.inf:
-            return
-        terms = dict(others or {})
-        for (t, i), weight in outputs.items():
-            up = t * len(self._case.units) + i
-            terms[up] = weight
-            terms[up + self._output.size] = -weight
-        self._rows.append(terms)
-        self._limits.append(limit - math.fsum(weight * self._output[at] for at, weight in outputs.items()))
-        self._loss_errors.append(loss_error)
+def _tolerance_count(model: Model, row: pyo.Constraint) -> int:
+    """By how many tolerances a schedule that the checker accepts can miss this row.
 
-    def _add_balance(self, t: int) -> None:
-        B, B0, B00 = kron(self._case)
-        P = self._output[t]
-        need = self._case.demand[t] + B00
-        error = 0.0
-        if len(B):
-            need -= float(P @ B @ P)  # The constant of the tangent to the losses.
-            farthest = np.maximum(self._high[t] - P, P - self._low[t])
-            error = float(farthest @ np.abs(B) @ farthest)
-        shares = delivered(B, B0, P).tolist()
-        for sign in (1, -1):
-            outputs = {(t, i): sign * share for i, share in enumerate(shares)}
-            self._add_row(outputs, sign * need, loss_error=error)
+    A unit may be one tolerance above its maximum. The reserve row then counts a negative headroom for it,
+    where the checker counts 0.
+    """
+    if row.parent_component() is not model.component("reserve"):
+        return 1
+    units = [unit.name for unit in case_of(model).units if not unit.renewable]
+    return 1 + sum(_is_on(model, g, row.index()) for g in units if g not in model.SLOW)
 
-    def _add_limits(self, t: int, i: int) -> None:
-        least, most = self._case.units[i].limits(t)
-        self._add_row({(t, i): -1}, -least)
-        self._add_row({(t, i): 1}, most)
 
-    def _add_zones(self, t: int, i: int) -> None:
-        low = self._low[t, i]
-        high = self._high[t, i]
-        for start, end in self._case.units[i].prohibited_zones:
-            if high <= start or low >= end:
-                continue
-            if high < end:
-                self._add_row({(t, i): 1}, start)
-            elif low > start:
-                self._add_row({(t, i): -1}, -end)
-            else:  # The zone is narrower than the rounding, so the output may be on either side.
-                above = self._add_column(0, 1)
-                self._binary.append(above)
-                self._add_row({(t, i): 1}, start, {above: (start - high) / self._scale})
-                self._add_row({(t, i): -1}, -low, {above: (end - low) / self._scale})
+def _is_on(model: Model, g: str, t: int) -> bool:
+    """For a model whose statuses are fixed."""
+    return not case_of(model).commitment or model.on[g, t].lb == 1
 
-    def _add_ramps(self, t: int, i: int) -> None:
-        unit = self._case.units[i]
-        if self._stops_after(t, i):
-            self._add_row({(t, i): 1}, unit.shutdown_limit)
-        if self._starts_in(t, i):
-            self._add_row({(t, i): 1}, unit.startup_limit)
-        else:
-            self._add_ramp(t, i, 1, unit.ramp_up)
-            self._add_ramp(t, i, -1, unit.ramp_down)
 
-    def _add_ramp(self, t: int, i: int, sign: int, ramp: float | None, others: _Terms | None = None) -> None:
-        initial = self._case.units[i].initial_output
-        if ramp is not None and t > 0:
-            self._add_row({(t, i): sign, (t - 1, i): -sign}, ramp, others)
-        elif ramp is not None and initial is not None:
-            self._add_row({(t, i): sign}, ramp + sign * initial, others)
+def _model(case: Case, tolerance: float) -> Model:
+    """The constraints of the case, without its costs.
 
-    def _add_reserve(self, t: int) -> None:
-        case = self._case
-        if case.reserve is None:
-            return
-        offers = []
-        for i, unit in enumerate(case.units):
-            if unit.renewable or not self._on[t, i]:
-                continue
-            most = unit.ramp_up if case.reserve_rule == "ramp" else None
-            offers.append(self._add_column(0, math.inf if most is None else most / self._scale))
-            offer = {offers[-1]: 1.0}
-            self._add_row({(t, i): 1}, unit.limits(t)[1], offer)
-            if case.reserve_rule != "reachable":
-                continue
-            if self._starts_in(t, i):
-                self._add_row({(t, i): 1}, unit.startup_limit, offer)
-            else:
-                self._add_ramp(t, i, 1, unit.ramp_up, offer)
-            if self._stops_after(t, i) and unit.shutdown_ramp is not None:
-                self._add_row({(t, i): 1}, unit.shutdown_ramp, offer)
-        self._add_row({}, -case.reserve[t], dict.fromkeys(offers, -1.0))
+    With fixed statuses, each row of the basic formulation is one rule of the checker. A row of the tight one
+    can add up the ramps of several hours, and so their tolerances too.
+    """
+    units = tuple(_with_safe_zones(unit, tolerance) for unit in case.units)
+    formulation = "basic" if case.commitment else None
+    model = new_model(case.model_copy(update={"units": units}), formulation=formulation)
+    for add in (add_commitment, add_balance, add_ramps, add_reserve, add_zones):
+        add(model)
+    model.objective = pyo.Objective(expr=0)
+    # A unit below 0 MW, within the tolerance, has a little more reserve than its capacity.
+    for spare in model.spare.values():
+        spare.setub(spare.ub + tolerance)
+    return model
 
-    def _starts_in(self, t: int, i: int) -> bool:
-        if t > 0:
-            return not self._on[t - 1, i]
-        return self._case.commitment and (self._case.units[i].initial_status or 0) < 0
 
-    def _stops_after(self, t: int, i: int) -> bool:
-        return t + 1 < self._case.hours and not self._on[t + 1, i]
+def _with_safe_zones(unit: Unit, tolerance: float) -> Unit:
+    """The unit, without its zones if the checker may accept an output that is far from every allowed range.
+
+    That happens where a zone only just overlaps another zone or a limit. The model joins the two, while the
+    checker gives each its own tolerance.
+    """
+    edges = sorted({unit.p_min, unit.p_max, *(edge for zone in unit.prohibited_zones for edge in zone)})
+    ends_of_ranges = {end for allowed in unit.allowed_ranges for end in allowed}
+    for first, second in pairwise(edges):
+        if second - first <= 2 * tolerance and not {first, second} <= ends_of_ranges:
+            return unit.model_copy(update={"prohibited_zones": ()})
+    return unit
+
+
+def _fix_statuses(model: Model, schedule: Schedule) -> None:
+    if not case_of(model).commitment:
+        return
+    for i, g in enumerate(model.UNITS):
+        for t in model.HOURS:
+            is_on = int(schedule.on[t - 1, i])
+            model.on[g, t].bounds = (is_on, is_on)
+            if g in model.SLOW and not is_on:
+                model.spare[g, t].fix(0)
+
+
+def _fix_ranges(model: Model, low: Floats, high: Floats) -> None:
+    """Fix the range between zones wherever an output from `low` to `high` can reach only one.
+
+    A free binary would let the solver's integrality tolerance move the output into a zone.
+    """
+    for i, unit in enumerate(case_of(model).units):
+        if not unit.prohibited_zones:
+            continue
+        starts, ends = np.array(unit.allowed_ranges).T
+        for t in model.HOURS:
+            distances = np.maximum(starts - high[t - 1, i], low[t - 1, i] - ends)
+            # If none can be reached, the nearest stays, and its rows have no solution.
+            possible = _is_on(model, unit.name, t) & (distances <= max(distances.min(), 0.0))
+            for k, is_possible in enumerate(possible.tolist(), 1):
+                if not is_possible or possible.sum() == 1:
+                    model.in_range[unit.name, k, t].fix(int(is_possible))
