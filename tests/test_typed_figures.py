@@ -12,7 +12,7 @@ import pytest
 from builders import case, two_quadratics, unit
 
 import dispatchgap as dg
-from dispatchgap.audit import verdicts
+from dispatchgap.audit import judge as judging
 from dispatchgap.formats.published import read_claims
 from dispatchgap.formats.schedules import load_printed_schedule
 
@@ -140,7 +140,7 @@ def test_an_optimum_of_zero_from_a_free_unit():
 def test_the_bound_must_prove_the_distance(monkeypatch, bound, verdict):
     # 1340 equals our schedule's cost, but the optimum may be as low as the bound: 0.2/1339.8 is 1.5e-4.
     solved = replace(dg.solve(two_quadratics(), method="exact", time_limit=10), lower_bound=bound)
-    monkeypatch.setattr(verdicts, "reference", lambda *_: solved)
+    monkeypatch.setattr(judging, "reference", lambda *_: solved)
     assert judge(two_quadratics(), cost="1340").verdicts == (verdict,)
 
 

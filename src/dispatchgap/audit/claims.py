@@ -6,8 +6,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from dispatchgap.audit.judge import Judge, claimed_options
 from dispatchgap.audit.rounding import Printed
-from dispatchgap.audit.verdicts import Finding, Judge, claimed_options
+from dispatchgap.audit.verdicts import Finding
 from dispatchgap.case import Case
 from dispatchgap.check import read_schedule
 from dispatchgap.display import Displayed
@@ -23,6 +24,8 @@ _SECONDS = 20.0
 
 @dataclass(frozen=True)
 class Audit(Displayed):
+    """A finding for each claim that was judged."""
+
     findings: tuple[Finding, ...] = field(repr=False)
     interrupted: bool = False
 
@@ -40,8 +43,8 @@ def audit(
     """Judge a file or a list of claims, or the bundled ones; with `cases`, only the claims on those.
 
     In a list, give a figure as a string or a Decimal to keep its trailing zeros.
-    Each solve that a verdict needs gets `time_limit` seconds. `progress` is told how many claims of how many
-    are done. Ctrl-C returns those.
+    Each solve that a verdict needs gets `time_limit` seconds. `progress` is called with the number of
+    claims that are done and the number of all claims. Ctrl-C returns the findings so far.
     """
     require_limits(time_limit, None)
     if claims is None:
@@ -55,25 +58,27 @@ def audit(
         listed = make_claims(claims, origin)
     folder = Path(claims).parent if isinstance(claims, str | PathLike) else Path()
     wanted = [cases] if isinstance(cases, str) else cases
+    known = dict.fromkeys(claim.case for claim in listed)
     for name in wanted:
-        if name not in (known := dict.fromkeys(claim.case for claim in listed)):
+        if name not in known:
             raise InputError(f"--case: no claim is on it, an {unknown('case', name, known)}")
-    judge, trials = Judge(time_limit), []
+    to_judge = []
     for k, claim in enumerate(listed, 1):  # Every claim is read before any time is spent.
         if claim.case in wanted or not wanted:
             try:
                 case = claim.load(folder)
                 printed = _printed(claim, case)
-                _require_sense(claim, case)
+                _validate(claim, case)
             except InputError as error:
                 raise InputError(f"{origin}, claim {k}: {error}") from None
-            trials.append((claim, case, printed))
+            to_judge.append((claim, case, printed))
+    judge = Judge(time_limit)
     findings: list[Finding] = []
     try:
-        for trial in trials:
-            findings.append(judge(*trial))
+        for claim, case, printed in to_judge:
+            findings.append(judge(claim, case, printed))
             if progress:
-                progress(len(findings), len(trials))
+                progress(len(findings), len(to_judge))
     except KeyboardInterrupt:
         return Audit(tuple(findings), interrupted=True)
     return Audit(tuple(findings))
@@ -81,7 +86,8 @@ def audit(
 
 def judge_cost(case: Case, printed: Printed, cost: object, time_limit: float | None) -> Finding:
     """The verdicts on one schedule with its printed cost."""
-    require_limits(seconds := _SECONDS if time_limit is None else time_limit, None)
+    seconds = _SECONDS if time_limit is None else time_limit
+    require_limits(seconds, None)
     try:
         figure = read_figure(cost)
     except ValueError as error:
@@ -96,7 +102,7 @@ def _printed(claim: Claim, case: Case) -> Printed | None:
     return Printed(case, schedule, output_rounding(claim.output))
 
 
-def _require_sense(claim: Claim, case: Case) -> None:
+def _validate(claim: Claim, case: Case) -> None:
     make_problem(case, **claimed_options(claim))
     if claim.cost is None and claim.objective is None and claim.output is None:
         raise InputError("has no cost, objective or output to judge; add one")

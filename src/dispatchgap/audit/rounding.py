@@ -30,8 +30,8 @@ class Printed:
         self.checked = check(case, *schedule, tolerance=self._tolerance)
 
     @cached_property
-    def is_exact(self) -> bool:
-        """Whether it is feasible as typed, without the help of a wider tolerance."""
+    def feasible_as_typed(self) -> bool:
+        """Whether it is feasible at the default tolerance, even if the user gave a wider one."""
         return check(self._case, *self._schedule).feasible
 
     @cached_property
@@ -55,7 +55,9 @@ class Printed:
         if not ROUNDING.fits(features_of(self._case)):
             return []
         return [
-            each for each in self.checked.violations if each.amount > self._explained(each) + self._tolerance
+            each
+            for each in self.checked.violations
+            if each.amount > self._most_from_rounding(each) + self._tolerance
         ]
 
     @cached_property
@@ -63,19 +65,19 @@ class Printed:
         """How far the rounding can lower the cost, and how far it can raise it."""
         total = np.zeros(2)
         for t, i in np.argwhere(self._schedule.on).tolist():
-            total += self._changes(partial(fuel_cost, self._case.units[i]), t, i)
+            total += self._fall_and_rise(partial(fuel_cost, self._case.units[i]), t, i)
         return total
 
     @cached_property
     def emission_tolerance(self) -> Floats:
-        """The same two for each emission, by hour, unit and gas."""
+        """How far it can lower each emission, and how far it can raise it. Both go by hour, unit and gas."""
         table = np.zeros((2, *self.checked.unit_emissions.shape))
         for t, i in np.argwhere(self._schedule.on).tolist():
             for k, curve in enumerate(map(self._case.units[i].emissions.get, self._case.gases)):
-                table[:, t, i, k] = self._changes(partial(emission, curve), t, i)
+                table[:, t, i, k] = self._fall_and_rise(partial(emission, curve), t, i)
         return table
 
-    def rounds(self, output: Floats) -> bool:
+    def is_rounding_of(self, output: Floats) -> bool:
         """Whether it can be that schedule, rounded. Identical units may be swapped."""
         groups = defaultdict(list)
         for i, unit in enumerate(self._case.units):
@@ -89,14 +91,14 @@ class Printed:
                 return False
         return True
 
-    def _changes(self, curve: Callable[[float], float], t: int, i: int) -> tuple[float, float]:
-        """The curve's greatest fall and rise within the rounding. No output of 0 was negative."""
+    def _fall_and_rise(self, curve: Callable[[float], float], t: int, i: int) -> tuple[float, float]:
+        """The curve's greatest fall and rise within the rounding. An output of 0 is not moved down."""
         p = float(self._schedule.output[t, i])
         near = p + self._rounding[t, i] * np.array([-1, -0.5, 0, 0.5, 1])
         values = [curve(each) for each in near.clip(min(p, 0.0)).tolist()]
         return curve(p) - min(values), max(values) - curve(p)
 
-    def _explained(self, violation: Violation) -> float:
+    def _most_from_rounding(self, violation: Violation) -> float:
         """The most of this violation that rounding can cause."""
         t = violation.hour - 1
         rule = violation.constraint
