@@ -1,1 +1,1 @@
-"""What follows a run: its prices, why a case is infeasible, and what holds each unit."""
+"""Analyses after a run: the prices, why a case is infeasible, and which limits bind each unit."""

@@ -1,4 +1,4 @@
-"""Explain an infeasible case: the first hour that fails, the rule that makes it, and by how many MW."""
+"""Explain an infeasible case: the first hour that fails, the rule that causes this, and the MW missed."""
 
 import math
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from dispatchgap.backends.model import CompiledModel
 from dispatchgap.bounds.bound import UnmetCap
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.bounds.screen import first_impossible_hour
-from dispatchgap.case import Case, Unit
+from dispatchgap.case import Case
 from dispatchgap.check import TOLERANCE
 from dispatchgap.clock import Clock
 from dispatchgap.engine.exact_side import seek_schedule
@@ -24,17 +24,24 @@ from dispatchgap.problem import Problem, make_problem
 from dispatchgap.problem.caps import Cap
 from dispatchgap.problem.rescaling import rescale
 
-_RULES: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
-    "losses": ({"losses": None}, {}),
-    "reserve": ({"reserve": None}, {}),
-    "zones": ({}, {"prohibited_zones": ()}),
-    "minimum times": ({}, {"min_up": 1, "min_down": 1}),
-    "ramps": ({}, dict.fromkeys(("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"))),
+
+class _Removal(NamedTuple):
+    """The values that remove a rule, for keys of the case and for keys of every unit."""
+
+    case: dict[str, Any]
+    unit: dict[str, Any]
+
+
+_RULES = {
+    "losses": _Removal(case={"losses": None}, unit={}),
+    "reserve": _Removal(case={"reserve": None}, unit={}),
+    "zones": _Removal(case={}, unit={"prohibited_zones": ()}),
+    "minimum times": _Removal(case={}, unit={"min_up": 1, "min_down": 1}),
+    "ramps": _Removal(case={}, unit=dict.fromkeys(("ramp_up", "ramp_down", "startup_ramp", "shutdown_ramp"))),
 }
-"""The keys of the case and of its units that lift each rule. The rules are imposed in this order, on top of
-the output limits, and the one with which the hour first fails is the cause."""
-_REFINING = 3.0
-"""Seconds for the last digits of a shortfall with losses, which is a nonconvex problem of its own."""
+"""The rules are added to the output limits in this order. The first that makes the hour fail is the cause."""
+_REFINING_SECONDS = 3.0
+"""For the last digits of a shortfall with losses, which is itself a nonconvex problem."""
 
 
 class Cause(NamedTuple):
@@ -45,40 +52,61 @@ class Cause(NamedTuple):
 
 
 def diagnose(problem: Problem, unmet: UnmetCap | None, clock: Clock) -> Cause:
-    """For a problem that is proved infeasible, and that DIAGNOSIS fits."""
-    case, known = problem.case, first_impossible_hour(problem.case)
-    caps = problem.caps if known is None and problem.caps and not is_infeasible(case, (), clock) else ()
-    caps = (unmet.cap,) if caps and unmet else caps
-    # Bisect for the shortest start of the horizon that has no schedule. A screened hour is likely the first.
-    passing, failing = 0, known or case.hours
+    """The problem must be proved infeasible, and have only features that DIAGNOSIS declares."""
+    case = problem.case
+    screened_hour = first_impossible_hour(case)
+    caps: Sequence[Cap] = ()
+    if screened_hour is None and problem.caps and not is_infeasible(case, (), clock):
+        caps = (unmet.cap,) if unmet else problem.caps
+    passing, failing = _bisect_hours(case, caps, screened_hour, clock)
+    place = f"hour {failing}"
+    if failing - passing > 1:
+        place += " or earlier"
+    case = case.during(0, failing)
+    if caps:
+        megawatts, _ = _shortfall(_feasibility_problem(case, caps), ("balance",), clock)
+        return Cause(failing, megawatts, "cap", f"{place}: {_caps_in_words(unmet, megawatts)}")
+    megawatts, text = _shortfall(_feasibility_problem(case), ("balance", "reserve"), clock.at_least(0.5))
+    if megawatts is None and not clock.expired:  # No demand would help: a unit cannot keep its own rules.
+        families = ("balance", "reserve", "ramp_up", "ramp_down")
+        megawatts, text = _shortfall(_feasibility_problem(case), families, clock)
+    if megawatts is None:
+        text = f"the demand of {case.demand[-1]:g} MW cannot be met"
+    rule = _failing_rule(case, clock)
+    if rule:
+        text += f"; the cause is {rule}"
+    if problem.case.loss_warning:
+        text += f" ({problem.case.loss_warning})"
+    return Cause(failing, megawatts, rule, f"{place}: {text}")
+
+
+def _bisect_hours(
+    case: Case, caps: Sequence[Cap], screened_hour: int | None, clock: Clock
+) -> tuple[int, int]:
+    """The last hour up to which no failure was found, and the first up to which there is no schedule.
+
+    They differ by 1 unless the time runs out. `screened_hour` is known to fail, and is likely the first.
+    """
+    passing = 0
+    failing = screened_hour or case.hours
     while failing - passing > 1 and not clock.expired:
-        middle = failing - 1 if failing == known else (passing + failing) // 2
+        middle = failing - 1 if failing == screened_hour else (passing + failing) // 2
         if is_infeasible(case.during(0, middle), caps, clock):
             failing = middle
         elif not clock.expired:
             passing = middle
-    place = f"hour {failing}" + " or earlier" * (failing - passing > 1)
-    case = case.during(0, failing)
-    if caps:
-        megawatts, _ = _shortfall(_idle(case, caps), ("balance",), clock)
-        text = "the emission caps cannot all be kept"
-        if unmet:
-            cap, least = unmet.cap, _least_emission(unmet)
-            text = f"the cap of {cap.limit:.10g} is below the least {cap.label} emission, which is {least}"
-        text += (
-            f"; keeping within that up to this hour would leave {megawatts:.6g} MW unserved"
-            if megawatts
-            else ""
-        )
-        return Cause(failing, megawatts, "cap", f"{place}: {text}")
-    megawatts, miss = _shortfall(_idle(case), ("balance", "reserve"), clock.at_least(0.5))
-    if megawatts is None and not clock.expired:  # No demand would help: a unit cannot keep its own rules.
-        megawatts, miss = _shortfall(_idle(case), ("balance", "reserve", "ramp_up", "ramp_down"), clock)
-    rule = _rule(case, clock)
-    text = f"the demand of {case.demand[-1]:g} MW cannot be met" if megawatts is None else miss
-    text += f"; the cause is {rule}" if rule else ""
-    hint = f" ({problem.case.loss_warning})" if problem.case.loss_warning else ""
-    return Cause(failing, megawatts, rule, f"{place}: {text}{hint}")
+    return passing, failing
+
+
+def _caps_in_words(unmet: UnmetCap | None, unserved: float | None) -> str:
+    text = "the emission caps cannot all be kept"
+    if unmet:
+        cap = unmet.cap
+        least = _least_emission(unmet)
+        text = f"the cap of {cap.limit:.10g} is below the least {cap.label} emission, which is {least}"
+    if unserved:
+        text += f"; keeping within that up to this hour would leave {unserved:.6g} MW unserved"
+    return text
 
 
 def _least_emission(unmet: UnmetCap) -> str:
@@ -92,22 +120,24 @@ def is_infeasible(case: Case, caps: Sequence[Cap], clock: Clock) -> bool:
     """True only if proved."""
     if first_impossible_hour(case):
         return True
-    return not clock.expired and seek_schedule(rescale(_idle(case, caps)).problem, "exact", clock).infeasible
+    if clock.expired:
+        return False
+    return seek_schedule(rescale(_feasibility_problem(case, caps)).problem, "exact", clock).infeasible
 
 
-def _idle(case: Case, caps: Sequence[Cap] = ()) -> Problem:
+def _feasibility_problem(case: Case, caps: Sequence[Cap] = ()) -> Problem:
     return replace(make_problem(case), cost_weight=0.0, caps=tuple(caps))
 
 
-def _rule(case: Case, clock: Clock) -> str | None:
-    """For a case that fails in its last hour; None if the time runs out."""
+def _failing_rule(case: Case, clock: Clock) -> str | None:
+    """The rule that makes the case fail in its last hour; None if the time runs out."""
     rules = [rule for rule in _RULES if _without(case, [rule]) != case]
     for k in range(len(rules)):
-        coupled = bool({"minimum times", "ramps"} & set(rules[:k]))
-        lifted = _without(case, rules[k:]) if coupled else _last_hour(case, rules[k:])
-        if is_infeasible(lifted, (), clock.at_least(0.5) if lifted.hours == 1 else clock):
+        couples_hours = bool({"minimum times", "ramps"} & set(rules[:k]))
+        relaxed = _without(case, rules[k:]) if couples_hours else _last_hour(case, rules[k:])
+        if is_infeasible(relaxed, (), clock.at_least(0.5) if relaxed.hours == 1 else clock):
             break
-        if lifted.hours > 1 and clock.expired:
+        if relaxed.hours > 1 and clock.expired:
             return None
     else:
         k = len(rules)
@@ -118,18 +148,20 @@ def _rule(case: Case, clock: Clock) -> str | None:
 
 
 def _last_hour(case: Case, rules: Sequence[str]) -> Case:
-    """The last hour with no past and without these rules. Ramp limits stay, since they may cap reserve."""
+    """The last hour with no history and without these rules. Ramp limits stay, since they may cap reserve."""
     hour = _without(case, [rule for rule in rules if rule != "ramps"]).during(case.hours - 1, case.hours)
-    past = {"initial_output": None, "initial_status": None, "start_rule": "hours_off"}
-    return hour.model_copy(update={"units": tuple(unit.model_copy(update=past) for unit in hour.units)})
+    no_history = {"initial_output": None, "initial_status": None, "start_rule": "hours_off"}
+    return hour.model_copy(update={"units": tuple(unit.model_copy(update=no_history) for unit in hour.units)})
 
 
 def _without(case: Case, rules: Sequence[str]) -> Case:
-    def lift(record: Case | Unit, part: int) -> Any:
-        return record.model_copy(update={key: value for r in rules for key, value in _RULES[r][part].items()})
-
-    lifted: Case = lift(case, 0).model_copy(update={"units": tuple(lift(unit, 1) for unit in case.units)})
-    return lifted
+    case_keys: dict[str, Any] = {}
+    unit_keys: dict[str, Any] = {}
+    for rule in rules:
+        case_keys |= _RULES[rule].case
+        unit_keys |= _RULES[rule].unit
+    units = tuple(unit.model_copy(update=unit_keys) for unit in case.units)
+    return case.model_copy(update={**case_keys, "units": units})
 
 
 def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple[float | None, str]:
@@ -138,9 +170,13 @@ def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple
     model = formulate_groups(rescaled.problem, find_groups(rescaled.problem))
     rows = make_elastic(model, families, problem.case.hours)
     compiled = CompiledModel(model)
-    program, relaxation = compiled.program, Relaxation(compiled.program, compiled.switches)
-    bound, x, exact = 0.0, None, False
-    clock = clock if relaxation.is_exact else clock.within(_REFINING)
+    program = compiled.program
+    relaxation = Relaxation(program, compiled.switches)
+    if not relaxation.is_exact:
+        clock = clock.within(_REFINING_SECONDS)
+    bound = 0.0
+    x = None
+    exact = False
     while not exact and not clock.expired:
         try:
             solution = relaxation.solve(clock, gap=Gap(relative=1e-7), integer=True, presolve=True)
@@ -148,7 +184,8 @@ def _shortfall(problem: Problem, families: Sequence[str], clock: Clock) -> tuple
             break
         if solution.x is None:
             break
-        bound, x = max(bound, solution.bound), solution.x
+        bound = max(bound, solution.bound)
+        x = solution.x
         rescaled_objective = relaxation.fit_scale([x], 0.0)
         exact = solution.finished and not relaxation.refine(x, 0.0) and not rescaled_objective
         if not exact and ipopt.available() and max(model.copies.values()) == 1:

@@ -10,15 +10,17 @@ from dispatchgap.check import emission, fuel_cost, reserve_offered
 from dispatchgap.errors import InputError
 from dispatchgap.kernels.records import Records
 from dispatchgap.kernels.rules.ramps import next_outputs, previous_outputs
-from dispatchgap.problem import Problem
+from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.capabilities import EXPLANATION
 from dispatchgap.problem.losses import delivered, kron
 from dispatchgap.problem.tabulation import unit_records
 from dispatchgap.result import Result
 
 MOST_UNIT_HOURS = 1000
-_NEAR, _STEP = 1e-5, 1e-4
-"""MW within which a limit binds, and the MW over which a slope is taken."""
+_NEAR = 1e-5
+"""A limit binds if the output is within this many MW of it."""
+_STEP = 1e-4
+"""The MW between the points from which a slope is computed."""
 
 
 def require_small(case: Case) -> None:
@@ -29,81 +31,98 @@ def require_small(case: Case) -> None:
 
 
 def explain(result: Result) -> dict[str, Any]:
-    """`units` has a row per running unit and hour, `binding` the system's tight rules, `why` the method.
+    """Explain a result. The keys are `why`, `binding` and `units`.
 
-    A row's `falling` and `rising` are the objective's slopes on either side of the output, per MW that
-    reaches the load. A unit that nothing holds has the price between the two.
+    `why` gives the reason for the method, and `binding` lists the system's constraints that bind.
+    `units` has a row per running unit and hour. A row's `falling` and `rising` are the objective's slopes
+    below and above the output, per MW that reaches the load. If no limit binds, the price lies between them.
     """
-    problem, case, rows, binding = result._problem, result.case, [], []
-    require_small(case)
-    EXPLANATION.require(features_of(case), "leave that option out")
-    if result.output is not None and result.on is not None:
-        B, B0, _ = kron(case)
-        records = unit_records(case)
-        for t, P in enumerate(result.output):
-            shares = delivered(B, B0, P).tolist()
-            for i, unit in enumerate(case.units):
-                if result.on[t, i]:
-                    slopes = [_slope(problem, t, i, P[i], side) / (shares[i] or math.nan) for side in (-1, 1)]
-                    held = _held(unit, records[i], t, result.output[:, i].tolist(), result.on[:, i].tolist())
-                    rows.append(
-                        {
-                            "hour": t + 1,
-                            "unit": unit.name,
-                            "output": float(P[i]),
-                            **{
-                                k: s if math.isfinite(s) else None
-                                for k, s in zip(("falling", "rising"), slopes, strict=True)
-                            },
-                            "price": result.prices[t] if result.prices else None,
-                            "held_by": list(dict.fromkeys(held)),
-                        }
-                    )
-        offered = reserve_offered(case, result.output, result.on)
-        binding += [
-            f"reserve in hour {t + 1}"
-            for t, need in enumerate(case.reserve or ())
-            if need and offered[t] < need + _NEAR
-        ]
-        binding += [
-            f"the cap on {cap.label} emission" for cap in problem.caps if cap.excess(result.emissions) > -1e-6
-        ]
-    return {"why": result.why, "binding": binding, "units": rows}
+    require_small(result.case)
+    EXPLANATION.require(features_of(result.case), "leave that option out")
+    if result.output is None or result.on is None:
+        return {"why": result.why, "binding": [], "units": []}
+    schedule = Schedule(result.output, result.on)
+    return {
+        "why": result.why,
+        "binding": list(_binding_constraints(result, schedule)),
+        "units": list(_unit_rows(result, schedule)),
+    }
+
+
+def _binding_constraints(result: Result, schedule: Schedule) -> Iterator[str]:
+    offered = reserve_offered(result.case, schedule.output, schedule.on)
+    for t, required in enumerate(result.case.reserve or ()):
+        if required and offered[t] < required + _NEAR:
+            yield f"reserve in hour {t + 1}"
+    for cap in result._problem.caps:
+        if cap.excess(result.emissions) > -1e-6:
+            yield f"the cap on {cap.label} emission"
+
+
+def _unit_rows(result: Result, schedule: Schedule) -> Iterator[dict[str, Any]]:
+    output, on = schedule
+    B, B0, _ = kron(result.case)
+    records = unit_records(result.case)
+    for t, P in enumerate(output):
+        shares = delivered(B, B0, P).tolist()
+        for i, unit in enumerate(result.case.units):
+            if not on[t, i]:
+                continue
+            share = shares[i] or math.nan
+            falling = _slope(result._problem, t, i, P[i], side=-1) / share
+            rising = _slope(result._problem, t, i, P[i], side=1) / share
+            limits = _binding_limits(unit, records[i], t, output[:, i].tolist(), on[:, i].tolist())
+            yield {
+                "hour": t + 1,
+                "unit": unit.name,
+                "output": float(P[i]),
+                "falling": falling if math.isfinite(falling) else None,
+                "rising": rising if math.isfinite(rising) else None,
+                "price": result.prices[t] if result.prices else None,
+                "held_by": list(dict.fromkeys(limits)),
+            }
 
 
 def _slope(problem: Problem, t: int, i: int, p: float, side: int) -> float:
-    """Wholly on one side of p, so that a kink or a jump there does not enter; infinite past a limit."""
-    unit, gases = problem.case.units[i], problem.case.gases
+    """The objective's slope below p (side -1) or above it (side 1). It is infinite beyond a limit.
+
+    It comes from three points on that side only, so that a kink or a jump at p does not change it.
+    """
+    unit = problem.case.units[i]
     if not unit.p_min <= p + 3 * side * _STEP <= unit.p_max:
         return math.inf
 
     def value(steps: int) -> float:
         q = p + steps * side * _STEP
-        emitted = [emission(unit.emissions.get(gas), q) for gas in gases]
+        emitted = [emission(unit.emissions.get(gas), q) for gas in problem.case.gases]
         return problem.cost_weight * fuel_cost(unit, q) + float(problem.gas_weight[t, i] @ emitted)
 
     return (4 * value(2) - 2.5 * value(1) - 1.5 * value(3)) / (side * _STEP)  # The parabola's slope at p.
 
 
-def _held(unit: Unit, record: Records, t: int, output: list[float], on: list[bool]) -> Iterator[str]:
-    p, before = output[t], output[t - 1] if t else unit.initial_output
+def _binding_limits(
+    unit: Unit, record: Records, t: int, output: list[float], on: list[bool]
+) -> Iterator[str]:
+    """The names of the limits, edges and corners at which the output lies in hour t."""
+    p = output[t]
+    before = output[t - 1] if t else unit.initial_output
     was_on = on[t - 1] if t else record.initial_status >= 0
-    marks: list[tuple[str, float]] = list(zip(("p_min", "p_max"), unit.limits(t), strict=True))
-    marks += [("a zone's edge", edge) for zone in unit.prohibited_zones for edge in zone]
+    limits: list[tuple[str, float]] = list(zip(("p_min", "p_max"), unit.limits(t), strict=True))
+    limits += [("a zone's edge", edge) for zone in unit.prohibited_zones for edge in zone]
     for fuel in unit.fuel_ranges:
         if fuel.p_min > unit.p_min:
-            marks.append(("a change of fuel" if unit.fuels else "a corner of the cost", fuel.p_min))
+            limits.append(("a change of fuel" if unit.fuels else "a corner of the cost", fuel.p_min))
         if fuel.cost.has_valve_points and fuel.p_min + _NEAR < p <= fuel.p_max:
             width = math.pi / abs(fuel.cost.valve_frequency)
-            marks.append(("a valve point", fuel.p_min + width * round((p - fuel.p_min) / width)))
+            limits.append(("a valve point", fuel.p_min + width * round((p - fuel.p_min) / width)))
     if not was_on:
-        marks.append(("startup_ramp", unit.startup_limit))
+        limits.append(("startup_ramp", unit.startup_limit))
     elif before is not None:
         least, most = next_outputs(record, before)
-        marks += [("ramp_up from the hour before", most), ("ramp_down from the hour before", least)]
+        limits += [("ramp_up from the hour before", most), ("ramp_down from the hour before", least)]
     if t + 1 < len(on) and on[t + 1]:
         least, most = previous_outputs(record, output[t + 1])
-        marks += [("ramp_up into the next hour", least), ("ramp_down into the next hour", most)]
+        limits += [("ramp_up into the next hour", least), ("ramp_down into the next hour", most)]
     elif t + 1 < len(on):
-        marks.append(("shutdown_ramp", unit.shutdown_limit))
-    return (name for name, mark in marks if abs(p - mark) < _NEAR)
+        limits.append(("shutdown_ramp", unit.shutdown_limit))
+    return (name for name, limit in limits if abs(p - limit) < _NEAR)

@@ -9,13 +9,16 @@ from dispatchgap.engine.size import builds_quickly
 
 
 def prices_of(run: Run, best: Accepted) -> tuple[float | None, ...] | None:
-    """Per MWh. Where there are none, the run gets a note that says why."""
-    referee, models = run.referee, run.models
+    """The price per MWh in each hour. If there are none, the run gets a note that says why."""
+    referee = run.referee
+    models = run.models
     clock = Clock(LAST_STEP if run.clock.expired else run.clock.remaining + LAST_STEP)
     prices = incremental_prices(run.problem, best.schedule.output)
     if prices is None:
         seconds = LAST_STEP if referee.answers_with else clock.remaining
-        if not builds_quickly(run.problem.case, seconds * (8 if models.built else 1)):
+        if models.built:
+            seconds *= 8  # The model is already built, so a larger one fits in the time.
+        if not builds_quickly(run.problem.case, seconds):
             referee.note("There are no prices, since the model is too large for the time that was left.")
             return None
         model = models.built or models.single()

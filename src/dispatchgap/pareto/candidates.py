@@ -1,4 +1,4 @@
-"""What a population sees of both objectives, through the same repair and counter as every search."""
+"""Evaluate a population on cost and emission, with the same repair as every other search."""
 
 import numpy as np
 
@@ -18,20 +18,28 @@ from dispatchgap.search.repair.candidate import dimension, repair
 from dispatchgap.search.state import SearchState, new_state
 from dispatchgap.solving.trade_off import Outcome
 
-COST, EMISSION, MISSED = range(3)
-"""The columns of a population's values. MISSED is the MW by which a repair failed."""
+COST, EMISSION, VIOLATION = range(3)
+"""The columns of a population's values. VIOLATION is the MW that the repair could not remove."""
 
 
 class Candidates:
+    """Repairs and evaluates candidates, and counts the evaluations against a budget."""
+
     def __init__(self, problem: Problem, gas: str | None, budget: float) -> None:
-        self._case, self._gas, self._budget = problem.case, gas, budget
+        self._case = problem.case
+        self._gas = gas
+        self._budget = budget
         self._rescaled = rescale(problem)
         searched = self._rescaled.problem
         SEARCH.require(structure_of(searched).features, "use --method epsilon")
-        self._tables, self._emissions = tabulate(searched), tabulate_emissions(searched, [gas])
-        self._largest = np.array([TermSizes(each).largest for each in (searched, searched.emission(gas))])
+        self._tables = tabulate(searched)
+        self._emissions = tabulate_emissions(searched, [gas])
+        self._largest_terms = np.array(
+            [TermSizes(each).largest for each in (searched, searched.emission(gas))]
+        )
         self._state = new_state(self._tables, None)
-        self.dimension, self.evaluations = dimension(self._tables), 0
+        self.dimension = dimension(self._tables)
+        self.evaluations = 0
 
     @property
     def exhausted(self) -> bool:
@@ -41,35 +49,38 @@ class Candidates:
         """The candidates that the budget still covers, repaired, and their values."""
         X = X[: int(min(len(X), self._budget - self.evaluations))].copy()
         self.evaluations += len(X)
-        return X, self._price(X)
+        return X, self._values(X)
 
     def outcome(self, x: Floats) -> Outcome | None:
         """An evaluated candidate's schedule, with the checker's figures."""
-        (values,) = self._price(x[None].copy())
+        (values,) = self._values(x[None].copy())
         schedule = self._rescaled.to_original(Schedule(self._state.P, self._state.on.copy()))
         checked = check(self._case, *schedule)
         if not checked.feasible:
             return None
-        cost, emission = checked.cost, emitted(checked.emissions, self._gas)
+        cost = checked.cost
+        emission = emitted(checked.emissions, self._gas)
         size = np.array([abs(cost), np.abs(checked.unit_emissions).sum()])
-        if not (np.abs(values[:MISSED] - (cost, emission)) <= 1e-9 * size + 1e-13 * self._largest).all():
+        if not (
+            np.abs(values[:VIOLATION] - (cost, emission)) <= 1e-9 * size + 1e-13 * self._largest_terms
+        ).all():
             raise CrossValidationError(
-                f"the search values a schedule at {values[:MISSED]}, the checker at {cost!r}, {emission!r}"
+                f"the search values a schedule at {values[:VIOLATION]}, the checker at {cost!r}, {emission!r}"
             )
         return Outcome(cost, emission, schedule, proved=False)
 
-    def _price(self, X: Floats) -> Floats:
+    def _values(self, X: Floats) -> Floats:
         values = np.empty((len(X), 3))
-        _price_all(self._tables, self._emissions, self._state, X, np.empty((self._case.hours, 1)), values)
+        _evaluate_all(self._tables, self._emissions, self._state, X, np.empty((self._case.hours, 1)), values)
         return values
 
 
 @kernel
-def _price_all(
+def _evaluate_all(
     tables: Tables, emissions: EmissionTables, state: SearchState, X: Floats, hourly: Floats, values: Floats
 ) -> None:
     for k in range(len(X)):
-        values[k, MISSED] = repair(tables, state, X[k])
+        values[k, VIOLATION] = repair(tables, state, X[k])
         values[k, COST] = schedule_value(tables, state.P, state.on, state.hourly)
         hourly_emissions(emissions, state.P, state.on, hourly)
         values[k, EMISSION] = hourly.sum()

@@ -23,7 +23,7 @@ class FrontPoint:
     status: Status
     """At the least-emission end, `optimal` means proved on emission."""
     marginal_abatement_cost: float | None
-    """The rise in cost per unit less emission, at this point and with its binaries fixed."""
+    """The extra cost of emitting one unit less, at this point and with its binaries fixed."""
     average_abatement_cost: float | None
     """The same ratio over the step to the next point."""
     membership: float
@@ -42,7 +42,7 @@ class Front(Displayed):
     hypervolume: float | None = None
     reference_point: tuple[float, float]
     ends: dict[str, float] | None = None
-    """What the objectives are scaled by, for the hypervolume and its reference point."""
+    """The least and the most cost and emission. They scale the hypervolume and its reference point."""
     emission_bound: float | None = None
     gap_tolerance: float
     gas: str | None

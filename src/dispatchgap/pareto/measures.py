@@ -13,7 +13,7 @@ REFERENCE = 1.1
 
 
 def nondominated(points: Floats) -> list[int]:
-    """The rows that no other equals or beats on both objectives, by rising cost. Round-off is no gain."""
+    """The rows that no other equals or beats on both objectives, by rising cost. Round-off is a tie."""
     kept: list[int] = []
     for k in np.lexsort((points[:, 1], points[:, 0])).tolist():
         cost, emission = points[k]

@@ -50,16 +50,15 @@ def pareto(
     make_problem(case, objective="emission", gas=gas)
     if method not in FRONT_METHODS:
         raise InputError(f"--method: {unknown('front method', method, FRONT_METHODS)}")
-    if (count := require_count("--points", points, 1)) > _MOST_POINTS:
+    count = require_count("--points", points, 1)
+    if count > _MOST_POINTS:
         raise InputError(f"--points is {points}; give at most {_MOST_POINTS}")
-    scale, proves = None if ends is None else read_ends(ends), method in ("epsilon", "weights")
-    for option, given, applies in (
-        ("--gap", gap, proves),
-        ("--evaluations", evaluations, not proves),
-    ):
-        if given is not None and not applies:
-            users = "nsga2 or corridor" if proves else "epsilon or weights"
-            raise InputError(f"{option} does not apply to --method {method}; use --method {users}")
+    given_ends = None if ends is None else read_ends(ends)
+    gives_bounds = method in ("epsilon", "weights")
+    if gap is not None and not gives_bounds:
+        raise InputError(f"--gap does not apply to --method {method}; use --method epsilon or weights")
+    if evaluations is not None and gives_bounds:
+        raise InputError(f"--evaluations does not apply to --method {method}; use --method nsga2 or corridor")
     front_parameters(method, params or {})
     options = make_options(
         "auto",
@@ -72,7 +71,7 @@ def pareto(
     )
     notes = []
 
-    if proves:
+    if gives_bounds:
         traced = by_solves(case, gas, method, max(count, 2), options)
     else:
         traced = by_population(case, gas, method, max(count, 2), replace(options, params=params or {}))
@@ -96,7 +95,7 @@ def pareto(
         case=case,
     )
     if traced.points:
-        return _measured(front, traced, count, scale or ends_of(traced.points[0], traced.points[-1]))
+        return _with_points(front, traced, count, given_ends or ends_of(traced.points[0], traced.points[-1]))
     if failure := traced.failure:
         return replace(
             front, status=failure.status, diagnosis=failure.diagnosis, notes=(*notes, *failure.notes)
@@ -104,21 +103,28 @@ def pareto(
     return front
 
 
-def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
+def _with_points(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
+    """The front with its first `count` points, their gaps and the measures."""
     values = np.array([(each.cost, each.emission) for each in traced.points])
-    shares, last, points = memberships(values), len(values) - 1, []
-    problem, tolerance = make_problem(front.case), max(front.gap_tolerance, LEAST_GAP)
-    costs, emissions = TermSizes(problem), TermSizes(problem.emission(front.gas))
+    shares = memberships(values)
+    last = len(values) - 1
+    tolerance = max(front.gap_tolerance, LEAST_GAP)
+    problem = make_problem(front.case)
+    costs = TermSizes(problem)
+    emissions = TermSizes(problem.emission(front.gas))
+    points = []
     for k, outcome in enumerate(traced.points):
         bound = traced.bounds[k] if traced.bounds else None
         gap = _gap(outcome.cost, bound, costs.zero(outcome.schedule, outcome.cost))
         proved = gap <= tolerance
-        if k == last:
-            bound = bound if proved or k == 0 else None
+        if k == last:  # This end is proved on emission. If it is the only point, it needs both proofs.
+            if k > 0 and not proved:
+                bound = None
             zero = emissions.zero(outcome.schedule, outcome.emission)
             cleanest = _gap(outcome.emission, traced.emission_bound, zero) <= tolerance
             proved = cleanest and (proved or k > 0)
-        step = values[min(k + 1, last)] - values[k]
+        cost_step, emission_step = values[min(k + 1, last)] - values[k]
+        marginal = traced.abatement_costs[k] if k < len(traced.abatement_costs) else None
         points.append(
             FrontPoint(
                 cost=outcome.cost,
@@ -126,15 +132,19 @@ def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
                 lower_bound=bound,
                 gap=gap if bound is not None and gap < math.inf else None,
                 status=Status.OPTIMAL if proved else Status.FEASIBLE,
-                marginal_abatement_cost=traced.slopes[k] if k < len(traced.slopes) else None,
-                average_abatement_cost=float(-step[0] / step[1]) if k < last else None,
+                marginal_abatement_cost=marginal,
+                average_abatement_cost=float(-cost_step / emission_step) if k < last else None,
                 membership=float(shares[k]),
                 output=outcome.schedule.output,
                 on=outcome.schedule.on,
             )
         )
-    notes, points = list(front.notes), points[:count]
-    if count == 1 and last:
+    points = points[:count]
+    emission_bound = traced.emission_bound
+    if emission_bound is not None:
+        emission_bound = min(emission_bound, traced.points[-1].emission)
+    notes = list(front.notes)
+    if count == 1 and last > 0:
         notes.append("One point was asked for, so this is the least-cost end.")
     elif len(points) < count and not traced.interrupted:
         notes.append(f"The front has {len(points)} point(s), not {count}: {_why_fewer(front, traced)}.")
@@ -145,9 +155,7 @@ def _measured(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
         compromise=int(np.argmax(shares[:count])),
         hypervolume=hypervolume(np.array([ends.normalised(*row) for row in values[:count].tolist()])),
         ends=ends._asdict(),
-        emission_bound=None
-        if traced.emission_bound is None
-        else min(traced.emission_bound, traced.points[-1].emission),
+        emission_bound=emission_bound,
         notes=tuple(notes),
     )
 

@@ -1,4 +1,7 @@
-"""Several solves of one case under one clock, for the ends of the trade-off and the points between."""
+"""A series of solves of one case that share a time limit, for a compromise or a front.
+
+The ends of the trade-off are the schedule of least cost and the schedule of least emission.
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,8 +25,8 @@ from dispatchgap.result import Progress, Result
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.solving.conclusion import conclude
 
-_NUDGES = (1e-5, 1e-7)
-"""The share of one objective that the other's whole range is worth while it breaks a tie."""
+_TIE_BREAK_SHARES = (1e-5, 1e-7)
+"""To break a tie, the second objective's whole range is weighted as this share of the main objective."""
 _END_GAP = 1e-6
 _END_EVALUATIONS = 200_000
 _LEAST_SECONDS = 1e-3
@@ -38,7 +41,17 @@ class Outcome(NamedTuple):
     proved: bool
 
 
+class _CostBound(NamedTuple):
+    """cost + price·emission >= bound, for every schedule with emission <= cap."""
+
+    cap: float
+    price: float
+    bound: float
+
+
 class TradeOff:
+    """Runs the solves, and keeps the lower bounds that they prove."""
+
     def __init__(self, case: Case, gas: str | None, options: Options, *, capped: bool = False) -> None:
         """Compiles what the solves need, and then starts the clock. If `capped`, some will have a cap."""
         self.gas = gas
@@ -47,11 +60,11 @@ class TradeOff:
         for problem in (self.problem(1, 0, 1.0 if capped else None), self.problem(0, 1)):
             prepare(make_job(problem, self._options_for(problem)))
         self.clock = Clock(options.time_limit)
-        self.evaluations, self.interrupted = 0, False
-        self.least_emission: float | None = None
-        """A bound on it."""
-        self._cuts: list[tuple[float, float, float]] = []
-        """Each is a cap, a price and a bound: cost + price·emission >= bound wherever emission <= cap."""
+        self.evaluations = 0
+        self.interrupted = False
+        self.emission_bound: float | None = None
+        """No schedule emits less."""
+        self._cost_bounds: list[_CostBound] = []
         self.failure: Result | None = None
         """The result of the first solve, if that found no schedule."""
 
@@ -61,8 +74,9 @@ class TradeOff:
         return replace(self._emission, cost_weight=cost_weight, gas_weight=gas_weight, caps=caps)
 
     def job(self, problem: Problem, options: Options, seconds: float, gap: float | None) -> Job:
-        """For a solve that starts now. Its progress is shown with the seconds of the whole series."""
-        began, progress = self.clock.elapsed, self.options.progress
+        """The job of a solve that starts now. Its progress is shown with the seconds of the whole series."""
+        began = self.clock.elapsed
+        progress = self.options.progress
 
         def show(now: Progress) -> None:
             if progress:
@@ -87,7 +101,7 @@ class TradeOff:
         if run.interrupted:
             self.interrupted = True
             self.clock.cancelled.set()
-        self._keep(problem, run.referee.lower_bound)
+        self._record_bound(problem, run.referee.lower_bound)
         if (best := run.referee.best) is None:
             if not starts:
                 self.failure = conclude(run, job.options.method)
@@ -96,17 +110,18 @@ class TradeOff:
         emission = emitted(best.checked.emissions, self.gas)
         return Outcome(best.checked.cost, emission, schedule, run.referee.proved)
 
-    def _keep(self, problem: Problem, bound: float | None) -> None:
+    def _record_bound(self, problem: Problem, bound: float | None) -> None:
         price = float(problem.gas_weight.max())
         if bound is not None and problem.cost_weight == 0:
-            self.least_emission = bound / price
+            self.emission_bound = bound / price
         elif bound is not None and problem.cost_weight == 1:
-            self._cuts.append((problem.caps[0].limit if problem.caps else math.inf, price, bound))
+            cap = problem.caps[0].limit if problem.caps else math.inf
+            self._cost_bounds.append(_CostBound(cap, price, bound))
 
     def lower_bound(self, point: Outcome) -> float | None:
-        """By all the solves so far, no schedule with this emission or less costs less."""
+        """The best bound so far on the cost of any schedule with this point's emission or less."""
         bounds = []
-        for cap, price, bound in self._cuts:
+        for cap, price, bound in self._cost_bounds:
             if point.emission <= cap or same(point.emission, cap):
                 least = bound - price * point.emission
                 share = solver_allowance(max(point.emission - cap, 0) / (abs(cap) or 1.0))
@@ -119,52 +134,61 @@ class TradeOff:
         return max(bounds, default=None)
 
     def find_ends(self, seconds: float) -> tuple[Outcome, Outcome] | None:
-        """The least-cost and the least-emission schedule, which are one if the two do not conflict."""
+        """The cheapest and the cleanest schedule. They are the same if cost and emission do not conflict."""
         clock = self.clock.within(seconds)
-        clean = self.solve(self.problem(0, 1), 0.3 * seconds, _END_GAP)
-        if clean is None:
+        cleanest = self.solve(self.problem(0, 1), 0.3 * seconds, _END_GAP)
+        if cleanest is None:
             return None
-        cheap = (
-            None
-            if self.interrupted
-            else self.solve(self.problem(1, 0), 0.85 * clock.remaining, _END_GAP, [clean])
-        )
-        cheap = cheap or clean._replace(proved=False)
-        if (ends := ends_of(cheap, clean)).conflict:
+        cheapest = None
+        if not self.interrupted:
+            cheapest = self.solve(self.problem(1, 0), 0.85 * clock.remaining, _END_GAP, [cleanest])
+        cheapest = cheapest or cleanest._replace(proved=False)
+        ends = ends_of(cheapest, cleanest)
+        if ends.conflict:
+            cost_range, emission_range = ends.ranges
             took = max(clock.elapsed, 0.25)
-            cheap = self.break_tie(cheap, ends.ranges[1], min(2 * took, clock.remaining / 2))
-            clean = self.break_tie(clean, ends.ranges[0], min(2 * took, clock.remaining), on_cost=False)
-        if ends_of(cheap, clean).conflict:
-            return cheap, clean
-        both = clean if clean.cost <= cheap.cost or same(clean.cost, cheap.cost) else cheap
-        return both._replace(proved=cheap.proved), both._replace(proved=clean.proved)
+            cheapest = self.break_tie(cheapest, emission_range, min(2 * took, clock.remaining / 2))
+            cleanest = self.break_tie(cleanest, cost_range, min(2 * took, clock.remaining), on_cost=False)
+        if ends_of(cheapest, cleanest).conflict:
+            return cheapest, cleanest
+        both = cleanest if cleanest.cost <= cheapest.cost or same(cleanest.cost, cheapest.cost) else cheapest
+        return both._replace(proved=cheapest.proved), both._replace(proved=cleanest.proved)
 
     def break_tie(
         self, outcome: Outcome, span: float, seconds: float, *, on_cost: bool = True, cap: float | None = None
     ) -> Outcome:
-        """Among schedules as cheap as a proved one, look for a cleaner; or among those as clean, a cheaper.
+        """Among the optima of the main objective, look for one that is better on the second objective.
 
-        The second objective gets a tiny weight, and `span` is its range. That weight moves a unique optimum
-        too. So the new schedule is accepted only if the main objective does not get worse.
+        The main objective is cost if `on_cost`, and else emission. The second gets a tiny weight, and `span`
+        is its range. That weight moves a unique optimum too. So the new schedule is accepted only if the
+        main objective does not get worse.
         """
-        own, other = (0, 1) if on_cost else (1, 0)
-        before, clock = outcome[:2], self.clock.within(seconds)
-        for nudge in _NUDGES if outcome.proved else ():
-            weight = nudge * (abs(before[own]) or 1.0) / span
-            problem = self.problem(1, weight, cap) if on_cost else self.problem(weight, 1)
-            found = (
-                None
-                if clock.expired
-                else self.solve(problem, clock.remaining, 1e-4 * nudge, [outcome], Options("exact"))
-            )
-            if found is None or (gain := before[other] - found[:2][other]) <= 1e-6 * span:
+        if not outcome.proved:
+            return outcome
+
+        def objectives(each: Outcome) -> tuple[float, float]:
+            return (each.cost, each.emission) if on_cost else (each.emission, each.cost)
+
+        main, second = objectives(outcome)
+        clock = self.clock.within(seconds)
+        for share in _TIE_BREAK_SHARES:
+            if clock.expired:
                 break
-            if found[:2][own] - before[own] <= min(0.01 * weight * gain, SAME * abs(before[own])):
+            weight = share * (abs(main) or 1.0) / span
+            problem = self.problem(1, weight, cap) if on_cost else self.problem(weight, 1)
+            found = self.solve(problem, clock.remaining, 1e-4 * share, [outcome], Options("exact"))
+            if found is None:
+                break
+            new_main, new_second = objectives(found)
+            gain = second - new_second
+            if gain <= 1e-6 * span:
+                break
+            if new_main - main <= min(0.01 * weight * gain, SAME * abs(main)):
                 return found._replace(proved=True)
         return outcome
 
     def _options_for(self, problem: Problem) -> Options:
-        """A run on a budget repeats exactly, so what it is measured against must not depend on timing."""
+        """A run on a budget of evaluations must repeat exactly, so its ends must not depend on timing."""
         options = self.options
         if not options.searches:
             return Options("exact")
@@ -176,5 +200,10 @@ class TradeOff:
         return Options("exact")
 
 
-def ends_of(cheap: Outcome, clean: Outcome) -> Ends:
-    return Ends(cheap.cost, max(clean.cost, cheap.cost), clean.emission, max(cheap.emission, clean.emission))
+def ends_of(cheapest: Outcome, cleanest: Outcome) -> Ends:
+    return Ends(
+        cheapest.cost,
+        max(cleanest.cost, cheapest.cost),
+        cleanest.emission,
+        max(cheapest.emission, cleanest.emission),
+    )
