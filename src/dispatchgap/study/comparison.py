@@ -32,14 +32,14 @@ class Comparison(Displayed):
     target: float
     runs: list[Record] = field(repr=False)
     missing: int = 0
-    """Runs that an interruption has left undone."""
+    """The number of runs that were not done, because of an interruption."""
 
     def of(self, case: str, method: str) -> list[Record]:
-        return self._cells.get((case, method), [])
+        return self._runs_by_pair.get((case, method), [])
 
     @cached_property
     def summary(self) -> list[Record]:
-        return [self._summarise(runs) for runs in self._cells.values()]
+        return [self._summarise(runs) for runs in self._runs_by_pair.values()]
 
     @cached_property
     def tests(self) -> list[Record]:
@@ -53,17 +53,17 @@ class Comparison(Displayed):
 
     @cached_property
     def ranks(self) -> Record:
-        """Friedman's blocks are the cases, by their medians; or with one case, its seeds."""
-        rows = [
-            [self._scores(self.of(each["case"], method)) for method in self.methods] for each in self.cases
-        ]
-        rows = [row for row in rows if all(row)]
+        """Friedman's test. Each case is a block, with each method's median. With one case, each seed is."""
         by_case = len(self.cases) > 1
-        blocks = (
-            [list(map(statistics.median, row)) for row in rows]
-            if by_case
-            else [list(b) for row in rows for b in zip(*row, strict=False)]
-        )
+        blocks: list[list[float]] = []
+        for each in self.cases:
+            scores = [self._scores(self.of(each["case"], method)) for method in self.methods]
+            if not all(scores):
+                continue
+            if by_case:
+                blocks.append([statistics.median(values) for values in scores])
+            else:
+                blocks += [list(of_seed) for of_seed in zip(*scores, strict=False)]
         means, statistic, p = friedman(blocks) if blocks else ([], None, None)
         ranks = dict(zip(self.methods, means, strict=False))
         return {
@@ -75,7 +75,7 @@ class Comparison(Displayed):
 
     @property
     def versions(self) -> dict[str, str]:
-        """Where runs were made with different ones, all of them."""
+        """By package, every version that a run used."""
         found: dict[str, set[str]] = {}
         for name, version in (pair for run in self.runs for pair in run["versions"].items()):
             found.setdefault(name, set()).add(version)
@@ -100,60 +100,68 @@ class Comparison(Displayed):
         return {"format": COMPARISON_FORMAT, **data, "runs": runs}
 
     def tables(self) -> dict[str, TextTable]:
-        """The summary, the tests and the ranks, as text."""
-        values = ("best", "median", "mean", "deviation", "worst")
-        summary = [["case", "method", *values, "median gap", "success", "seconds", "no result"]]
-        for row in self.summary:
-            numbers = [figure(row[key], 4 if key == "deviation" else 9) for key in values]
-            seconds = NOTHING if row["seconds"] is None else figure(row["seconds"], 3)
-            rest = [
-                gap_figure(row["gap"]),
-                f"{row['success_rate']:.0%}",
-                seconds,
-                str(row["runs"] - row["done"]),
-            ]
-            summary.append([row["case"], row["method"], *numbers, *rest])
-        tests = [["case", "first", "second", "better", "p", "p, Holm", "effect A"]]
-        for test in self.tests:
-            better = (
-                test["first" if test["effect"] > 0.5 else "second"]
-                if test["p_holm"] < SIGNIFICANT
-                else "neither"
-            )
-            figures = [f"{test['p']:.3g}", f"{test['p_holm']:.3g}", f"{test['effect']:.3f}"]
-            tests.append([test["case"], test["first"], test["second"], better, *figures])
-        ranks = sorted(self.ranks["mean_ranks"].items(), key=lambda item: item[1])
-        p = "" if self.ranks["p"] is None else f", p = {self.ranks['p']:.3g}"
-        cases = [["case", "SHA-256", "best known", "lower bound"]]
-        cases += [
-            [c["case"], c["sha256"][:16], figure(c["best_known"]), bound_figure(c["lower_bound"])]
-            for c in self.cases
-        ]
+        """The summary, the tests, the ranks and the cases, as text."""
         return {
-            "summary": TextTable(f"Final {self.measure}", summary, 2),
-            "tests": TextTable(
-                f"Rank-sum tests at {SIGNIFICANT}; A is the chance that the first beats the second", tests, 4
-            ),
-            "ranks": TextTable(
-                f"Friedman ranks over {self.ranks['blocks']}{p}",
-                [["method", "mean rank"], *([m, f"{r:.2f}"] for m, r in ranks)],
-            ),
-            "cases": TextTable("Cases", cases, 2),
+            "summary": self._summary_table(),
+            "tests": self._tests_table(),
+            "ranks": self._ranks_table(),
+            "cases": self._cases_table(),
         }
 
+    def _summary_table(self) -> TextTable:
+        values = ("best", "median", "mean", "deviation", "worst")
+        rows = [["case", "method", *values, "median gap", "success", "seconds", "no result"]]
+        for row in self.summary:
+            numbers = [figure(row[key], 4 if key == "deviation" else 9) for key in values]
+            success = f"{row['success_rate']:.0%}"
+            seconds = NOTHING if row["seconds"] is None else figure(row["seconds"], 3)
+            no_result = str(row["runs"] - row["done"])
+            rows.append(
+                [row["case"], row["method"], *numbers, gap_figure(row["gap"]), success, seconds, no_result]
+            )
+        return TextTable(f"Final {self.measure}", rows, 2)
+
+    def _tests_table(self) -> TextTable:
+        rows = [["case", "first", "second", "better", "p", "p, Holm", "effect A"]]
+        for test in self.tests:
+            better = "neither"
+            if test["p_holm"] < SIGNIFICANT:
+                better = test["first"] if test["effect"] > 0.5 else test["second"]
+            figures = [f"{test['p']:.3g}", f"{test['p_holm']:.3g}", f"{test['effect']:.3f}"]
+            rows.append([test["case"], test["first"], test["second"], better, *figures])
+        title = f"Rank-sum tests at {SIGNIFICANT}; A is the chance that the first beats the second"
+        return TextTable(title, rows, 4)
+
+    def _ranks_table(self) -> TextTable:
+        title = f"Friedman ranks over {self.ranks['blocks']}"
+        if self.ranks["p"] is not None:
+            title += f", p = {self.ranks['p']:.3g}"
+        ranks = sorted(self.ranks["mean_ranks"].items(), key=lambda item: item[1])
+        return TextTable(
+            title, [["method", "mean rank"], *([method, f"{rank:.2f}"] for method, rank in ranks)]
+        )
+
+    def _cases_table(self) -> TextTable:
+        rows = [["case", "SHA-256", "best known", "lower bound"]]
+        for each in self.cases:
+            figures = [figure(each["best_known"]), bound_figure(each["lower_bound"])]
+            rows.append([each["case"], each["sha256"][:16], *figures])
+        return TextTable("Cases", rows, 2)
+
     @cached_property
-    def _cells(self) -> dict[tuple[str, str], list[Record]]:
-        cells: dict[tuple[str, str], list[Record]] = {}
+    def _runs_by_pair(self) -> dict[tuple[str, str], list[Record]]:
+        groups: dict[tuple[str, str], list[Record]] = {}
         for run in self.runs:
-            cells.setdefault((run["case"], run["method"]), []).append(run)
-        return cells
+            groups.setdefault((run["case"], run["method"]), []).append(run)
+        return groups
 
     def _scores(self, runs: Sequence[Record]) -> list[float]:
+        """Less is better, and a run without a result is worst."""
         sign = -1 if self.measure == "hypervolume" else 1
         return [sign * run[self.measure] if run["status"] == "done" else math.inf for run in runs]
 
     def _summarise(self, runs: Sequence[Record]) -> Record:
-        """The values are of the runs that have a result, and the success rate is of all."""
+        """The success rate counts all runs. The other statistics count only those with a result."""
         done = [run for run in runs if run["status"] == "done"]
         values = sorted((run[self.measure] for run in done), reverse=self.measure == "hypervolume")
 

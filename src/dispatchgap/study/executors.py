@@ -4,7 +4,7 @@ from collections.abc import Generator, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from queue import SimpleQueue
 from threading import Event
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 
@@ -12,14 +12,21 @@ from dispatchgap.errors import InputError
 from dispatchgap.study.runs import Record, Task
 from dispatchgap.study.worker import Worker, run_here
 
-Key = tuple[int, int, int]
-"""The numbers of the case and the method, and the seed."""
+_CONNECT_SECONDS = 10
+_FIRST_WORKER_SECONDS = 60
 
-_CONNECT, _WORKERS_WAIT = 10, 60
+
+class Key(NamedTuple):
+    """Identifies a run. The case and the method are given by their positions in the plan."""
+
+    case: int
+    method: int
+    seed: int
 
 
 def on_cores(tasks: Mapping[Key, Task], count: int) -> Generator[tuple[Key, Record], None, None]:
-    workers, ending = [Worker() for _ in range(min(count, len(tasks)))], Event()
+    workers = [Worker() for _ in range(min(count, len(tasks)))]
+    ending = Event()
     idle: SimpleQueue[Worker] = SimpleQueue()
     for worker in workers:
         idle.put(worker)
@@ -49,13 +56,13 @@ def connect(address: str) -> Any:
     except ImportError:
         raise InputError('--scheduler needs Dask; pip install "dispatchgap[cluster]"') from None
     try:
-        client = Client(address, timeout=_CONNECT, set_as_default=False)
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise InputError(
             f"--scheduler {address}: cannot connect ({error!s:.100}); start `dask scheduler` there"
         ) from None
     try:
-        client.wait_for_workers(1, timeout=_WORKERS_WAIT)
+        client.wait_for_workers(1, timeout=_FIRST_WORKER_SECONDS)
     except TimeoutError:
         client.close()
         raise InputError(

@@ -19,7 +19,8 @@ def load_function(name: str, folder: str) -> Callable[..., object]:
     module, _, attribute = name.rpartition(":")
     path = Path(folder, module)
     if path.suffix == ".py":
-        folder, module = str(path.parent), path.stem
+        folder = str(path.parent)
+        module = path.stem
     if folder not in sys.path:
         sys.path.insert(0, folder)
     try:
@@ -39,7 +40,7 @@ def load_function(name: str, folder: str) -> Callable[..., object]:
 
 
 def fingerprint(function: Callable[..., object]) -> str | None:
-    """Of the function's own source, so that a study does not mix runs of two versions of it."""
+    """A hash of the function's own source, so that a study does not mix runs of two versions of it."""
     try:
         return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
     except (OSError, TypeError):
@@ -52,5 +53,7 @@ def call(function: Callable[..., object], problem: object, seed: int, params: Ma
     given: dict[str, object] = {"seed": seed, "rng": np.random.default_rng(seed)}
     if by_name := {name: value for name, value in given.items() if name in names}:
         function(problem, **by_name, **params)
+    elif len(names) > 1:
+        function(problem, seed, **params)
     else:
-        function(problem, *[seed][: len(names) - 1], **params)
+        function(problem, **params)

@@ -25,13 +25,15 @@ _MOST_RUNS = 1_000_000
 
 @dataclass(frozen=True)
 class Instance:
+    """A case with its objective."""
+
     label: str
     case: Case
     options: ObjectiveOptions
 
     @property
     def sha256(self) -> str:
-        """Of the keys that differ from their defaults, so that new optional keys leave it as it is."""
+        """A hash of the keys that differ from their defaults, so a new optional key does not change it."""
         data = self.case.model_dump(mode="json", exclude_defaults=True)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
@@ -86,7 +88,7 @@ class Plan:
         return self.contenders[0].method in FRONT_METHODS
 
     def describe(self) -> dict[str, Any]:
-        """All that the runs depend on, as JSON holds it."""
+        """Everything that the runs depend on, as plain JSON values."""
         description = {
             "cases": [
                 {
@@ -124,23 +126,13 @@ class Plan:
             raise InputError(
                 "give --target as a share from 0 to below 1, and --bound-time as seconds above 0"
             )
-        for what, labels in (
-            ("case", [i.label for i in self.instances]),
-            ("method", [c.label for c in self.contenders]),
-        ):
-            if not labels:
-                raise InputError(f"a study needs a {what}; give cases and --methods, or --study FILE")
-            if (common := Counter(labels).most_common(1)[0])[1] > 1:
-                raise InputError(
-                    f"the {what} '{common[0]}' is listed twice; remove one, or label them in a study file"
-                )
+        _require_distinct("case", [instance.label for instance in self.instances])
+        _require_distinct("method", [contender.label for contender in self.contenders])
         if self.runs * len(self.instances) * len(self.contenders) > _MOST_RUNS:
             raise InputError(f"the study has more than the limit of {_MOST_RUNS:,} runs; split it")
-        problems = (
-            []
-            if self.of_fronts
-            else [provisional_problem(instance.case, instance.options) for instance in self.instances]
-        )
+        problems = []
+        if not self.of_fronts:
+            problems = [provisional_problem(instance.case, instance.options) for instance in self.instances]
         for contender in self.contenders:
             if (contender.method in FRONT_METHODS) != self.of_fronts:
                 raise InputError(
@@ -162,9 +154,15 @@ class Plan:
         front_parameters(str(contender.method), contender.params)
         for instance in self.instances:
             require_emissions(instance.case, "a front")
-            if idle := [
-                k for k, v in instance.options.items() if k not in ("gas", "ends") and v not in (None, "cost")
-            ]:
-                raise InputError(
-                    f"--{idle[0].replace('_', '-')} does not apply to front methods; leave it out"
-                )
+            for key, value in instance.options.items():
+                if key not in ("gas", "ends") and value not in (None, "cost"):
+                    option = key.replace("_", "-")
+                    raise InputError(f"--{option} does not apply to front methods; leave it out")
+
+
+def _require_distinct(what: str, labels: list[str]) -> None:
+    if not labels:
+        raise InputError(f"a study needs a {what}; give cases and --methods, or --study FILE")
+    label, count = Counter(labels).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"the {what} '{label}' is listed twice; remove one, or label them in a study file")

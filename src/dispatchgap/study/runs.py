@@ -22,9 +22,10 @@ from dispatchgap.study.plan import Contender, Instance
 from dispatchgap.versions import versions
 
 Record = dict[str, Any]
+"""A run or a row of statistics, as plain JSON values."""
 
 _NO_BUDGET = 10**12
-_HISTORY = 200
+_HISTORY_LENGTH = 200
 
 
 @dataclass(frozen=True)
@@ -37,13 +38,18 @@ class Task:
     points: int
 
 
-def perform(task: Task, starting: Callable[[], None]) -> Record:
-    """`starting` is called once the compiling is over, and the run's own time begins."""
-    run = _own if task.contender.is_own else _front if task.contender.method in FRONT_METHODS else _ours
-    return {**run(task, starting), "versions": versions()}
+def perform(task: Task, on_start: Callable[[], None]) -> Record:
+    """Do one run. `on_start` is called after the compiling, when the run's own time begins."""
+    if task.contender.is_own:
+        record = _run_function(task, on_start)
+    elif task.contender.method in FRONT_METHODS:
+        record = _run_front(task, on_start)
+    else:
+        record = _run_built_in(task, on_start)
+    return {**record, "versions": versions()}
 
 
-def _ours(task: Task, starting: Callable[[], None]) -> Record:
+def _run_built_in(task: Task, on_start: Callable[[], None]) -> Record:
     problem = make_problem(task.instance.case, **task.instance.options)
     options = Options(
         str(task.contender.method),
@@ -55,22 +61,27 @@ def _ours(task: Task, starting: Callable[[], None]) -> Record:
     )
     job = make_job(problem, options)
     prepare(job)
-    starting()
+    on_start()
     run = run_job(job)
     seconds = run.clock.elapsed
     run.cross_validate()
-    best, effort = run.referee.best, run.effort
-    history = effort.history if effort.raw_violation is None else ()  # Penalised values are not of schedules.
-    return _record(best and best.value, run.schedule, effort.evaluations, seconds, history)
+    best = run.referee.best
+    objective = None if best is None else best.value
+    # A search with penalties has a history of penalised values, which belong to no feasible schedule.
+    history = run.effort.history if run.effort.raw_violation is None else ()
+    return _record(objective, run.schedule, run.effort.evaluations, seconds, history)
 
 
-def _own(task: Task, starting: Callable[[], None]) -> Record:
-    case, options, function = task.instance.case, task.instance.options, task.contender.function
-    trial = SearchProblem(case, budget=1, **options)
-    trial.evaluate(trial.repair(trial.lower))  # Compiles.
+def _run_function(task: Task, on_start: Callable[[], None]) -> Record:
+    case = task.instance.case
+    options = task.instance.options
+    function = task.contender.function
+    warm_up = SearchProblem(case, budget=1, **options)
+    warm_up.evaluate(warm_up.repair(warm_up.lower))  # This compiles the kernels.
+    # The function may draw from the global random generators.
     random.seed(task.seed)
-    np.random.seed(task.seed % 2**32)  # noqa: NPY002  # For a function that draws from the global streams.
-    starting()
+    np.random.seed(task.seed % 2**32)  # noqa: NPY002
+    on_start()
     problem = SearchProblem(case, budget=task.evaluations or _NO_BUDGET, time_limit=task.seconds, **options)
     began = time.perf_counter()
     with suppress(BudgetExhausted):
@@ -81,8 +92,9 @@ def _own(task: Task, starting: Callable[[], None]) -> Record:
     )
 
 
-def _front(task: Task, starting: Callable[[], None]) -> Record:
-    name, options = str(task.contender.method), task.instance.options
+def _run_front(task: Task, on_start: Callable[[], None]) -> Record:
+    name = str(task.contender.method)
+    options = task.instance.options
     settings: dict[str, Any] = {
         "method": name,
         "gas": options.get("gas"),
@@ -90,8 +102,8 @@ def _front(task: Task, starting: Callable[[], None]) -> Record:
         "threads": 1,
     }
     budget = None if name in ("epsilon", "weights") else task.evaluations or _NO_BUDGET
-    pareto(task.instance.case, **settings, time_limit=1e-3)  # Compiles.
-    starting()
+    pareto(task.instance.case, **settings, time_limit=1e-3)  # This compiles the kernels.
+    on_start()
     front = pareto(
         task.instance.case,
         **settings,
@@ -103,7 +115,9 @@ def _front(task: Task, starting: Callable[[], None]) -> Record:
     )
     points = [[point.cost, point.emission] for point in front.points]
     record = _record(None, None, front.evaluations, front.seconds, ())
-    return record | ({"status": "done", "hypervolume": front.hypervolume, "front": points} if points else {})
+    if points:
+        record |= {"status": "done", "hypervolume": front.hypervolume, "front": points}
+    return record
 
 
 def _record(
@@ -113,13 +127,15 @@ def _record(
     seconds: float,
     history: tuple[tuple[int, float], ...],
 ) -> Record:
-    kept = np.unique(np.linspace(0, len(history) - 1, min(len(history), _HISTORY)).astype(int)).tolist()
+    kept = np.unique(
+        np.linspace(0, len(history) - 1, min(len(history), _HISTORY_LENGTH)).astype(int)
+    ).tolist()
     return {
         "status": "no_solution" if objective is None else "done",
         "objective": objective,
         "evaluations": evaluations,
         "seconds": seconds,
         "history": [list(history[k]) for k in kept],
-        "output": schedule and schedule.output.tolist(),
-        "on": schedule and schedule.on.tolist(),
+        "output": None if schedule is None else schedule.output.tolist(),
+        "on": None if schedule is None else schedule.on.tolist(),
     }

@@ -20,31 +20,44 @@ class PairTest(NamedTuple):
     """Vargha and Delaney's A: the chance that a run of the first beats one of the second, ties as half."""
 
 
-def levels(values: Sequence[float]) -> Floats:
-    """Each value's place among the distinct ones. Round-off must not pass for a significant difference."""
-    places, place, anchor = np.zeros(len(values)), -1, None
+def dense_ranks(values: Sequence[float]) -> Floats:
+    """Dense ranks from 0. Values that differ only by round-off tie, so no test can call that significant."""
+    ranks = np.zeros(len(values))
+    rank = -1
+    first_of_tie = None
     for k in np.argsort(values, kind="stable").tolist():
-        if anchor is None or not same(values[k], anchor):
-            place, anchor = place + 1, values[k]
-        places[k] = place
-    return places
+        if first_of_tie is None or not same(values[k], first_of_tie):
+            rank += 1
+            first_of_tie = values[k]
+        ranks[k] = rank
+    return ranks
 
 
 def rank_sum_tests(samples: Mapping[str, Sequence[float]]) -> list[PairTest]:
     """Two-sided Wilcoxon-Mann-Whitney tests of every pair, as one family for Holm's correction."""
-    pairs, raw, effects = list(combinations(samples, 2)), [], []
+    pairs = list(combinations(samples, 2))
+    p_values = []
+    effects = []
     for first, second in pairs:
-        places = levels([*samples[first], *samples[second]])
-        a, b = np.split(places, [len(samples[first])])
-        test = stats.mannwhitneyu(a, b) if places.any() else None
-        raw.append(float(test.pvalue) if test else 1.0)
-        effects.append(1 - float(test.statistic) / (len(a) * len(b)) if test else 0.5)
-    return [PairTest(*pair, *rest) for pair, *rest in zip(pairs, raw, holm(raw), effects, strict=True)]
+        ranks = dense_ranks([*samples[first], *samples[second]])
+        if ranks.any():
+            a, b = np.split(ranks, [len(samples[first])])
+            test = stats.mannwhitneyu(a, b)
+            p_values.append(float(test.pvalue))
+            effects.append(1 - float(test.statistic) / (len(a) * len(b)))
+        else:  # All values are tied.
+            p_values.append(1.0)
+            effects.append(0.5)
+    return [
+        PairTest(first, second, p, p_holm, effect)
+        for (first, second), p, p_holm, effect in zip(pairs, p_values, holm(p_values), effects, strict=True)
+    ]
 
 
 def holm(p_values: Sequence[float]) -> list[float]:
-    """The k-th smallest of m is multiplied by m - k + 1, and none may fall below an earlier one."""
-    order, adjusted = np.argsort(p_values, kind="stable"), np.zeros(len(p_values))
+    """Holm's correction: the k-th smallest of m is multiplied by m - k + 1, and the order is kept."""
+    order = np.argsort(p_values, kind="stable")
+    adjusted = np.zeros(len(p_values))
     adjusted[order] = np.maximum.accumulate(np.sort(p_values) * np.arange(len(p_values), 0, -1)).clip(max=1)
     return [float(p) for p in adjusted]
 
@@ -54,7 +67,7 @@ def friedman(blocks: Sequence[Sequence[float]]) -> tuple[list[float], float | No
 
     The test needs three methods and two blocks.
     """
-    ranks = np.array([stats.rankdata(levels(block)) for block in blocks])
+    ranks = np.array([stats.rankdata(dense_ranks(block)) for block in blocks])
     means: list[float] = ranks.mean(axis=0).tolist()
     if len(ranks) < 2 or len(means) < 3:
         return means, None, None

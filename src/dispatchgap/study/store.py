@@ -13,7 +13,8 @@ OUTPUTS = ("runs", "summary", "tests", "ranks", "results", "convergence", "boxes
 
 class Store:
     def __init__(self, folder: Path, description: Mapping[str, Any]) -> None:
-        self.folder, index = folder, folder / "study.json"
+        self.folder = folder
+        index = folder / "study.json"
         try:
             folder.mkdir(parents=True, exist_ok=True)
             if index.exists():

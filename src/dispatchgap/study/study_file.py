@@ -22,7 +22,8 @@ STUDY_FORMAT = 1
 _Megawatts = NonNegative | list[NonNegative] | str
 
 
-def _or_just(key: str) -> BeforeValidator:
+def _from_string(key: str) -> BeforeValidator:
+    """Accept a string in place of a table that has only this key."""
     return BeforeValidator(lambda given: {key: given} if isinstance(given, str) else given)
 
 
@@ -53,8 +54,8 @@ class _Sweep(Record):
 class _Study(Record):
     format: int
     title: str = ""
-    cases: list[Annotated[_Case, _or_just("case")]]
-    methods: list[Annotated[_Method, _or_just("name")]]
+    cases: list[Annotated[_Case, _from_string("case")]]
+    methods: list[Annotated[_Method, _from_string("name")]]
     sweep: _Sweep = _Sweep()
     runs: PositiveDuration | None = None
     seed: Duration | None = None
@@ -73,13 +74,14 @@ class _Study(Record):
 
 
 def read_study(path: Path) -> Plan:
-    """Files and modules that it names are looked for beside it."""
+    """Read the file. Files and modules that it names are looked for in its folder."""
     try:
         data = tomllib.loads(decode(path, read_bytes(path)))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(f"{path}: not TOML: {error}") from None
     require_format(path, data.setdefault("format", STUDY_FORMAT), STUDY_FORMAT)
-    study, folder = validate(_Study, data, str(path)), path.resolve().parent
+    study = validate(_Study, data, str(path))
+    folder = path.resolve().parent
     options = cast(
         ObjectiveOptions, study.model_dump(include=set(ObjectiveOptions.__annotations__), exclude_none=True)
     )
@@ -90,29 +92,43 @@ def read_study(path: Path) -> Plan:
     demands: list[_Megawatts | None] = [*study.sweep.demand] or [None]
     for entry, rule, demand in product(study.cases, rules, demands):
         case = _load(entry, entry.demand if demand is None else demand, folder)
-        load = f"{max(case.demand):g} MW" + " peak" * (case.hours > 1)
-        swept = [rule, None if demand is None else demand if isinstance(demand, str) else load]
-        label = ", ".join([entry.label or case.name or entry.case, *(part for part in swept if part)])
-        instances.append(
-            Instance(label, case, {"objective": "penalty", **options, "penalty": rule} if rule else options)
-        )
+        label = _label(entry, case, rule, demand)
+        if rule:
+            instances.append(Instance(label, case, {"objective": "penalty", **options, "penalty": rule}))
+        else:
+            instances.append(Instance(label, case, options))
     contenders = [Contender(m.label or m.name, m.name, m.params, str(folder)) for m in study.methods]
     settings = study.model_dump(include=set(Plan.__annotations__), exclude_none=True)
     return Plan(instances=tuple(instances), contenders=tuple(contenders), **settings)
 
 
+def _label(entry: _Case, case: Case, rule: str | None, demand: _Megawatts | None) -> str:
+    """The case's name, followed by the penalty rule and the demand if they are swept."""
+    parts = [entry.label or case.name or entry.case, rule]
+    if isinstance(demand, str):
+        parts.append(demand)
+    elif demand is not None:
+        unit = "MW peak" if case.hours > 1 else "MW"
+        parts.append(f"{max(case.demand):g} {unit}")
+    return ", ".join(part for part in parts if part)
+
+
 def _load(entry: _Case, demand: _Megawatts | None, folder: Path) -> Case:
-    def beside(given: Any) -> Any:
+    def in_folder(given: Any) -> Any:
         return folder / given if isinstance(given, str) and Path(given).suffix[1:].isalpha() else given
 
     options = entry.model_dump(include={"base_mva", "commitment", "columns", "replicate"})
-    source = entry.case if entry.case in case_names() else beside(entry.case)
+    source = entry.case if entry.case in case_names() else in_folder(entry.case)
     case = load_case(
-        source, demand=beside(demand), reserve=beside(entry.reserve), losses=beside(entry.losses), **options
+        source,
+        demand=in_folder(demand),
+        reserve=in_folder(entry.reserve),
+        losses=in_folder(entry.losses),
+        **options,
     )
     if entry.unit_count is None:
         return case
-    # The units repeat in order until there are so many, and the demand stays.
+    # The units repeat in order until there are `unit_count` of them. The demand does not change.
     units = load_case(case, replicate=math.ceil(entry.unit_count / len(case.units))).units[: entry.unit_count]
     name = f"{case.name}, {entry.unit_count} units"
     return load_case({**case.model_dump(exclude={"units"}), "units": units, "name": name})

@@ -11,9 +11,10 @@ from typing import IO, Any
 
 import cloudpickle
 
-_STARTUP = 600.0
-"""Seconds for importing and compiling, before a run's own time begins."""
+_STARTUP_SECONDS = 600.0
+"""For importing and compiling, before a run's own time begins."""
 _STARTED = "started"
+"""What the process sends when that time begins."""
 
 _local = threading.local()
 
@@ -24,22 +25,26 @@ class Worker:
         self._replies: SimpleQueue[Any] = SimpleQueue()
 
     def run(self, task: bytes, seconds: float) -> dict[str, Any]:
-        """The record of a pickled task. A run that takes half as long again as it may, and 3 s, has hung."""
-        child, patience = (
-            self._child if self._child and self._child.poll() is None else self._start(),
-            _STARTUP,
-        )
+        """Run a pickled task and return its record. It is stopped after 1.5 times `seconds`, plus 3 s."""
+        child = self._child
+        if child is None or child.poll() is not None:
+            child = self._start()
         assert child.stdin is not None
+        timeout = _STARTUP_SECONDS
         try:
-            with suppress(OSError):  # It has died, and the replies will say so.
+            with suppress(OSError):  # The process has died, and its reply will be None.
                 pickle.dump(task, child.stdin)
                 child.stdin.flush()
-            if (reply := self._replies.get(timeout=patience)) == _STARTED:
-                reply = self._replies.get(timeout=(patience := min(1.5 * seconds + 3, threading.TIMEOUT_MAX)))
+            reply = self._replies.get(timeout=timeout)
+            if reply == _STARTED:
+                timeout = min(1.5 * seconds + 3, threading.TIMEOUT_MAX)
+                reply = self._replies.get(timeout=timeout)
         except Empty:
             self.stop()
-            return _failed(f"it hung, and was stopped after {patience:g} s")
-        return _failed(f"its process ended with code {child.wait()}") if reply is None else dict(reply)
+            return _failed(f"it hung, and was stopped after {timeout:g} s")
+        if reply is None:
+            return _failed(f"its process ended with code {child.wait()}")
+        return dict(reply)
 
     def stop(self) -> None:
         if child := self._child:
@@ -64,7 +69,7 @@ class Worker:
 
 
 def run_here(task: bytes, seconds: float) -> dict[str, Any]:
-    """For a cluster: each of its threads keeps a process of its own."""
+    """Run a task on a cluster's worker. Each of its threads keeps a process of its own."""
     if not hasattr(_local, "worker"):
         _local.worker = Worker()
     record: dict[str, Any] = _local.worker.run(task, seconds)
@@ -76,6 +81,7 @@ def _failed(error: str) -> dict[str, Any]:
 
 
 def _relay(pipe: IO[bytes], queue: SimpleQueue[Any]) -> None:
+    """Put each pickled object from the pipe into the queue, and None when the pipe closes."""
     with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
             queue.put(pickle.load(pipe))
@@ -83,8 +89,9 @@ def _relay(pipe: IO[bytes], queue: SimpleQueue[Any]) -> None:
 
 
 def _serve() -> None:
-    # What a method prints goes to stderr, and it cannot read the tasks.
-    requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+    # Move the pipes away from stdin and stdout, so that a method's own input and printing cannot reach them.
+    requests = os.fdopen(os.dup(0), "rb")
+    replies = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     tasks: SimpleQueue[Any] = SimpleQueue()
