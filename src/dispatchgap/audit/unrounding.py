@@ -5,7 +5,6 @@ So a linear program moves all outputs at once, each within its rounding, and the
 The rows of that program are those of the Pyomo model, with the statuses fixed and the losses linearised.
 """
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -70,7 +69,7 @@ class _Rules:
     """The model's rows on outputs from `low` to `high`, with the statuses of the schedule."""
 
     def __init__(self, case: Case, schedule: Schedule, low: Floats, high: Floats, tolerance: float) -> None:
-        model = _model(case, tolerance)
+        model = _model(case, low, high, tolerance)
         _fix_statuses(model, schedule)
         _fix_ranges(model, low - 2 * tolerance, high + 2 * tolerance)  # Twice, for round-off.
         program = compile_model(model)
@@ -178,13 +177,15 @@ def _is_on(model: Model, g: str, t: int) -> bool:
     return not case_of(model).commitment or model.on[g, t].lb == 1
 
 
-def _model(case: Case, tolerance: float) -> Model:
+def _model(case: Case, low: Floats, high: Floats, tolerance: float) -> Model:
     """The constraints of the case, without its costs.
 
     With fixed statuses, each row of the basic formulation is one rule of the checker. A row of the tight one
     can add up the ramps of several hours, and so their tolerances too.
     """
-    units = tuple(_with_safe_zones(unit, tolerance) for unit in case.units)
+    units = tuple(
+        _with_safe_zones(unit, low[:, i], high[:, i], tolerance) for i, unit in enumerate(case.units)
+    )
     formulation = "basic" if case.commitment else None
     model = new_model(case.model_copy(update={"units": units}), formulation=formulation)
     for add in (add_commitment, add_balance, add_ramps, add_reserve, add_zones):
@@ -196,17 +197,21 @@ def _model(case: Case, tolerance: float) -> Model:
     return model
 
 
-def _with_safe_zones(unit: Unit, tolerance: float) -> Unit:
-    """The unit, without its zones if the checker may accept an output that is far from every allowed range.
+def _with_safe_zones(unit: Unit, low: Floats, high: Floats, tolerance: float) -> Unit:
+    """The unit, without the zones in which the checker may accept an output far from every allowed range.
 
     That happens where a zone only just overlaps another zone or a limit. The model joins the two, while the
-    checker gives each its own tolerance.
+    checker gives each its own tolerance. It matters only near an output from `low` to `high`, in any hour.
     """
-    edges = sorted({unit.p_min, unit.p_max, *(edge for zone in unit.prohibited_zones for edge in zone)})
+    near = 2 * tolerance
+    edges = {unit.p_min, unit.p_max, *(edge for zone in unit.prohibited_zones for edge in zone)}
     ends_of_ranges = {end for allowed in unit.allowed_ranges for end in allowed}
-    for first, second in pairwise(edges):
-        if second - first <= 2 * tolerance and not {first, second} <= ends_of_ranges:
-            return unit.model_copy(update={"prohibited_zones": ()})
+    for edge in sorted(edges - ends_of_ranges):
+        near_an_edge = any(abs(edge - other) <= near for other in edges - {edge})
+        near_an_output = ((low - near <= edge) & (edge <= high + near)).any()
+        if near_an_edge and near_an_output:
+            zones = tuple((start, end) for start, end in unit.prohibited_zones if not start <= edge <= end)
+            return _with_safe_zones(unit.model_copy(update={"prohibited_zones": zones}), low, high, tolerance)
     return unit
 
 
