@@ -1,11 +1,14 @@
 """The verdicts that compare a total with the optimum, which lies from our lower bound to our schedule."""
 
+from functools import partial
 from typing import NamedTuple
+
+import numpy as np
 
 from dispatchgap.audit.rounding import Printed
 from dispatchgap.audit.totals import Total
 from dispatchgap.audit.verdicts import Verdict
-from dispatchgap.check import fuel_cost
+from dispatchgap.check.curves import period_cost
 from dispatchgap.formats.figures import bound_figure, figure
 from dispatchgap.result import Result, Status
 from dispatchgap.solving.reference import GAP
@@ -116,10 +119,9 @@ def _round_off(result: Result) -> float:
     if result.output is None or result.on is None:
         return 0.0
     size = 0.0
-    for outputs, statuses in zip(result.output.tolist(), result.on.tolist(), strict=True):
-        for unit, p, on in zip(result.case.units, outputs, statuses, strict=True):
-            if on:
-                size += abs(fuel_cost(unit, p)) + abs(fuel_cost(unit, 0.0))
+    for t, i in np.argwhere(result.on).tolist():
+        cost = partial(period_cost, result.case, result.case.units[i], t)
+        size += abs(cost(float(result.output[t, i]))) + abs(cost(0.0))
     return _ROUND_OFF * size
 
 

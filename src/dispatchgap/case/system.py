@@ -174,6 +174,14 @@ def period_name(case: Case) -> str:
     return "hour" if case.period_hours == 1 else "period"
 
 
+def horizon_in_words(case: Case) -> str:
+    return (
+        f"{case.hours} hour(s)"
+        if case.period_hours == 1
+        else f"{case.hours} period(s) of {case.period_hours:g} h"
+    )
+
+
 def require_size(units: int, hours: int) -> None:
     for count, most, what in (
         (units, MOST_UNITS, "units"),

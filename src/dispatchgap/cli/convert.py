@@ -7,6 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 import dispatchgap as dg
+from dispatchgap.case.system import horizon_in_words
 from dispatchgap.cli.common import print_json, reporting_errors, require_output, writing
 from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
 from dispatchgap.errors import printable
@@ -34,7 +35,7 @@ def convert(
     else:
         print(
             printable(
-                ", ".join([f"{out}: {len(case.units)} unit(s)", f"{case.hours} hour(s)", *case.features])
+                ", ".join([f"{out}: {len(case.units)} unit(s)", horizon_in_words(case), *case.features])
             )
         )
 

@@ -9,6 +9,7 @@ from typing import TypeVar
 from dispatchgap.backends import ipopt
 from dispatchgap.backends.models import Models
 from dispatchgap.bounds.screen import screen
+from dispatchgap.case import Case
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import Entry
 from dispatchgap.engine.exact_side import ExactSide
@@ -34,6 +35,10 @@ class Run:
         self.problem = problem = job.rescaled.problem
         """As the methods see it. Their schedules are in its unit of power."""
         self.referee = Referee(problem, gap_tolerance(problem.case, job.options.gap), rescaled=job.rescaled)
+        if problem.case.commitment and problem.stated.period_hours < 1 and _lacks_times(problem.stated):
+            self.referee.note(
+                "Where min_up or min_down is not given, it is 1 hour. Write 0 for no minimum time."
+            )
         if idle := problem.case.idle_keys:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.models = Models(problem, job.edited)
@@ -126,3 +131,8 @@ class Run:
         self.referee = referee.closed()
         if (contradiction := self.referee.contradiction) and not self.referee.needs_tolerance:
             raise CrossValidationError(contradiction)
+
+
+def _lacks_times(case: Case) -> bool:
+    switched = (unit for unit in case.units if not unit.must_run and not unit.renewable)
+    return any(not {"min_up", "min_down"} <= unit.model_fields_set for unit in switched)

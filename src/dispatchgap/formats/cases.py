@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 from dispatchgap.case import FORMAT, Case, validate_case
-from dispatchgap.case.system import MOST_UNITS, Reading
+from dispatchgap.case.system import MOST_UNITS, Reading, horizon_in_words
 from dispatchgap.collector import collector_paused
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.files import require_format
@@ -91,8 +91,7 @@ def _summary(case: Case) -> str:
     capacity = math.fsum(unit.p_max for unit in case.units)
     least, most = min(case.demand), max(case.demand)
     load = f"{least:.10g} MW" if least == most else f"{least:.10g} to {most:.10g} MW"
-    horizon = f"{case.hours} period(s) of {case.period_hours:g} h"
-    return f"{capacity:.10g} MW of capacity, for a demand of {load} in {horizon}."
+    return f"{capacity:.10g} MW of capacity, for a demand of {load} in {horizon_in_words(case)}."
 
 
 def _with_options(

@@ -65,6 +65,7 @@ class Front(Displayed):
             **plain_fields(self),
             "case": self.case.name,
             "demand": list(self.case.demand),
+            "period_hours": self.case.period_hours,
         }
 
     def save(self, path: str | PathLike[str]) -> None:

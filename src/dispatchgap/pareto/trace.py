@@ -69,7 +69,7 @@ def pareto(
         threads=threads,
         progress=progress,
     )
-    notes = []
+    notes = list(case._reading)
 
     if gives_bounds:
         traced = by_solves(case, gas, method, max(count, 2), options)
@@ -98,7 +98,10 @@ def pareto(
         return _with_points(front, traced, count, given_ends or ends_of(traced.points[0], traced.points[-1]))
     if failure := traced.failure:
         return replace(
-            front, status=failure.status, diagnosis=failure.diagnosis, notes=(*notes, *failure.notes)
+            front,
+            status=failure.status,
+            diagnosis=failure.diagnosis,
+            notes=tuple(dict.fromkeys([*notes, *failure.notes])),
         )
     return front
 

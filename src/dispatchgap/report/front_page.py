@@ -1,5 +1,6 @@
 """The page of a front."""
 
+from dispatchgap.case.system import horizon_in_words
 from dispatchgap.formats.figures import bound_figure, emission_unit, figure, gap_figure
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.pareto.front import Front
@@ -33,7 +34,8 @@ def front_page(front: Front) -> Page:
     facts.append(("time", f"{front.seconds:.2f} s, {front.evaluations} evaluations, seed {front.seed}"))
     emitted = "emission" if front.gas is None else f"{front.gas} emission"
     return Page(
-        f"{case.name or 'case'}: {len(case.units)} unit(s), {case.hours} hour(s), cost against {emitted} by "
+        f"{case.name or 'case'}: {len(case.units)} unit(s), {horizon_in_words(case)}, "
+        f"cost against {emitted} by "
         f"{front.method}",
         [("status", status), *facts, *(("note", note) for note in front.notes)],
         [TextTable("Points; * is the best compromise. Abatement is per unit of emission.", _rows(front))],

@@ -51,6 +51,7 @@ def _latex(model: Model) -> tuple[str, str]:
     title = f"{case.name or 'A case'}: minimising {model.problem.description}"
     title = title.encode("ascii", "replace").decode()  # pdfLaTeX has no glyphs for most of Unicode.
     positive_part = r", and $(y)^+$ is $\max(y, 0)$" if ")^+" in used else ""
+    length = model.problem.stated.period_hours
     lines = [
         r"\documentclass{article}",
         r"\usepackage{amsmath}",
@@ -60,6 +61,8 @@ def _latex(model: Model) -> tuple[str, str]:
         rf"\section*{{{latex_text(title)}}}",
         rf"There are {len(case.units)} units $g$ and $T = {case.hours}$ hours $t${positive_part}.",
         "Each row applies to the units that have its limit.",
+        *[f"An ``hour'' here is a period of {length:g} h: curves, prices and ramps are per period."]
+        * (length != 1),
         r"\begin{center}\begin{tabular}{ll}",
         *(rf"${symbol}$ & {latex_text(words)} \\" for symbol, words in symbols),
         r"\end{tabular}\end{center}",

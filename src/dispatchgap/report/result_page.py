@@ -4,6 +4,7 @@ from decimal import ROUND_CEILING
 from typing import Any
 
 from dispatchgap.case import Case
+from dispatchgap.case.system import horizon_in_words, period_name
 from dispatchgap.check import CheckResult
 from dispatchgap.formats.figures import NOTHING, bound_figure, figure, gap_figure
 from dispatchgap.formats.tables.markup import TextTable
@@ -30,7 +31,7 @@ def result_page(result: Result) -> Page:
             )
         tables.append(TextTable("Each side by itself", rows, 2))
     title = (
-        f"{case.name or 'case'}: {len(case.units)} unit(s), {case.hours} hour(s), minimising "
+        f"{case.name or 'case'}: {len(case.units)} unit(s), {horizon_in_words(case)}, minimising "
         f"{result.minimised}"
     )
     return Page(title, _summary(result), tables, COLOURS[result.status], (version_table(result.versions),))
@@ -45,7 +46,7 @@ def explained(page: Page, explanation: dict[str, Any]) -> Page:
         numbers = [f"{row['output']:.3f}", " | ".join(slopes) or NOTHING, figure(row["price"], 6)]
         rows.append([row["unit"], str(row["hour"]), ", ".join(row["held_by"]) or "free", *numbers])
     title = (
-        "Incremental cost per MW delivered, as falling | rising at a kink. A free unit's equals the price."
+        "Incremental cost per MWh delivered, as falling | rising at a kink. A free unit's equals the price."
     )
     facts = [("binding", rule) for rule in explanation["binding"]]
     return page._replace(
@@ -56,7 +57,7 @@ def explained(page: Page, explanation: dict[str, Any]) -> Page:
 
 def check_page(case: Case, checked: CheckResult, tolerance: float, claim: Facts) -> Page:
     violations = checked.violations
-    rows = [["constraint", "unit", "hour", "amount"]]
+    rows = [["constraint", "unit", period_name(case), "amount"]]
     for v in violations[:_MOST_VIOLATIONS]:
         rows.append([v.constraint, v.unit or NOTHING, str(v.hour), f"{figure(v.amount, 6)} {v.measure}"])
     verdict = f"infeasible: {len(violations)} violation(s)" if violations else "feasible"
@@ -88,6 +89,7 @@ def _summary(result: Result) -> Facts:
             ("status", f"{status} (proved by {result.bound_method})"),
             ("evidence", _EVIDENCE[result.bound_evidence]),
             ("diagnosis", result.diagnosis or ""),
+            *(("note", note) for note in result.notes),
         ]
     facts = [("status", status)]
     if result.objective is not None:
@@ -128,7 +130,7 @@ def _schedule(result: Result) -> list[list[str]]:
     """A row per hour, or a row per unit where that is the narrower table."""
     assert result.output is not None and result.on is not None and result.losses is not None
     case = result.case
-    columns = [["hour", *map(str, range(1, case.hours + 1))]]
+    columns = [[period_name(case), *map(str, range(1, case.hours + 1))]]
     for name, output, on in zip(result.units, result.output.T, result.on.T, strict=True):
         columns.append([name, *(f"{p:.3f}" if u else "off" for p, u in zip(output, on, strict=True))])
     columns.append(["demand", *(f"{demand:.3f}" for demand in case.demand)])
@@ -137,5 +139,5 @@ def _schedule(result: Result) -> list[list[str]]:
     if result.prices:
         columns.append(["price", *(figure(price, 6) for price in result.prices)])
     if case.hours < len(case.units):
-        return [["MW", *(f"hour {t}" for t in columns[0][1:])], *columns[1:]]
+        return [["MW", *(f"{period_name(case)} {t}" for t in columns[0][1:])], *columns[1:]]
     return [list(row) for row in zip(*columns, strict=True)]

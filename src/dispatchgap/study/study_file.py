@@ -36,6 +36,7 @@ class _Case(Record):
     base_mva: Number | None = None
     commitment: Flag = False
     columns: str | None = None
+    period_hours: Number | None = None
     replicate: PositiveDuration = 1
     unit_count: PositiveDuration | None = None
 
@@ -117,7 +118,7 @@ def _load(entry: _Case, demand: _Megawatts | None, folder: Path) -> Case:
     def in_folder(given: Any) -> Any:
         return folder / given if isinstance(given, str) and Path(given).suffix[1:].isalpha() else given
 
-    options = entry.model_dump(include={"base_mva", "commitment", "columns", "replicate"})
+    options = entry.model_dump(include={"base_mva", "commitment", "columns", "replicate", "period_hours"})
     source = entry.case if entry.case in case_names() else in_folder(entry.case)
     case = load_case(
         source,

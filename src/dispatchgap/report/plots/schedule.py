@@ -8,6 +8,7 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from dispatchgap.case import Case
 from dispatchgap.check import check, fuel_cost
 from dispatchgap.problem import Flags, Floats
 from dispatchgap.report.plots.style import COLOURS, GREY, label, legend, log_ticks, panels
@@ -34,24 +35,31 @@ def draw_dispatch(result: Result, figure: Figure) -> None:
         legend(figure, *axes.get_legend_handles_labels())
     else:
         edges = np.arange(case.hours + 1) + 0.5
-        below = np.zeros(case.hours)
+        ends = np.zeros((2, case.hours))  # Of the stacks above and below 0.
         handles = []
         names = []
         for k, (name, band) in enumerate(_bands(result, output)):
-            colour = COLOURS[k % len(COLOURS)]
-            handles.append(axes.stairs(below + band, edges, baseline=below, fill=True, color=colour, lw=0))
+            style = {"fill": True, "color": COLOURS[k % len(COLOURS)], "lw": 0}
+            parts = np.array([band.clip(min=0), band.clip(max=0)])
+            handles.append(axes.stairs(ends[0] + parts[0], edges, baseline=ends[0], **style))
+            if parts[1].any():
+                axes.stairs(ends[1] + parts[1], edges, baseline=ends[1], **style)
             names.append(name)
-            below = below + band
+            ends = ends + parts
         handles.append(axes.stairs(case.demand, edges, baseline=None, color="black", lw=1.3))
         legend(figure, handles[::-1], ["demand", *names[::-1]])
-        _hours(axes, case.hours)
+        _hours(axes, case)
         axes.set_title(f"{label(case.name or 'case')}: dispatch")
-    axes.set(ylabel="MW", ylim=(0, None))
+    axes.set_ylabel("MW")
+    if any(unit.p_min < 0 for unit in case.units):
+        axes.axhline(0, color=GREY, lw=0.6)
+    else:
+        axes.set_ylim(bottom=0)
 
 
 def _bands(result: Result, output: Floats) -> list[tuple[str, Floats]]:
     """A band per unit, largest energy first. Many units are merged into bands of about equal energy."""
-    energy = output.sum(axis=0)
+    energy = np.abs(output).sum(axis=0)
     order = [i for i in np.argsort(-energy, kind="stable").tolist() if energy[i] > 0]
     if len(order) <= len(COLOURS):
         return [(result.units[i], output[:, i]) for i in order]
@@ -79,23 +87,23 @@ def draw_hourly(result: Result, figure: Figure) -> None:
     for axes, (name, values) in zip(panels(figure, len(series), 2), series.items(), strict=True):
         axes.bar(np.arange(case.hours) + 1, values, 0.85, color=COLOURS[0])
         axes.set_title(name)
-        _hours(axes, case.hours)
+        _hours(axes, case)
 
 
 def draw_commitment(result: Result, figure: Figure) -> None:
     case = result.case
     output, on = _schedule(result)
     figure.set_size_inches(7.5, min(1.6 + 0.16 * len(case.units), 8.5))
-    load = np.where(on, output / np.array([unit.p_max or 1 for unit in case.units]), np.nan)
+    load = np.where(on, np.abs(output) / [max(unit.p_max, -unit.p_min) or 1 for unit in case.units], np.nan)
     colours = LinearSegmentedColormap.from_list("load", ["#b9dcf2", "#003a5c"])
     extent = (0.5, case.hours + 0.5, len(case.units) - 0.5, -0.5)
     axes = figure.subplots()
     image = axes.imshow(
         load.T, colours, vmin=0, vmax=1, aspect="auto", interpolation="nearest", extent=extent
     )
-    figure.colorbar(image, label="output over p_max; white is off", aspect=30)
+    figure.colorbar(image, label="share of the largest output; white is off", aspect=30)
     _name_units(axes, result, across=False)
-    _hours(axes, case.hours)
+    _hours(axes, case)
     axes.set_title(f"{label(case.name or 'case')}: commitment")
 
 
@@ -103,7 +111,7 @@ def draw_curves(result: Result, figure: Figure) -> None:
     """The cost curves of the units that produce most. Zones are shaded, and each running hour is a point."""
     case = result.case
     output, on = _schedule(result)
-    shown = sorted(np.argsort(-output.sum(axis=0), kind="stable")[:_CURVES].tolist())
+    shown = sorted(np.argsort(-np.abs(output).sum(axis=0), kind="stable")[:_CURVES].tolist())
     for axes, i in zip(panels(figure, len(shown), 3 if len(shown) < 10 else 4), shown, strict=True):
         unit = case.units[i]
         running = output[on[:, i], i].tolist()
@@ -149,8 +157,9 @@ def _schedule(result: Result) -> tuple[Floats, Flags]:
     return result.output, result.on
 
 
-def _hours(axes: Axes, hours: int) -> None:
-    axes.set(xlabel="Hour", xlim=(0.5, hours + 0.5))
+def _hours(axes: Axes, case: Case) -> None:
+    name = "Hour" if case.period_hours == 1 else f"Period of {case.period_hours:g} h"
+    axes.set(xlabel=name, xlim=(0.5, case.hours + 0.5))
     axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, min_n_ticks=1))
 
 
