@@ -145,7 +145,7 @@ def test_the_keys_survive_a_file(cli, tmp_path, suffix):
     given = case([30, 90], unit("A", 10), pump, commitment=True, period_hours=0.25, name="pump")
     (tmp_path / "in.json").write_text(json.dumps(given.model_dump(exclude_none=True)))
 
-    assert cli("convert", tmp_path / "in.json", "--out", tmp_path / f"out.{suffix}").exit_code == 0
+    assert cli("convert", tmp_path / "in.json", tmp_path / f"out.{suffix}").exit_code == 0
     assert dg.load_case(tmp_path / f"out.{suffix}").model_dump() == given.model_dump()
 
 

@@ -86,5 +86,5 @@ INCREMENTAL_PRICES = Capability(
     "prices from incremental costs", _ONE_HOUR - {F.PIECEWISE_COSTS, F.FALLING_SLOPES}
 )
 DIAGNOSIS = Capability("the diagnosis", _THERMAL | {F.CAPS, F.ADDED_CONSTRAINTS})
-EXPLANATION = Capability("--explain", _THERMAL)
+EXPLANATION = Capability("--explain", _THERMAL | {F.PERIODS})
 ROUNDING = Capability("the test of a schedule's rounding", _THERMAL | {F.PERIODS})

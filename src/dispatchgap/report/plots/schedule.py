@@ -1,6 +1,7 @@
 """Figures of one solve."""
 
 import math
+from functools import partial
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -39,11 +40,11 @@ def draw_dispatch(result: Result, figure: Figure) -> None:
         handles = []
         names = []
         for k, (name, band) in enumerate(_bands(result, output)):
-            style = {"fill": True, "color": COLOURS[k % len(COLOURS)], "lw": 0}
+            fill = partial(axes.stairs, edges=edges, fill=True, color=COLOURS[k % len(COLOURS)], lw=0)
             parts = np.array([band.clip(min=0), band.clip(max=0)])
-            handles.append(axes.stairs(ends[0] + parts[0], edges, baseline=ends[0], **style))
+            handles.append(fill(ends[0] + parts[0], baseline=ends[0]))
             if parts[1].any():
-                axes.stairs(ends[1] + parts[1], edges, baseline=ends[1], **style)
+                fill(ends[1] + parts[1], baseline=ends[1])
             names.append(name)
             ends = ends + parts
         handles.append(axes.stairs(case.demand, edges, baseline=None, color="black", lw=1.3))
