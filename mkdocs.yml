@@ -21,6 +21,7 @@ nav:
   - commands.md
   - case-format.md
   - tables.md
+  - other-formats.md
   - fronts.md
   - studies.md
   - audit.md
