@@ -11,13 +11,13 @@ import sys
 import tempfile
 import time
 
-WARM_REPEATS = 7
+COLD_REPEATS, WARM_REPEATS = 3, 7
 
 
-def seconds(python, cache, case, *options):
+def seconds(python, cache, case):
     began = time.perf_counter()
     done = subprocess.run(
-        [python, "-P", "-m", "dispatchgap", "solve", case, "--json", *options],
+        [python, "-P", "-m", "dispatchgap", "solve", case, "--json"],
         env={**os.environ, "NUMBA_CACHE_DIR": cache},
         capture_output=True,
         check=True,
@@ -36,9 +36,17 @@ def show(label, times):
     print(f"| {label} | {' | '.join(f'{each:.1f}' for each in times)}{ratio} |", flush=True)
 
 
-def show_repeats(label, caches, case):
-    """The installs take turns, so that both see the same load on the machine."""
-    rounds = [[seconds(python, cache, case) for python, cache in caches] for _ in range(WARM_REPEATS)]
+def measure(label, pythons, case, repeats, folder=None):
+    """Print the medians. Without a `folder` of caches, each run starts with an empty one.
+
+    The installs take turns, so that both see the same load on the machine.
+    """
+    rounds = []
+    for _ in range(repeats):
+        with tempfile.TemporaryDirectory() as empty:
+            rounds.append(
+                [seconds(python, f"{folder or empty}/{k}", case) for k, python in enumerate(pythons)]
+            )
     show(label, [statistics.median(times) for times in zip(*rounds, strict=True)])
 
 
@@ -47,10 +55,10 @@ if __name__ == "__main__":
     columns = ["Run", "Seconds", "The other install", "Ratio"][: 2 * len(pythons)]
     print(f"| {' | '.join(columns)} |\n|{' --- |' * len(columns)}")
     for case in ("balaji6", "walters3", "basu5"):
-        with tempfile.TemporaryDirectory() as folder:
-            caches = [(python, f"{folder}/{k}") for k, python in enumerate(pythons)]
-            show(f"{case}, empty cache", [seconds(python, cache, case) for python, cache in caches])
-            if case == "balaji6":
-                show_repeats("balaji6, again", caches, case)
-            if case == "basu5":
-                show_repeats("balaji6, with the kernels that basu5 left", caches, "balaji6")
+        measure(f"{case}, empty cache", pythons, case, COLD_REPEATS)
+    with tempfile.TemporaryDirectory() as folder:
+        for k, python in enumerate(pythons):
+            for case in ("basu5", "balaji6"):
+                seconds(python, f"{folder}/{k}", case)
+        for case in ("balaji6", "basu5"):
+            measure(f"{case}, full cache", pythons, case, WARM_REPEATS, folder)

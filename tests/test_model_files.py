@@ -21,6 +21,10 @@ def every_kind_of_model():
         for system, objective in (random_case(seed, hours=6), random_fleet(seed)):
             for formulation in ("tight", "basic") if system.commitment else (None,):
                 yield dg.build_model(system, formulation=formulation, emission_cap=1e6, **objective)
+    unit = {"name": "A", "p_min": 0, "p_max": 9, "cost": {}, "shutdown_cost": 1}
+    yield dg.build_model(
+        dg.load_case({"format": 1, "demand": [5], "units": [unit]}, commitment=True), formulation="basic"
+    )
 
 
 def highs_optimum(path):

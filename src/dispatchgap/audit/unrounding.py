@@ -8,7 +8,7 @@ The rows of that program are those of the Pyomo model, with the statuses fixed a
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 

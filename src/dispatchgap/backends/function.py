@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 from pyomo.core import expr as node
 
 SMOOTH = {"exp", "log", "log10", "sin", "cos", "tan", "sinh", "cosh", "tanh"}

@@ -1,7 +1,7 @@
 """Ipopt on any smooth Pyomo model, which Pyomo itself cannot do without a compiled library."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.backends import ipopt
 from dispatchgap.backends.program import Program, compile_model

@@ -7,7 +7,7 @@ from threading import Lock
 from typing import NamedTuple
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.backends.ipopt import LocalSolution, solve_local
 from dispatchgap.backends.prices import Prices, cost_of_lowering, marginal_prices

@@ -5,7 +5,7 @@ from functools import cached_property
 from threading import RLock
 from typing import NamedTuple
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.backends.model import Candidate, CompiledModel
 from dispatchgap.backends.rebalance import rebalance

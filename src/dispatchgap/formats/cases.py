@@ -189,7 +189,7 @@ def _changed(case: Case, changes: Mapping[str, Any], origin: str) -> Case:
 
 
 def _losses(path: Path, case: Case, per_unit: bool) -> object:
-    opened = open_source(path)
+    opened = open_source(path, of_losses=True)
     if isinstance(opened, str):
         raise InputError(f"{path}: holds no loss coefficients; give B as a table or in JSON")
     if isinstance(opened, Json):

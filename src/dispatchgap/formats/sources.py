@@ -16,8 +16,11 @@ class Json(NamedTuple):
     value: Any
 
 
-def open_source(path: Path, as_typed: bool = False) -> list[Sheet] | Json | str:
-    """Tables, a JSON value, or the text of a MATPOWER file. With `as_typed`, numbers keep their digits."""
+def open_source(path: Path, as_typed: bool = False, *, of_losses: bool = False) -> list[Sheet] | Json | str:
+    """Tables, a JSON value, or the text of a MATPOWER file. With `as_typed`, numbers keep their digits.
+
+    A file `of_losses` may set B, B0 and B00 one after another, and is then read as text.
+    """
     data = read_bytes(path)
     if is_workbook(data):
         sheets = read_workbook(str(path), data, as_typed)
@@ -25,7 +28,7 @@ def open_source(path: Path, as_typed: bool = False) -> list[Sheet] | Json | str:
         return Json(parse_json(path, text, as_typed))
     elif is_matpower(text):
         return text
-    elif path.suffix.lower() == ".m" or is_matlab_matrix(text):
+    elif (path.suffix.lower() == ".m" or is_matlab_matrix(text)) and not (of_losses and text.count("=") > 1):
         sheets = [read_matlab_matrix(str(path), text, as_typed)]
     else:
         sheets = [read_text_table(str(path), text)]

@@ -5,13 +5,13 @@
 
 from typing import Unpack
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case import Case
 from dispatchgap.formulation.balance import add_balance
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.formulation.commitment import add_commitment
-from dispatchgap.formulation.core import new_model
+from dispatchgap.formulation.core import load_pyomo_plugins, new_model
 from dispatchgap.formulation.costs import add_fuel_costs
 from dispatchgap.formulation.emissions import add_emissions
 from dispatchgap.formulation.objective import add_objective
@@ -40,4 +40,5 @@ def build_model(
     case: Case, *, formulation: str | None = None, **objective: Unpack[ObjectiveOptions]
 ) -> pyo.ConcreteModel:
     """The case as a plain Pyomo model, to read or extend. The keywords are those of `solve`."""
+    load_pyomo_plugins()
     return formulate(make_problem(case, formulation=formulation, **objective))

@@ -3,7 +3,7 @@
 It has the same schedules and costs as the tight formulation, but a weaker linear relaxation.
 """
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case import Unit
 from dispatchgap.formulation.core import (

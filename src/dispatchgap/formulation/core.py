@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, TypeAlias, Unpack
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case import Case, Unit
 from dispatchgap.problem import ObjectiveOptions, Problem, make_problem
@@ -15,7 +15,13 @@ Expression: TypeAlias = Any
 
 def new_model(case: Case, *, formulation: str | None = None, **objective: Unpack[ObjectiveOptions]) -> Model:
     """A model with sets and variables and no constraints yet. The keywords are those of `solve`."""
+    load_pyomo_plugins()
     return declare(make_problem(case, formulation=formulation, **objective))
+
+
+def load_pyomo_plugins() -> None:
+    """A user's model needs Pyomo's writers and solvers. A solve does not, and they are slow to import."""
+    import pyomo.environ  # noqa: F401
 
 
 def declare(problem: Problem, copies: Mapping[str, int] | None = None) -> Model:

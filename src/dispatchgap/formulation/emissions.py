@@ -1,6 +1,6 @@
 """Emission of each gas."""
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case.features import Feature
 from dispatchgap.formulation.block import Block, Part

@@ -1,7 +1,7 @@
 """The objective."""
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.formulation.block import Block, Part
 from dispatchgap.formulation.core import Model

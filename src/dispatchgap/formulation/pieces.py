@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case import Unit
 from dispatchgap.case.features import Feature

@@ -4,7 +4,7 @@ RU and RD are the ramp limits, and SU and SD the most output in the first and th
 A is the output P, plus the reserve under the reserve rule "reachable".
 """
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case import Unit
 from dispatchgap.case.features import Feature

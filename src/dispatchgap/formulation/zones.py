@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.case.features import Feature
 from dispatchgap.case.schedule import Schedule

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.formulation.core import Model, case_of

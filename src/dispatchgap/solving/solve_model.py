@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.backends import ipopt
 from dispatchgap.backends.models import Edited

@@ -6,7 +6,7 @@ import time
 from threading import Event
 from typing import Any
 
-import pyomo.environ as pyo
+import pyomo.core as pyo
 
 from dispatchgap.backends.pyomo_solvers.solver_process import NoReplyError, solver_process
 from dispatchgap.errors import InputError, unknown
@@ -73,9 +73,10 @@ class ExternalSolver:
 
 
 def _factories() -> tuple[Any, Any]:
+    from pyomo import environ
     from pyomo.contrib.solver.common.factory import SolverFactory
 
-    return SolverFactory, pyo.SolverFactory
+    return SolverFactory, environ.SolverFactory
 
 
 def _known_names() -> set[str]:

@@ -14,6 +14,7 @@ import numpy as np
 
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.evaluate import hourly_emissions
+from dispatchgap.kernels.marks import interpreted
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.objective import sample_problem
 from dispatchgap.problem.tabulation import tabulate, tabulate_emissions
@@ -41,7 +42,9 @@ _POLISH_SHARE = 0.05
 
 def warm_up_annealing(commitment: bool) -> None:
     """Call the kernel that takes longest to compile."""
-    Worker(tabulate(sample_problem(commitment)), None, np.random.default_rng(0)).anneal(0, 1, 0, (0.0, 0.0))
+    with interpreted():  # The kernels that set a worker up are left to `warm_up_rounds`.
+        worker = Worker(tabulate(sample_problem(commitment)), None, np.random.default_rng(0))
+    worker.anneal(0, 1, 0, (0.0, 0.0))
 
 
 def warm_up_rounds(commitment: bool, capped: bool) -> None:
