@@ -33,6 +33,13 @@ class Comparison(Displayed):
     runs: list[Record] = field(repr=False)
     missing: int = 0
     """The number of runs that were not done, because of an interruption."""
+    reused: int = 0
+    """The number of runs that were read from the study's folder."""
+    split_hours: bool = False
+    terms: list[str] = field(default_factory=list, repr=False)
+    """Sentences that state the problem, the repair and the budget that every method got."""
+    marks: dict[str, str] = field(default_factory=dict, repr=False)
+    """For each method that is no black-box search on those terms, what it used."""
 
     def of(self, case: str, method: str) -> list[Record]:
         return self._runs_by_pair.get((case, method), [])

@@ -16,8 +16,8 @@ from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.methods import front_parameters
 from dispatchgap.problem import ObjectiveOptions
 from dispatchgap.problem.objective import provisional_problem, require_emissions
+from dispatchgap.search.own_methods import fingerprint, load_function
 from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS
-from dispatchgap.study.own_methods import fingerprint, load_function
 
 DEFAULT_SECONDS = 60.0
 _MOST_RUNS = 1_000_000

@@ -57,7 +57,7 @@ def measure_run(record: Record, known: Reference, plan: Plan) -> Record:
     """A run with its gap, and whether and when it came within the target of the best known value."""
     keys = ["case", "method", "seed", "status", "objective"]
     if plan.of_fronts:
-        keys.append("hypervolume")
+        keys += ["hypervolume", "igd_plus"]
     keys += ["evaluations", "seconds", "error"]
     run: Record = {key: record.get(key) for key in keys}
     run |= {

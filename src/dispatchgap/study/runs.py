@@ -16,8 +16,8 @@ from dispatchgap.engine.routing import make_job
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import Schedule, make_problem
+from dispatchgap.search.own_methods import call
 from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
-from dispatchgap.study.own_methods import call
 from dispatchgap.study.plan import Contender, Instance
 from dispatchgap.versions import versions
 
