@@ -299,6 +299,6 @@ def test_a_newer_or_foreign_folder_is_left_alone(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     with pytest.raises(dg.InputError, match="would be overwritten"):
         dg.compare("walters3", "de", out=tmp_path)
-    (tmp_path / "study.json").write_text(json.dumps({"format": 2}))
-    with pytest.raises(dg.InputError, match="format 2 is newer"):
+    (tmp_path / "study.json").write_text(json.dumps({"format": 3}))
+    with pytest.raises(dg.InputError, match="format 3 is newer"):
         dg.compare("walters3", "de", out=tmp_path)

@@ -1,6 +1,5 @@
 """dispatchgap compare"""
 
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -20,7 +19,7 @@ def compare(
         list[str] | None, Argument(metavar="[CASE]...", help="Bundled names or files.")
     ] = None,
     methods: Annotated[
-        str, Option(metavar="A,B", help="Ours, pyomo:NAME, module:function; or front methods.")
+        str, Option(metavar="A,B", help="Ours, pyomo:NAME or module:function. LABEL=METHOD gives a label.")
     ] = "",
     study: Annotated[
         Path | None, Option(metavar="FILE", help="A TOML file that names the cases and methods.")
@@ -49,6 +48,12 @@ def compare(
     ] = None,
     points: Annotated[
         int | None, Option(metavar="N", help="For front methods: points per front (default 20).")
+    ] = None,
+    front: Annotated[
+        bool, Option("--front", help="Your functions trace fronts of cost and emission.")
+    ] = False,
+    split_hours: Annotated[
+        bool | None, Option(help="Let every black-box method search independent hours apart (default: none).")
     ] = None,
     workers: Annotated[
         int | None, Option(metavar="N", help="Runs at a time (default: one per core).")
@@ -88,7 +93,7 @@ def compare(
             method, _, key = name.rpartition(".")
             if not method and "," in methods:
                 raise dg.InputError(f"--param {name}={value}: say whose it is, as in pso.{name}={value}")
-            params.setdefault(method or methods, {})[key] = _number(value)
+            params.setdefault(method or methods.partition("=")[0].strip(), {})[key] = value
         comparison = dg.compare(
             cases,
             methods or (),
@@ -102,6 +107,8 @@ def compare(
             target=target,
             bound_time=bound_time,
             points=points,
+            front=front,
+            split_hours=split_hours,
             workers=workers,
             scheduler=scheduler,
             progress=counter("runs"),
@@ -113,20 +120,23 @@ def compare(
         tell(*(text for label, text in page.facts if label in ("status", "failed")))
     else:
         print_page(page)
+    tell(*_tracebacks(comparison))
     figures = [
         Output(out / f"{name}.pdf", partial(dg.save_plot, comparison, figure=name))
         for name in figures_of(comparison)
         if out
     ]
     pictures.write(comparison, bool(comparison.runs), figure, after=figures)
-    raise typer.Exit(
-        0 if any(run["status"] == "done" for run in comparison.runs) and not comparison.missing else 1
-    )
+    with_result = {run["method"] for run in comparison.runs if run["status"] == "done"}
+    if without := [method for method in comparison.methods if method not in with_result]:
+        tell(f"No run of {', '.join(without)} has a result.")
+    raise typer.Exit(1 if without or comparison.missing else 0)
 
 
-def _number(text: str) -> object:
-    """A user's function gets numbers as numbers."""
-    for kind in (int, float):
-        with suppress(ValueError):
-            return kind(text)
-    return text
+def _tracebacks(comparison: "dg.Comparison") -> list[str]:
+    """That of each method's first crash."""
+    first: dict[str, str] = {}
+    for run in comparison.runs:
+        if run["traceback"]:
+            first.setdefault(run["method"], f"{run['method']}, seed {run['seed']}:\n{run['traceback']}")
+    return [line for text in first.values() for line in text.splitlines()]

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields, is_dataclass
 from functools import wraps
 from pathlib import Path
@@ -177,11 +178,22 @@ def with_groups(command: Callable[..., None]) -> Callable[..., None]:
     return gathered
 
 
-def parameters(texts: list[str] | None) -> dict[str, str]:
+Label = Annotated[str | None, Option(metavar="TEXT", help="The method's name in the result.")]
+
+
+def parameters(texts: list[str] | None) -> dict[str, object]:
+    """Numbers become numbers, as a user's function expects."""
     params = _pairs("--param", texts or [])
     if "" in params:
         raise InputError(f"--param {params['']}: write NAME=VALUE")
-    return params
+    return {name: _number_or_text(text) for name, text in params.items()}
+
+
+def _number_or_text(text: str) -> object:
+    for kind in (int, float):
+        with suppress(ValueError):
+            return kind(text)
+    return text
 
 
 def _by_gas(option: str, texts: list[str]) -> dict[str | None, float]:

@@ -14,6 +14,7 @@ from dispatchgap.cli.options import (
     CaseFlags,
     Formulation,
     Gap,
+    Label,
     ObjectiveFlags,
     Params,
     Pictures,
@@ -24,13 +25,16 @@ from dispatchgap.cli.options import (
 )
 from dispatchgap.search import POPULATION_METHODS
 
-_METHODS = f"auto, exact, ipopt, highs, lambda, hybrid, {', '.join(POPULATION_METHODS)}, or pyomo:NAME."
+_METHODS = ", ".join(
+    ["auto, exact, ipopt, highs, lambda, hybrid", *POPULATION_METHODS, "pyomo:NAME, module:function."]
+)
 
 
 def solve(
     *,
     source: CaseArgument,
     method: Annotated[str, Option(metavar="NAME", help=_METHODS)] = "auto",
+    label: Label = None,
     aim: ObjectiveFlags,
     formulation: Formulation = None,
     reading: CaseFlags,
@@ -42,6 +46,9 @@ def solve(
     ] = None,
     threads: Threads = None,
     param: Params = None,
+    split_hours: Annotated[
+        bool, Option(help="Whether a population method or a function searches independent hours apart.")
+    ] = True,
     out: Annotated[
         Path | None,
         Option(metavar="FILE", help="Write the schedule as .csv or .xlsx, or the result as .json."),
@@ -80,6 +87,8 @@ def solve(
             result = dg.solve(
                 case,
                 method=method,
+                label=label,
+                split_hours=split_hours,
                 **aim.keywords(case.gases),
                 formulation=formulation,
                 seed=seed,

@@ -11,9 +11,10 @@ from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
 from dispatchgap.check import check_schedule
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import START, Entry
+from dispatchgap.engine.options import OWN
 from dispatchgap.engine.routing import Job
 from dispatchgap.engine.run import Run
-from dispatchgap.engine.search_side import run_hybrid, run_population
+from dispatchgap.engine.search_side import run_hybrid, run_own, run_population
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.kernels.marks import is_interpreting
 from dispatchgap.problem import Schedule
@@ -31,17 +32,19 @@ def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
     run = Run(job, starts)
     _offer_best_start(run, starts)
     referee = run.referee
-    method = job.options.method
+    method, name = job.options.method, job.options.name
     if method == "auto":
         _both_sides(run)
     elif method == "hybrid":
-        _with_quick_bound(run, referee.enter(method, "metaheuristic"), _hybrid_alone)
+        _with_quick_bound(run, referee.enter(name, "metaheuristic"), _hybrid_alone)
     elif method in POPULATION_METHODS:
-        _with_quick_bound(run, referee.enter(method, "metaheuristic"), run_population)
+        _with_quick_bound(run, referee.enter(name, "metaheuristic"), run_population)
+    elif method == OWN:
+        _with_quick_bound(run, referee.enter(name, "metaheuristic"), run_own)
     elif method == "lambda":
-        _with_quick_bound(run, referee.enter(method, "exact"), _lambda)
+        _with_quick_bound(run, referee.enter(name, "exact"), _lambda)
     elif job.options.is_external:
-        _with_quick_bound(run, referee.enter(method, "exact"), _external)
+        _with_quick_bound(run, referee.enter(name, "exact"), _external)
     else:
         run.together(partial(run.exact, run.enter_exact(method), run.clock))
     return run
@@ -122,7 +125,7 @@ def _external(run: Run, entry: Entry) -> None:
     with entry.timed():
         model = formulate(run.problem)
         compiled = CompiledModel(model)
-        found, claim = ExternalSolver(entry.method).solve(
+        found, claim = ExternalSolver(run.job.options.method).solve(
             model, max(run.clock.remaining, 0.1), run.referee.tolerance, run.clock.cancelled
         )
     run.referee.note(claim)

@@ -10,8 +10,11 @@ from dispatchgap.case import Case
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.result import Progress
 from dispatchgap.search import POPULATION_METHODS
+from dispatchgap.search.own_methods import Function, load_function, name_of
 
 METHODS = ("auto", "exact", "ipopt", "highs", "lambda", "hybrid", *POPULATION_METHODS)
+OWN = "function"
+"""The method of options that hold a user's function."""
 _MOST_THREADS = 1024
 
 
@@ -27,10 +30,24 @@ class Options:
     progress: Callable[[Progress], None] | None = None
     in_study: bool = False
     """A run in a study needs no bound of its own. Without `evaluations`, its budget is the time."""
+    function: Function | None = None
+    label: str | None = None
+    split_hours: bool = True
+    """Whether a black-box search takes independent hours one by one."""
+
+    @property
+    def name(self) -> str:
+        """Of the method, for the user."""
+        return self.label or (name_of(self.function) if self.function else self.method)
+
+    @property
+    def is_black_box(self) -> bool:
+        """Whether the method sees the problem only through the shared repair and its evaluations."""
+        return self.method in (OWN, *POPULATION_METHODS)
 
     @property
     def searches(self) -> bool:
-        return self.method in ("auto", "hybrid", *POPULATION_METHODS)
+        return self.method in ("auto", "hybrid") or self.is_black_box
 
     @property
     def gives_own_schedule(self) -> bool:
@@ -43,8 +60,10 @@ class Options:
 
 
 def make_options(
-    method: str,
+    method: str | Function,
     *,
+    label: str | None = None,
+    split_hours: bool = True,
     time_limit: float = 60.0,
     gap: float | None = None,
     seed: int | None = None,
@@ -54,11 +73,20 @@ def make_options(
     progress: Callable[[Progress], None] | None = None,
 ) -> Options:
     """Fill in the defaults, and refuse options that cannot apply."""
-    if method not in METHODS and not method.startswith(PREFIX):
-        raise InputError(f"--method: {unknown('method', method, [*METHODS, 'pyomo:NAME'])}")
+    function = None
+    if callable(method) or is_function_name(method):
+        function = method if callable(method) else load_function(method, ".")
+        label = label or (None if callable(method) else method)
+        method = OWN
+    elif not isinstance(method, str) or (method not in METHODS and not method.startswith(PREFIX)):
+        raise InputError(
+            f"--method: {unknown('method', method, [*METHODS, 'pyomo:NAME', 'module:function'])}"
+        )
+    if not split_hours and not Options(method).is_black_box:
+        raise InputError(f"--no-split-hours does not apply to --method {method}; leave it out")
     if evaluations is not None and not Options(method).searches:
         raise InputError(f"--evaluations does not apply to --method {method}; use --time-limit")
-    if params and method not in POPULATION_METHODS:
+    if params and not Options(method).is_black_box:
         raise InputError(
             f"--param {next(iter(params))}: --method {method} has no parameters; "
             f"choose one of {', '.join(POPULATION_METHODS)}"
@@ -72,7 +100,15 @@ def make_options(
         evaluations = require_count("--evaluations", evaluations, 1)
     seed = 0 if seed is None else require_count("--seed", seed, 0)
     require_limits(time_limit, gap)
-    return Options(method, time_limit, gap, seed, evaluations, count, params or {}, progress)
+    return Options(
+        method, time_limit, gap, seed, evaluations, count, params or {}, progress,
+        function=function, label=label, split_hours=split_hours,
+    )  # fmt: skip
+
+
+def is_function_name(method: object) -> bool:
+    """Whether it is text such as module:function."""
+    return isinstance(method, str) and ":" in method and not method.startswith(PREFIX)
 
 
 def gap_tolerance(case: Case, gap: float | None) -> float:

@@ -15,6 +15,7 @@ from dispatchgap.kernels.marks import interpreted
 from dispatchgap.kernels.preparation import WarmUp, compile_kernels, not_yet_compiled
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.search.hybrid.rounds import warm_up_annealing, warm_up_rounds
+from dispatchgap.search.own_search import warm_up_search_problem
 from dispatchgap.search.population.driver import warm_up_population
 
 _SMALL = 20
@@ -55,6 +56,8 @@ def _warm_ups(job: Job) -> list[WarmUp]:
     warm_ups: list[WarmUp] = []
     if method in POPULATION_METHODS:
         warm_ups.append(partial(warm_up_population, method))
+    if job.options.function:
+        warm_ups.append(warm_up_search_problem)
     if job.runs_hybrid:
         warm_ups.append(partial(warm_up_annealing, commitment))
         warm_ups.append(partial(warm_up_rounds, commitment, capped))

@@ -54,7 +54,7 @@ class Job:
     def why(self) -> str:
         method = self.options.method
         if method not in ("auto", "exact"):
-            return f"{method} was asked for."
+            return f"{self.options.name} was asked for."
         reason = _describe(self.structure, self.route)
         if not self.runs_hybrid:
             return reason
@@ -133,7 +133,7 @@ def _require_fit(problem: Problem, options: Options) -> None:
         LambdaIteration(problem)
     elif options.is_external:
         ExternalSolver(method)
-    elif method == "hybrid" or method in POPULATION_METHODS:
-        SEARCH.require(structure.features, f"use --method exact in place of {method}")
-        if method != "hybrid":
+    elif method == "hybrid" or options.is_black_box:
+        SEARCH.require(structure.features, f"use --method exact in place of {options.name}")
+        if method in POPULATION_METHODS:
             PopulationSearch(method, options.params)

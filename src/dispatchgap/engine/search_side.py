@@ -11,7 +11,8 @@ from dispatchgap.engine.size import builds_quickly
 from dispatchgap.problem import Schedule
 from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort, Found
-from dispatchgap.search.population.driver import PopulationSearch
+from dispatchgap.search.own_search import run_function
+from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, PopulationSearch, has_independent_hours
 
 _LAST_POLISH = 0.4
 """Seconds that Ipopt may take on the final schedule, after the time is up."""
@@ -23,8 +24,30 @@ def run_population(run: Run, entry: Entry) -> None:
     budget = options.evaluations or (math.inf if options.in_study else None)
     with entry.timed():
         clock = _leaving_time_to_check(run, run.clock)
-        effort = search.run(run.problem, options.seed, budget, clock, _reporter(run, entry))
+        effort = search.run(
+            run.problem, options.seed, budget, clock, _reporter(run, entry), split_hours=options.split_hours
+        )
     entry.effort = _with_offset(run, effort)
+
+
+def run_own(run: Run, entry: Entry) -> None:
+    options, problem = run.job.options, run.job.stated
+    assert options.function is not None
+    if options.split_hours and has_independent_hours(problem):
+        run.referee.note(f"The hours are independent, so {options.name} was called once for each.")
+    with entry.timed():
+        budget = options.evaluations or DEFAULT_EVALUATIONS
+        schedule, entry.effort = run_function(
+            options.function,
+            options.params,
+            problem,
+            options.seed,
+            budget,
+            run.clock,
+            split_hours=options.split_hours,
+        )
+        if schedule is not None:
+            run.referee.offer(entry, run.job.rescaled.from_original(schedule), None)
 
 
 def run_hybrid(

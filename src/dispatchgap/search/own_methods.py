@@ -1,59 +1,104 @@
 """A user's algorithm: a function of a SearchProblem, named as module:function or path.py:function."""
 
-import hashlib
 import inspect
+import random
 import sys
-from collections.abc import Callable, Mapping
-from contextlib import redirect_stdout
-from functools import cache
-from importlib import import_module
+import sysconfig
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from functools import partial
+from importlib import import_module, invalidate_caches
 from pathlib import Path
 
 import numpy as np
 
 from dispatchgap.errors import InputError
 
+Function = Callable[..., object]
+_OUR_FOLDER = Path(__file__).resolve().parents[1]
+_LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
 
-@cache
-def load_function(name: str, folder: str) -> Callable[..., object]:
+
+def load_function(name: str, folder: str) -> Function:
+    """The module is looked for in `folder` first."""
     module, _, attribute = name.rpartition(":")
     path = Path(folder, module)
     if path.suffix == ".py":
         folder = str(path.parent)
         module = path.stem
-    if folder not in sys.path:
-        sys.path.insert(0, folder)
+    _look_first_in(Path(folder).resolve())
     try:
         with redirect_stdout(sys.stderr):
             function = getattr(import_module(module), attribute)
     except (Exception, SystemExit) as error:  # Importing runs the user's code.
         raise InputError(
-            f"--methods {name}: cannot be loaded ({type(error).__name__}: {error}); "
+            f"{name}: cannot be loaded ({describe_error(error)}); "
             "name a function in a module of this folder, or an installed one"
-        ) from None
+        ) from error
     if not callable(function):
-        raise InputError(
-            f"--methods {name}: is not a function; name one that takes a SearchProblem and a seed"
-        )
-    found: Callable[..., object] = function
+        raise InputError(f"{name}: is not a function; name one that takes a SearchProblem and a seed")
+    found: Function = function
     return found
 
 
-def fingerprint(function: Callable[..., object]) -> str | None:
-    """A hash of the function's own source, so that a study does not mix runs of two versions of it."""
-    try:
-        return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
-    except (OSError, TypeError):
-        return None
+def _look_first_in(folder: Path) -> None:
+    """Forget local modules of other folders that have the name of one in this folder."""
+    sys.path[:] = [str(folder), *(each for each in sys.path if each != str(folder))]
+    invalidate_caches()
+    own = {path.stem for path in folder.glob("*.py")} | {p.parent.name for p in folder.glob("*/__init__.py")}
+    for name, module in list(sys.modules.items()):
+        top = name.partition(".")[0]
+        if top in own and top != "__main__" and is_local(file := getattr(module, "__file__", None)):
+            path = Path(str(file)).resolve()
+            if path != folder / f"{top}.py" and not path.is_relative_to(folder / top):
+                del sys.modules[name]
 
 
-def call(function: Callable[..., object], problem: object, seed: int, params: Mapping[str, object]) -> None:
+def is_local(file: str | None) -> bool:
+    """Whether it is a user's own source file, and no part of Python, of an installed package or of ours."""
+    if not file or file.startswith("<frozen"):
+        return False
+    path = Path(file).resolve()
+    is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
+    return not (is_installed or path.is_relative_to(_LIBRARY) or path.is_relative_to(_OUR_FOLDER))
+
+
+def name_of(function: Function) -> str:
+    inner = function.func if isinstance(function, partial) else function
+    return str(getattr(function, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
+
+
+def describe_error(error: BaseException) -> str:
+    """One line, with the last place in the user's own code."""
+    text = f"{type(error).__name__}: {error}"
+    frames = [frame for frame in traceback.extract_tb(error.__traceback__) if is_local(frame.filename)]
+    if isinstance(error, SyntaxError) or not frames:  # A syntax error's text has its place.
+        return text
+    return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
+
+
+def call(function: Function, problem: object, seed: int, params: Mapping[str, object]) -> None:
     """The second argument, if it takes one, is the seed; or a NumPy generator, if it is named rng."""
     names = [name for name in inspect.signature(function).parameters if name not in params]
     given: dict[str, object] = {"seed": seed, "rng": np.random.default_rng(seed)}
-    if by_name := {name: value for name, value in given.items() if name in names}:
-        function(problem, **by_name, **params)
-    elif len(names) > 1:
-        function(problem, seed, **params)
-    else:
-        function(problem, **params)
+    with _global_seed(seed):
+        if by_name := {name: value for name, value in given.items() if name in names}:
+            function(problem, **by_name, **params)
+        elif len(names) > 1:
+            function(problem, seed, **params)
+        else:
+            function(problem, **params)
+
+
+@contextmanager
+def _global_seed(seed: int) -> Iterator[None]:
+    """A function may draw from the global random generators. They get their state back afterwards."""
+    states = random.getstate(), np.random.get_state()  # noqa: NPY002
+    random.seed(seed)
+    np.random.seed(seed % 2**32)  # noqa: NPY002
+    try:
+        yield
+    finally:
+        random.setstate(states[0])
+        np.random.set_state(states[1])  # noqa: NPY002

@@ -1,7 +1,7 @@
 """A dispatch problem for an algorithm of your own, with the same repair and budget as the built-in ones."""
 
 import math
-from typing import Unpack
+from typing import Self, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from dispatchgap.case import Case
 from dispatchgap.check import check
 from dispatchgap.clock import Clock
 from dispatchgap.errors import CrossValidationError, InputError, require_count
-from dispatchgap.problem import Floats, ObjectiveOptions, Schedule, make_problem
+from dispatchgap.problem import Floats, ObjectiveOptions, Problem, Schedule, make_problem
 from dispatchgap.problem.capabilities import SEARCH
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.structure import structure_of
@@ -40,8 +40,18 @@ class SearchProblem:
         time_limit: float = math.inf,
         **objective: Unpack[ObjectiveOptions],
     ) -> None:
-        self._problem = make_problem(case, **objective)
-        self.budget = require_count("budget", budget, 1)
+        self._set_up(make_problem(case, **objective), require_count("budget", budget, 1), Clock(math.inf))
+        self._clock = Clock(time_limit)  # Setting up may compile kernels, which does not count.
+
+    @classmethod
+    def _of(cls, problem: Problem, budget: int, clock: Clock) -> Self:
+        made = cls.__new__(cls)
+        made._set_up(problem, budget, clock)
+        return made
+
+    def _set_up(self, problem: Problem, budget: int, clock: Clock) -> None:
+        self._problem = problem
+        self.budget = budget
         self._rescaled = rescale(self._problem)
         searched = self._rescaled.problem
         SEARCH.require(structure_of(searched).features, "use solve with method='exact'")
@@ -49,7 +59,7 @@ class SearchProblem:
         self.dimension = len(self._evaluator.best_x)
         self.lower: Floats = np.zeros(self.dimension)
         self.upper: Floats = np.ones(self.dimension)
-        self._clock = Clock(time_limit)
+        self._clock = clock
 
     @property
     def bounds(self) -> Floats:

@@ -85,7 +85,7 @@ def _with_schedule(result: Result, run: Run, best: Accepted) -> Result:
     return replace(
         result,
         status=Status.OPTIMAL if run.referee.proved else Status.FEASIBLE,
-        method=best.method,
+        method=run.job.options.label or best.method,
         objective=best.value,
         cost=checked.cost,
         emissions=checked.emissions,

@@ -22,7 +22,8 @@ _ENDS_SHARE = 0.45
 def solve(
     case: Case,
     *,
-    method: str = "auto",
+    method: str | Callable[..., object] = "auto",
+    label: str | None = None,
     objective: str = "cost",
     emission_price: float | Mapping[str, float] | None = None,
     gas: str | None = None,
@@ -37,12 +38,14 @@ def solve(
     evaluations: int | None = None,
     threads: int | None = None,
     params: Mapping[str, object] | None = None,
+    split_hours: bool = True,
     progress: Callable[[Progress], None] | None = None,
 ) -> Result:
     """Find a checked schedule, a valid lower bound and the gap.
 
     Each keyword is the option of `dispatchgap solve` with that name; `params` holds the `--param`
     values. `seed` defaults to 0, `gap` to 1e-6 (1e-4 with commitment), and `threads` to all cores.
+    `method` may also be a function of a SearchProblem and a seed.
     `progress` is called a few times a second. Ctrl-C returns the best so far.
     """
     aim = ObjectiveOptions(
@@ -57,6 +60,8 @@ def solve(
     problem = provisional_problem(case, aim, formulation)
     options = make_options(
         method,
+        label=label,
+        split_hours=split_hours,
         time_limit=time_limit,
         gap=gap,
         seed=seed,
@@ -70,12 +75,12 @@ def solve(
         prepare(job)
         result = _compromise(case, aim, formulation, options)
     else:
-        result = conclude(prepare_and_run(job), method)
+        result = conclude(prepare_and_run(job), options.name)
     idle = []
     if seed is not None and not options.searches:
-        idle.append(f"The seed had no effect, since {method} draws no random numbers.")
-    if threads is not None and threads > 1 and method not in ("auto", "hybrid"):
-        idle.append(f"{method} ran on one thread; only auto and hybrid use more.")
+        idle.append(f"The seed had no effect, since {options.name} draws no random numbers.")
+    if threads is not None and threads > 1 and options.method not in ("auto", "hybrid"):
+        idle.append(f"{options.name} ran on one thread; only auto and hybrid use more.")
     return replace(result, notes=(*idle, *result.notes))
 
 
@@ -107,7 +112,7 @@ def _compromise(case: Case, aim: ObjectiveOptions, formulation: str | None, opti
         job = trade_off.job(problem, options, trade_off.clock.remaining, options.gap)
         prepare(job)
         run = run_job(job)
-    result = conclude(run, job.options.method)
+    result = conclude(run, job.options.name)
     return replace(
         result,
         notes=(*notes, *result.notes),

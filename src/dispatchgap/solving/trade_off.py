@@ -22,7 +22,6 @@ from dispatchgap.problem.caps import Cap, emitted
 from dispatchgap.problem.ends import SAME, Ends, same
 from dispatchgap.problem.structure import structure_of
 from dispatchgap.result import Progress, Result
-from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.solving.conclusion import conclude
 
 _TIE_BREAK_SHARES = (1e-5, 1e-7)
@@ -192,7 +191,7 @@ class TradeOff:
         options = self.options
         if not options.searches:
             return Options("exact")
-        if options.evaluations is None and options.method not in POPULATION_METHODS:
+        if options.evaluations is None and not options.is_black_box:
             return replace(options, method="auto")
         structure = structure_of(problem)
         if choose_route(structure) is Route.DECOMPOSITION and SEARCH.fits(structure.features):

@@ -1,5 +1,6 @@
 """Run a study: every method on every case with every seed, all on the same budget."""
 
+import logging
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -15,20 +16,25 @@ from dispatchgap.formats.files import write_atomically, write_json
 from dispatchgap.formats.tables.markup import latex_table, markdown_table
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.problem import ObjectiveOptions
+from dispatchgap.search.own_methods import name_of
 from dispatchgap.study.comparison import Comparison
-from dispatchgap.study.executors import Key, connect, on_cluster, on_cores
-from dispatchgap.study.plan import Contender, Instance, Plan
-from dispatchgap.study.references import Reference, find_reference, measure_run
+from dispatchgap.study.executors import connect, on_cluster, on_cores
+from dispatchgap.study.plan import Contender, Instance, Key, Plan
+from dispatchgap.study.references import Reference, find_reference, measure_runs
 from dispatchgap.study.runs import Record, Task
-from dispatchgap.study.store import Store
+from dispatchgap.study.store import Store, stored_split_hours
 from dispatchgap.study.study_file import read_study
+from dispatchgap.study.terms import marks_of, terms_of
 
+logger = logging.getLogger(__name__)
 File = str | PathLike[str]
+Method = str | Callable[..., object]
+Methods = str | Sequence[Method] | Mapping[str, Method]
 
 
 def compare(
     cases: Case | File | Sequence[Case | File] = (),
-    methods: str | Sequence[str | Callable[..., object]] = (),
+    methods: Methods = (),
     *,
     study: File | None = None,
     out: File | None = None,
@@ -40,6 +46,8 @@ def compare(
     target: float | None = None,
     bound_time: float | None = None,
     points: int | None = None,
+    front: bool = False,
+    split_hours: bool | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
@@ -47,12 +55,14 @@ def compare(
 ) -> Comparison:
     """Compare methods on cases, or as a `study` file says. The keywords are the options of the command.
 
-    A method may also be a function of a SearchProblem and a seed. `params` holds parameters by method. With
-    `out`, each finished run is stored there at once, and a repeated call resumes. `progress` is called with
-    the number of runs that are done and the number of all runs. Ctrl-C returns the runs so far.
+    A method may also be a function of a SearchProblem and a seed. A mapping gives the methods labels, and
+    `params` holds parameters by label. With `out`, each finished run is stored there at once, and a later
+    call reuses it. `progress` is called with the number of runs that are done and the number of all runs.
+    Ctrl-C returns the runs so far.
     """
     given = {"runs": runs, "seed": seed, "evaluations": evaluations, "time_limit": time_limit}
     given |= {"target": target, "bound_time": bound_time, "points": points}
+    given |= {"front": front or None, "split_hours": split_hours}
     settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if study is None:
         plan = Plan(
@@ -68,44 +78,60 @@ def compare(
     if workers is not None and scheduler is not None:
         raise InputError("--workers and --scheduler contradict each other; keep one")
     count = cores() if workers is None else require_count("--workers", workers, 1)
-    description = plan.describe()
+    if plan.split_hours is None:
+        plan = replace(plan, split_hours=out is not None and stored_split_hours(Path(out)))
     references: list[Reference] = []
     records: dict[Key, Record] = {}
+    reused = 0
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         client = stack.enter_context(connect(scheduler)) if scheduler else None
-        store = None if out is None else Store(Path(out), description)
-        for k, instance in enumerate(plan.instances):
-            references.append(_reference(plan, instance, store, f"reference-{k}"))
+        store = None if out is None else Store(Path(out), plan)
+        for k in range(len(plan.instances)):
+            references.append(_reference(plan, k, store))
         tasks = _tasks(plan, references)
-        records = {key: record for key in tasks if (record := _stored(store, _name(key)))}
+        records = {key: record for key in tasks if store and (record := store.read_run(key))}
+        if reused := len(records):
+            logger.warning("Reused %d of %d run(s) from %s.", reused, len(tasks), out)
         if left := {key: task for key, task in tasks.items() if key not in records}:
             finished = on_cluster(left, client) if client else on_cores(left, count)
             for key, outcome in stack.enter_context(closing(finished)):
                 task = left[key]
                 labels = {"case": task.instance.label, "method": task.contender.label, "seed": key.seed}
                 if store:
-                    store.write(_name(key), labels | outcome)
+                    store.write_run(key, labels | outcome)
                 records[key] = labels | outcome
                 if progress:
                     progress(len(records), len(tasks))
-    comparison = Comparison(
+    comparison = _comparison(plan, references, records, reused)
+    if out is not None and comparison.runs:
+        _write_tables(comparison, Path(out))
+    return comparison
+
+
+def _comparison(
+    plan: Plan, references: Sequence[Reference], records: Mapping[Key, Record], reused: int
+) -> Comparison:
+    cases, runs = [], []
+    for k, (instance, found) in enumerate(zip(plan.instances, references, strict=False)):
+        best, measured = measure_runs([records[key] for key in sorted(records) if key.case == k], found, plan)
+        cases.append(instance.describe() | best)
+        runs += measured
+    return Comparison(
         title=plan.title,
         measure="hypervolume" if plan.of_fronts else "objective",
-        cases=[
-            case | {"best_known": found.best_known, "lower_bound": found.lower_bound, "ends": found.ends}
-            for case, found in zip(description["cases"], references, strict=False)
-        ],
+        cases=cases,
         methods=[contender.label for contender in plan.contenders],
         seeds=list(plan.seeds),
         evaluations=plan.budget,
         time_limit=plan.seconds,
         target=plan.target,
-        runs=[measure_run(records[key], references[key.case], plan) for key in sorted(records)],
+        runs=runs,
         missing=len(plan.instances) * len(plan.contenders) * plan.runs - len(records),
+        reused=reused,
+        split_hours=bool(plan.split_hours),
+        terms=terms_of(plan),
+        marks=marks_of(plan, runs),
     )
-    if out is not None and comparison.runs:
-        _write_tables(comparison, Path(out))
-    return comparison
 
 
 def _instances(cases: Case | File | Sequence[Case | File], options: ObjectiveOptions) -> tuple[Instance, ...]:
@@ -113,34 +139,38 @@ def _instances(cases: Case | File | Sequence[Case | File], options: ObjectiveOpt
     return tuple(Instance(case.name or f"case {k}", case, options) for k, case in enumerate(loaded, 1))
 
 
-def _contenders(
-    methods: str | Sequence[str | Callable[..., object]], params: Mapping[str, Mapping[str, object]]
-) -> tuple[Contender, ...]:
-    listed = [name.strip() for name in methods.split(",")] if isinstance(methods, str) else methods
-    labels = [m if isinstance(m, str) else getattr(m, "__name__", type(m).__name__) for m in listed]
+def _contenders(methods: Methods, params: Mapping[str, Mapping[str, object]]) -> tuple[Contender, ...]:
+    listed = _labelled(methods)
+    labels = [label for label, _ in listed]
     for label in params:
         if label not in labels:
             raise InputError(f"--param: {unknown('method', label, labels)}")
     folder = str(Path.cwd())
-    return tuple(
-        Contender(label, m, params.get(label, {}), folder) for label, m in zip(labels, listed, strict=True)
-    )
+    return tuple(Contender(label, method, params.get(label, {}), folder) for label, method in listed)
 
 
-def _name(key: Key) -> str:
-    return f"run-{key.case}-{key.method}-{key.seed}"
+def _labelled(methods: Methods) -> list[tuple[str, Method]]:
+    """Text may be LABEL=METHOD. A function has its own name, or module:name if another method has that."""
+    if isinstance(methods, Mapping):
+        return [(str(label), method) for label, method in methods.items()]
+    listed = methods.split(",") if isinstance(methods, str) else [methods] if callable(methods) else methods
+    names = [name_of(method) if callable(method) else method for method in listed]
+    pairs: list[tuple[str, Method]] = []
+    for name, method in zip(names, listed, strict=True):
+        if callable(method):
+            pairs.append((f"{method.__module__}:{name}" if names.count(name) > 1 else name, method))
+        else:
+            label, has_label, rest = (part.strip() for part in str(method).partition("="))
+            pairs.append((label, rest if has_label else label))
+    return pairs
 
 
-def _stored(store: Store | None, name: str) -> Record | None:
-    return store.read(name) if store else None
-
-
-def _reference(plan: Plan, instance: Instance, store: Store | None, name: str) -> Reference:
-    if stored := _stored(store, name):
-        return Reference(*(stored[key] for key in Reference._fields))
-    found = find_reference(plan, instance)
+def _reference(plan: Plan, k: int, store: Store | None) -> Reference:
+    if store and (stored := store.read_reference(k)):
+        return Reference(**{key: stored[key] for key in Reference._fields if key in stored})
+    found = find_reference(plan, plan.instances[k])
     if store:
-        store.write(name, found._asdict())
+        store.write_reference(k, found._asdict())
     return found
 
 
@@ -151,7 +181,16 @@ def _tasks(plan: Plan, references: Sequence[Reference]) -> dict[Key, Task]:
         for instance, found in zip(plan.instances, references, strict=True)
     ]
     return {
-        Key(i, m, seed): Task(instance, contender, seed, plan.budget, plan.seconds, plan.points)
+        Key(i, m, seed): Task(
+            instance,
+            contender,
+            seed,
+            plan.budget,
+            plan.seconds,
+            plan.points,
+            plan.of_fronts,
+            bool(plan.split_hours),
+        )
         for seed in plan.seeds
         for i, instance in enumerate(instances)
         for m, contender in enumerate(plan.contenders)

@@ -1,27 +1,28 @@
 """Spread tasks over the local cores or a Dask cluster, and hand back each record when it is ready."""
 
-from collections.abc import Generator, Mapping
+import logging
+import time
+from collections.abc import Generator, Iterable, Mapping
 from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import suppress
 from queue import SimpleQueue
 from threading import Event
-from typing import Any, NamedTuple
+from typing import Any
 
 import cloudpickle
 
+from dispatchgap.clock import Clock
 from dispatchgap.errors import InputError
+from dispatchgap.study.plan import Key
 from dispatchgap.study.runs import Record, Task
 from dispatchgap.study.worker import Worker, run_here
 
+logger = logging.getLogger(__name__)
+_POLL_SECONDS = 0.2
 _CONNECT_SECONDS = 10
 _FIRST_WORKER_SECONDS = 60
-
-
-class Key(NamedTuple):
-    """Identifies a run. The case and the method are given by their positions in the plan."""
-
-    case: int
-    method: int
-    seed: int
+_NO_WORKER_SECONDS = 20.0
+"""How long a cluster may have no worker. Dask restarts one within a few seconds."""
 
 
 def on_cores(tasks: Mapping[Key, Task], count: int) -> Generator[tuple[Key, Record], None, None]:
@@ -72,19 +73,38 @@ def connect(address: str) -> Any:
 
 
 def on_cluster(tasks: Mapping[Key, Task], client: Any) -> Generator[tuple[Key, Record], None, None]:
-    """The scheduler gives the tasks of a worker that dies to the others."""
-    from distributed import as_completed as as_finished
-
+    """The scheduler gives the tasks of a worker that dies to the others. If none is left, this stops."""
     futures = {
         client.submit(run_here, cloudpickle.dumps(task), task.seconds, pure=False, retries=2): key
         for key, task in tasks.items()
     }
-    for future in as_finished(futures, loop=client.loop):
+    patience = Clock(_NO_WORKER_SECONDS)
+    while futures and not patience.expired:
         try:
-            record = future.result()
+            records = _finished(futures)
+            if records or client.nthreads():
+                patience = Clock(_NO_WORKER_SECONDS)
         except Exception as error:  # The cluster's fault and not the method's, so the run is left undone.
             raise InputError(
                 f"--scheduler: the cluster failed ({type(error).__name__}: {error!s:.200}); mend it and run "
                 "again to resume"
             ) from None
-        yield futures.pop(future), record
+        for future, record in records.items():
+            yield futures.pop(future), record
+    if futures:
+        logger.warning(
+            "Every worker has left the cluster, with %d run(s) to go. Start one, and repeat the command with "
+            "the same --out to resume.",
+            len(futures),
+        )
+
+
+def _finished(futures: Iterable[Any]) -> dict[Any, Record]:
+    """The records that are ready after a short wait."""
+    time.sleep(_POLL_SECONDS)
+    records = {}
+    for future in futures:
+        if future.status not in ("pending", "lost"):
+            with suppress(TimeoutError):  # Its worker has just left, and the run will be done again.
+                records[future] = future.result(timeout=_CONNECT_SECONDS)
+    return records

@@ -5,22 +5,32 @@ import json
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from dispatchgap.backends.pyomo_solvers.external import PREFIX
 from dispatchgap.case import Case
-from dispatchgap.engine.options import METHODS, make_options, require_limits
+from dispatchgap.engine.options import METHODS, is_function_name, make_options, require_limits
 from dispatchgap.engine.routing import make_job
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.methods import front_parameters
 from dispatchgap.problem import ObjectiveOptions
 from dispatchgap.problem.objective import provisional_problem, require_emissions
-from dispatchgap.search.own_methods import fingerprint, load_function
-from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS
+from dispatchgap.search.own_methods import load_function
+from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, has_independent_hours
+from dispatchgap.study.fingerprint import fingerprint
 
 DEFAULT_SECONDS = 60.0
 _MOST_RUNS = 1_000_000
+
+
+class Key(NamedTuple):
+    """Identifies a run. The case and the method are given by their positions in the plan."""
+
+    case: int
+    method: int
+    seed: int
 
 
 @dataclass(frozen=True)
@@ -37,6 +47,14 @@ class Instance:
         data = self.case.model_dump(mode="json", exclude_defaults=True)
         return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()
 
+    def describe(self) -> dict[str, Any]:
+        options = {key: value for key, value in self.options.items() if value is not None}
+        return _plain({"case": self.label, "sha256": self.sha256, "options": options})
+
+    @cached_property
+    def has_independent_hours(self) -> bool:
+        return has_independent_hours(provisional_problem(self.case, self.options))
+
 
 @dataclass(frozen=True)
 class Contender:
@@ -50,7 +68,7 @@ class Contender:
 
     @property
     def is_own(self) -> bool:
-        return callable(self.method) or (":" in self.method and not self.method.startswith(PREFIX))
+        return callable(self.method) or is_function_name(self.method)
 
     @property
     def function(self) -> Callable[..., object]:
@@ -69,6 +87,10 @@ class Plan:
     target: float = 1e-3
     bound_time: float = 30.0
     points: int = 20
+    front: bool = False
+    """Whether the user's functions trace fronts. They also do beside any of our front methods."""
+    split_hours: bool | None = None
+    """None leaves it to the study's folder."""
 
     @property
     def seeds(self) -> range:
@@ -85,25 +107,22 @@ class Plan:
 
     @property
     def of_fronts(self) -> bool:
-        return self.contenders[0].method in FRONT_METHODS
+        return self.front or any(contender.method in FRONT_METHODS for contender in self.contenders)
+
+    def splits(self, instance: Instance) -> bool:
+        """Whether the black-box methods search its hours apart."""
+        return bool(self.split_hours) and instance.has_independent_hours
 
     def describe(self) -> dict[str, Any]:
         """Everything that the runs depend on, as plain JSON values."""
         description = {
-            "cases": [
-                {
-                    "case": i.label,
-                    "sha256": i.sha256,
-                    "options": {k: v for k, v in i.options.items() if v is not None},
-                }
-                for i in self.instances
-            ],
+            "cases": [instance.describe() for instance in self.instances],
             "methods": [
                 {
                     "method": c.label,
                     "name": c.method if isinstance(c.method, str) else None,
                     "params": dict(c.params),
-                    "sha256": fingerprint(c.function) if c.is_own else None,
+                    "sha256": fingerprint(c.function, c.params) if c.is_own else None,
                 }
                 for c in self.contenders
             ],
@@ -111,9 +130,9 @@ class Plan:
             "evaluations": self.budget,
             "time_limit": self.seconds,
             "points": self.points if self.of_fronts else None,
+            "split_hours": bool(self.split_hours),
         }
-        plain: dict[str, Any] = json.loads(json.dumps(description, default=str))
-        return plain
+        return _plain(description)
 
     def validate(self) -> None:
         """Refuse, before any run, whatever would make one fail for certain."""
@@ -134,13 +153,16 @@ class Plan:
         if not self.of_fronts:
             problems = [provisional_problem(instance.case, instance.options) for instance in self.instances]
         for contender in self.contenders:
-            if (contender.method in FRONT_METHODS) != self.of_fronts:
+            if not contender.is_own and (contender.method in FRONT_METHODS) != self.of_fronts:
                 raise InputError(
                     "--methods mixes front methods with others; compare each kind in its own study"
                 )
             if self.of_fronts:
                 self._validate_front(contender)
-            elif not contender.is_own:
+            elif contender.is_own:
+                for problem in problems:
+                    make_job(problem, make_options(contender.function))
+            else:
                 name = str(contender.method)
                 if name not in METHODS and not name.startswith(PREFIX):
                     raise InputError(
@@ -151,7 +173,10 @@ class Plan:
                     make_job(problem, options)
 
     def _validate_front(self, contender: Contender) -> None:
-        front_parameters(str(contender.method), contender.params)
+        if not contender.is_own:
+            front_parameters(str(contender.method), contender.params)
+        if self.split_hours:
+            raise InputError("--split-hours does not apply to front methods; leave it out")
         for instance in self.instances:
             require_emissions(instance.case, "a front")
             for key, value in instance.options.items():
@@ -160,9 +185,14 @@ class Plan:
                     raise InputError(f"--{option} does not apply to front methods; leave it out")
 
 
+def _plain(data: Mapping[str, object]) -> dict[str, Any]:
+    plain: dict[str, Any] = json.loads(json.dumps(data, default=str))
+    return plain
+
+
 def _require_distinct(what: str, labels: list[str]) -> None:
     if not labels:
         raise InputError(f"a study needs a {what}; give cases and --methods, or --study FILE")
     label, count = Counter(labels).most_common(1)[0]
     if count > 1:
-        raise InputError(f"the {what} '{label}' is listed twice; remove one, or label them in a study file")
+        raise InputError(f"the {what} '{label}' is listed twice; remove one, or give each a label")

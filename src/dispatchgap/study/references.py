@@ -1,9 +1,11 @@
 """A case's reference is its lower bound and its best known value. Every run is measured against it."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from dispatchgap.engine.gaps import SOLVER_TOLERANCE, relative_gap
 from dispatchgap.errors import CrossValidationError, InputError
+from dispatchgap.pareto.measures import best_known_front, front_hypervolume, igd_plus
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import ObjectiveOptions, make_problem
 from dispatchgap.solving.reference import reference
@@ -22,6 +24,8 @@ class Reference(NamedTuple):
     """The ends of the trade-off, which all runs of a compromise or a front share."""
     offset: float
     """The constant term of the objective."""
+    front: list[list[float]] | None = None
+    """Its cost and emission, by point."""
 
 
 def find_reference(plan: Plan, instance: Instance) -> Reference:
@@ -39,7 +43,8 @@ def find_reference(plan: Plan, instance: Instance) -> Reference:
             raise KeyboardInterrupt
         if front.diagnosis or not front.ends:
             raise _nothing_to_compare(instance, front.diagnosis)
-        return Reference(front.hypervolume, None, str(front.status), front.ends, offset=0.0)
+        points = [[point.cost, point.emission] for point in front.points]
+        return Reference(front.hypervolume, None, str(front.status), front.ends, 0.0, points)
     result = reference(case, options, plan.bound_time)
     if result.diagnosis or (options.get("objective") == "compromise" and not result.ends):
         raise _nothing_to_compare(instance, result.diagnosis)
@@ -53,29 +58,55 @@ def _nothing_to_compare(instance: Instance, diagnosis: str | None) -> InputError
     return InputError(f"{instance.label}: {reason}; there is nothing to compare on")
 
 
-def measure_run(record: Record, known: Reference, plan: Plan) -> Record:
-    """A run with its gap, and whether and when it came within the target of the best known value."""
-    keys = ["case", "method", "seed", "status", "objective"]
+def measure_runs(records: Sequence[Record], known: Reference, plan: Plan) -> tuple[Record, list[Record]]:
+    """What is best known of a case, with its runs included, and each run measured against that."""
+    runs = [_as_row(record, plan.of_fronts) for record in records]
+    done = [run for run in runs if run["status"] == "done"]
+    case = {"lower_bound": known.lower_bound, "ends": known.ends}
     if plan.of_fronts:
+        return _measure_fronts(done, known, plan.target) | case, runs
+    values = [value for value in (known.best_known, *(run["objective"] for run in done)) if value is not None]
+    known = known._replace(best_known=min(values, default=None))
+    for run in done:
+        run["gap"] = _gap(run, known)
+        run["seconds_to_target"] = _seconds_to_target(run, known, plan.target)
+        run["success"] = run["seconds_to_target"] is not None
+    return {"best_known": known.best_known} | case, runs
+
+
+def _as_row(record: Record, of_fronts: bool) -> Record:
+    keys = ["case", "method", "seed", "status", "objective"]
+    if of_fronts:
         keys += ["hypervolume", "igd_plus"]
     keys += ["evaluations", "seconds", "error"]
-    run: Record = {key: record.get(key) for key in keys}
-    run |= {
+    return {key: record.get(key) for key in keys} | {
         "gap": None,
         "success": False,
         "seconds_to_target": None,
         "history": record.get("history", []),
         "front": record.get("front"),
         "versions": record.get("versions", {}),
+        "traceback": record.get("traceback"),
     }
-    if not plan.of_fronts:
-        run["gap"] = _gap(run, known)
-        run["seconds_to_target"] = _seconds_to_target(run, known, plan.target)
-        run["success"] = run["seconds_to_target"] is not None
-    elif run["status"] == "done":
-        assert known.best_known is not None
-        run["success"] = run["hypervolume"] >= (1 - plan.target) * known.best_known
-    return run
+
+
+def _measure_fronts(runs: Sequence[Record], known: Reference, target: float) -> Record:
+    """The best known front holds every point of the reference and of the runs that no other dominates."""
+    assert known.ends is not None and known.best_known is not None
+    ends = known.ends
+    fronts = [front for front in (known.front, *(run["front"] for run in runs)) if front]
+    if not fronts:
+        return {"best_known": known.best_known}
+    best_front = best_known_front(fronts)
+    # That front has more points than a run may give. So success is measured by the best single front.
+    best_single = max([known.best_known, *(run["hypervolume"] for run in runs)])
+    for run in runs:
+        run["igd_plus"] = igd_plus(run["front"], best_front, ends)
+        run["success"] = run["hypervolume"] >= (1 - target) * best_single
+    return {
+        "best_known": max(front_hypervolume(best_front, ends), best_single),
+        "best_front": best_front.tolist(),
+    }
 
 
 def _gap(run: Record, known: Reference) -> float | None:

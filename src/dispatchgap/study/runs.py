@@ -1,23 +1,21 @@
 """One run of a study, in the process that does the work."""
 
-import random
-import time
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from dispatchgap.check import check_schedule
+from dispatchgap.clock import Clock
 from dispatchgap.engine.methods import run_job
 from dispatchgap.engine.options import Options
 from dispatchgap.engine.preparation import prepare
 from dispatchgap.engine.routing import make_job
-from dispatchgap.pareto import FRONT_METHODS
+from dispatchgap.errors import CrossValidationError
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import Schedule, make_problem
-from dispatchgap.search.own_methods import call
-from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
+from dispatchgap.search.own_search import run_function, warm_up_search_problem
 from dispatchgap.study.plan import Contender, Instance
 from dispatchgap.versions import versions
 
@@ -36,14 +34,16 @@ class Task:
     evaluations: int | None
     seconds: float
     points: int
+    of_fronts: bool
+    split_hours: bool
 
 
 def perform(task: Task, on_start: Callable[[], None]) -> Record:
     """Do one run. `on_start` is called after the compiling, when the run's own time begins."""
-    if task.contender.is_own:
-        record = _run_function(task, on_start)
-    elif task.contender.method in FRONT_METHODS:
+    if task.of_fronts:
         record = _run_front(task, on_start)
+    elif task.contender.is_own:
+        record = _run_function(task, on_start)
     else:
         record = _run_built_in(task, on_start)
     return {**record, "versions": versions()}
@@ -58,6 +58,7 @@ def _run_built_in(task: Task, on_start: Callable[[], None]) -> Record:
         evaluations=task.evaluations,
         params=task.contender.params,
         in_study=True,
+        split_hours=task.split_hours,
     )
     job = make_job(problem, options)
     prepare(job)
@@ -73,40 +74,41 @@ def _run_built_in(task: Task, on_start: Callable[[], None]) -> Record:
 
 
 def _run_function(task: Task, on_start: Callable[[], None]) -> Record:
-    case = task.instance.case
-    options = task.instance.options
+    problem = make_problem(task.instance.case, **task.instance.options)
     function = task.contender.function
-    warm_up = SearchProblem(case, budget=1, **options)
-    warm_up.evaluate(warm_up.repair(warm_up.lower))  # This compiles the kernels.
-    # The function may draw from the global random generators.
-    random.seed(task.seed)
-    np.random.seed(task.seed % 2**32)  # noqa: NPY002
+    warm_up_search_problem()
     on_start()
-    problem = SearchProblem(case, budget=task.evaluations or _NO_BUDGET, time_limit=task.seconds, **options)
-    began = time.perf_counter()
-    with suppress(BudgetExhausted):
-        call(function, problem, task.seed, task.contender.params)
-    seconds = time.perf_counter() - began
-    return _record(
-        problem.best_objective, problem.best_schedule, problem.evaluations, seconds, problem.history
+    clock = Clock(task.seconds)
+    budget = task.evaluations or _NO_BUDGET
+    schedule, effort = run_function(
+        function, task.contender.params, problem, task.seed, budget, clock, split_hours=task.split_hours
     )
+    seconds = clock.elapsed
+    objective = None
+    if schedule is not None:
+        checked = check_schedule(problem.stated, schedule)
+        if not checked.feasible:
+            raise CrossValidationError(f"the checker refuses a repaired schedule: {checked.violations[0]}")
+        objective = problem.value(checked)
+    return _record(objective, schedule, effort.evaluations, seconds, effort.history)
 
 
 def _run_front(task: Task, on_start: Callable[[], None]) -> Record:
-    name = str(task.contender.method)
+    method = task.contender.function if task.contender.is_own else task.contender.method
     options = task.instance.options
     settings: dict[str, Any] = {
-        "method": name,
         "gas": options.get("gas"),
         "ends": options.get("ends"),
         "threads": 1,
     }
-    budget = None if name in ("epsilon", "weights") else task.evaluations or _NO_BUDGET
-    pareto(task.instance.case, **settings, time_limit=1e-3)  # This compiles the kernels.
+    budget = None if method in ("epsilon", "weights") else task.evaluations or _NO_BUDGET
+    # This compiles the kernels. A user's function needs the same ones as nsga2.
+    pareto(task.instance.case, **settings, method="nsga2" if callable(method) else method, time_limit=1e-3)
     on_start()
     front = pareto(
         task.instance.case,
         **settings,
+        method=method,
         points=task.points,
         seed=task.seed,
         time_limit=task.seconds,

@@ -1,39 +1,155 @@
-"""A study's folder: what the study is, each case's reference, and a file per finished run."""
+"""A study's folder: what the study is, each case's reference, and a file per finished run.
 
+A run's file is named by its case, method and seed, and by a hash of all that the run depends on. So a run is
+reused only where it would be the same, and no file is ever replaced.
+"""
+
+import hashlib
+import json
+import logging
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import read_json, require_format, write_json
+from dispatchgap.study.fingerprint import source_hash
+from dispatchgap.study.plan import Key, Plan
 
-STORE_FORMAT = 1
+logger = logging.getLogger(__name__)
+STORE_FORMAT = 2
 OUTPUTS = ("runs", "summary", "tests", "ranks", "results", "convergence", "boxes", "profiles", "fronts")
+_TERMS = ("evaluations", "time_limit", "points", "split_hours")
+"""What all runs of one folder share."""
+_Json = dict[str, Any]
+
+
+def stored_split_hours(folder: Path) -> bool:
+    """The setting of the study in this folder. False if it holds none."""
+    return bool((_read_index(folder) or {}).get("split_hours"))
 
 
 class Store:
-    def __init__(self, folder: Path, description: Mapping[str, Any]) -> None:
-        self.folder = folder
-        index = folder / "study.json"
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self._folder = folder
+        self._plan = plan
+        self._now = now = plan.describe()
+        self._terms = [now[key] for key in _TERMS]
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            if index.exists():
-                self._require_same(read_json(index), description)
-            elif taken := [path.name for path in folder.iterdir() if path.stem in OUTPUTS]:
-                raise InputError(
-                    f"--out {folder}: holds {taken[0]}, which would be overwritten; choose another folder"
-                )
-            else:
-                write_json(index, {"format": STORE_FORMAT, **description}, indent=1)
+            index = _read_index(folder)
+            if index is None:
+                _require_no_outputs(folder)
+                index = now
+            self._require_same_study(index)
+            self._numbered: _Json | None = index.get("numbered")
+            """The study of format 1 that the folder began as. Its files are named by position."""
+            self._bind_numbered_methods()
+            grown = {
+                "cases": _merged(index["cases"], now["cases"], "case"),
+                "methods": _merged(index["methods"], now["methods"], "method"),
+                "seeds": sorted({*index["seeds"], *now["seeds"]}),
+            }
             (folder / "runs").mkdir(exist_ok=True)
+            write_json(folder / "study.json", {**index, **now, **grown, "format": STORE_FORMAT}, indent=1)
         except OSError as error:
             raise InputError(
                 f"--out {folder}: cannot be used as a folder ({error.strerror}); choose another"
             ) from None
 
-    def read(self, name: str) -> dict[str, Any] | None:
-        path = self.folder / "runs" / f"{name}.json"
-        if not path.exists():
+    def read_run(self, key: Key) -> _Json | None:
+        return self._read(self._run_name(key)) or self._read(self._numbered_run_name(key))
+
+    def write_run(self, key: Key, data: Mapping[str, Any]) -> None:
+        self._write(self._run_name(key), data)
+
+    def read_reference(self, case: int) -> _Json | None:
+        old = self._old_position("cases", "case", case)
+        return self._read(self._reference_name(case)) or self._read(
+            None if old is None else f"reference-{old}"
+        )
+
+    def write_reference(self, case: int, data: Mapping[str, Any]) -> None:
+        self._write(self._reference_name(case), data)
+
+    def _run_name(self, key: Key) -> str:
+        case, method = self._now["cases"][key.case], self._now["methods"][key.method]
+        labels = f"{_slug(case['case'])}-{_slug(method['method'])}"
+        return f"run-{labels}-seed{key.seed}-{_hash(case, method, self._terms)}"
+
+    def _reference_name(self, k: int) -> str:
+        case = self._now["cases"][k]
+        return f"reference-{_slug(case['case'])}-{_hash(case, self._now['points'])}"
+
+    def _old_position(self, kind: str, label: str, k: int) -> int | None:
+        labels = [each[label] for each in self._numbered[kind]] if self._numbered else []
+        wanted = self._now[kind][k][label]
+        return labels.index(wanted) if wanted in labels else None
+
+    def _numbered_run_name(self, key: Key) -> str | None:
+        case = self._old_position("cases", "case", key.case)
+        method = self._old_position("methods", "method", key.method)
+        if self._numbered is None or case is None or method is None:
+            return None
+        if self._plan.contenders[key.method].is_own:
+            # In format 1 a user's function always got the whole horizon.
+            same_code = (
+                self._numbered["methods"][method].get("code") == self._now["methods"][key.method]["sha256"]
+            )
+            if not same_code or self._plan.splits(self._plan.instances[key.case]):
+                return None
+        return f"run-{case}-{method}-{key.seed}"
+
+    def _bind_numbered_methods(self) -> None:
+        """Format 1 hashed only a function's own source. If that is unchanged, its runs are kept."""
+        for k, contender in enumerate(self._plan.contenders):
+            position = self._old_position("methods", "method", k)
+            if self._numbered is None or position is None or not contender.is_own:
+                continue
+            old = self._numbered["methods"][position]
+            if "code" not in old and old["sha256"] and old["sha256"] == source_hash(contender.function):
+                old["code"] = self._now["methods"][k]["sha256"]
+                logger.warning(
+                    "%s: the function is unchanged, but this older folder does not record its constants and "
+                    "helpers. If they have changed, choose another folder.",
+                    contender.label,
+                )
+
+    def _require_same_study(self, index: _Json) -> None:
+        """Cases, methods and seeds may come and go. A label must keep its meaning."""
+        now = self._now
+        differing = [key for key in _TERMS if index.get(key) != now[key]]
+        cases = {each["case"]: each for each in index["cases"]}
+        if changed := [each["case"] for each in now["cases"] if cases.get(each["case"], each) != each]:
+            differing.append(f"cases under the label '{changed[0]}'")
+        methods = {each["method"]: each for each in index["methods"]}
+        edited = []
+        for each in now["methods"]:
+            old = methods.get(each["method"], each)
+            if (old["name"], old["params"]) != (each["name"], each["params"]):
+                differing.append(f"methods or parameters under the label '{each['method']}'")
+            elif old["sha256"] not in (each["sha256"], *self._source_hashes(each["method"])):
+                edited.append(each["method"])
+        if differing:
+            raise InputError(
+                f"--out {self._folder}: holds a different study, with other {' and '.join(differing)}; "
+                "choose another folder, give what is new a label of its own, "
+                "or repeat the command that made it"
+            )
+        for label in edited:
+            logger.warning("%s: its code has changed, so the runs of the last version are not used.", label)
+
+    def _source_hashes(self, label: str) -> list[str | None]:
+        return [
+            source_hash(each.function)
+            for each in self._plan.contenders
+            if each.label == label and each.is_own
+        ]
+
+    def _read(self, name: str | None) -> _Json | None:
+        path = self._folder / "runs" / f"{name}.json"
+        if name is None or not path.exists():
             return None
         try:
             data = read_json(path)
@@ -44,14 +160,41 @@ class Store:
         require_format(path, data.get("format"), STORE_FORMAT)
         return data
 
-    def write(self, name: str, data: Mapping[str, Any]) -> None:
-        write_json(self.folder / "runs" / f"{name}.json", {"format": STORE_FORMAT, **data})
+    def _write(self, name: str, data: Mapping[str, Any]) -> None:
+        write_json(self._folder / "runs" / f"{name}.json", {"format": STORE_FORMAT, **data})
 
-    def _require_same(self, stored: Any, description: Mapping[str, Any]) -> None:
-        stored = stored if isinstance(stored, dict) else {}
-        require_format(self.folder / "study.json", stored.get("format"), STORE_FORMAT)
-        if differing := [key for key, value in description.items() if stored.get(key) != value]:
-            raise InputError(
-                f"--out {self.folder}: holds a different study, with other {' and '.join(differing)}; "
-                "choose another folder, or repeat the command that made it"
-            )
+
+def _read_index(folder: Path) -> _Json | None:
+    """In the present format."""
+    path = folder / "study.json"
+    if not path.is_file():
+        return None
+    index = read_json(path)
+    require_format(path, index.get("format") if isinstance(index, dict) else None, STORE_FORMAT)
+    if not all(isinstance(index.get(key), list) for key in ("cases", "methods", "seeds")):
+        raise InputError(f"{path}: is damaged; restore it, or choose another folder")
+    if index["format"] == 1:  # Our population methods always split the hours then.
+        index |= {"split_hours": index.get("points") is None}
+        index["numbered"] = {key: [dict(each) for each in index[key]] for key in ("cases", "methods")}
+    upgraded: _Json = index
+    return upgraded
+
+
+def _require_no_outputs(folder: Path) -> None:
+    if taken := [path.name for path in folder.iterdir() if path.stem in OUTPUTS]:
+        raise InputError(
+            f"--out {folder}: holds {taken[0]}, which would be overwritten; choose another folder"
+        )
+
+
+def _merged(old: list[_Json], new: list[_Json], label: str) -> list[_Json]:
+    return list({each[label]: each for each in (*old, *new)}.values())
+
+
+def _slug(label: str) -> str:
+    """A part of a file name that every system takes."""
+    return re.sub(r"\W+", "_", label).strip("_")[-24:]
+
+
+def _hash(*parts: object) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:12]

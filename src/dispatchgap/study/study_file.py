@@ -65,6 +65,8 @@ class _Study(Record):
     target: Number | None = None
     bound_time: Number | None = None
     points: PositiveDuration | None = None
+    front: Flag | None = None
+    split_hours: Flag | None = None
     objective: str | None = None
     emission_price: Number | dict[str, Number] | None = None
     gas: str | None = None

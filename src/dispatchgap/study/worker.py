@@ -5,11 +5,15 @@ import pickle
 import subprocess
 import sys
 import threading
+import traceback
 from contextlib import suppress
+from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import IO, Any
 
 import cloudpickle
+
+from dispatchgap.search.own_methods import describe_error, is_local
 
 _STARTUP_SECONDS = 600.0
 """For importing and compiling, before a run's own time begins."""
@@ -56,12 +60,14 @@ class Worker:
 
     def _start(self) -> subprocess.Popen[bytes]:
         threads = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        # In a notebook or a REPL, an empty entry stands for the working folder.
+        search_path = os.pathsep.join(entry or str(Path.cwd()) for entry in sys.path)
         self._replies = SimpleQueue()
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-X", "faulthandler", "-m", __name__],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            env={**os.environ, **threads, "PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            env={**os.environ, **threads, "PYTHONPATH": search_path},
             start_new_session=True,  # Ctrl-C is for the parent, or the run would be recorded as failed.
         )
         threading.Thread(target=_relay, args=(self._child.stdout, self._replies), daemon=True).start()
@@ -78,6 +84,14 @@ def run_here(task: bytes, seconds: float) -> dict[str, Any]:
 
 def _failed(error: str) -> dict[str, Any]:
     return {"status": "failed", "error": error}
+
+
+def _traceback(error: BaseException) -> str:
+    """From the first line of the user's own code on, if there is one."""
+    first = error.__traceback__
+    while first and not is_local(first.tb_frame.f_code.co_filename):
+        first = first.tb_next
+    return "".join(traceback.format_exception(type(error), error, first or error.__traceback__))
 
 
 def _relay(pipe: IO[bytes], queue: SimpleQueue[Any]) -> None:
@@ -112,7 +126,7 @@ def _serve() -> None:
         try:
             send(perform(cloudpickle.loads(task), lambda: send(_STARTED)))
         except (Exception, SystemExit) as error:
-            send(_failed(f"{type(error).__name__}: {error}"))
+            send(_failed(describe_error(error)) | {"traceback": _traceback(error)})
 
 
 if __name__ == "__main__":

@@ -51,6 +51,8 @@ class PopulationSearch:
         evaluations: float | None,
         clock: Clock,
         report: Callable[[Found], None],
+        *,
+        split_hours: bool = True,
     ) -> Effort:
         """Search until the budget or the time is spent, reporting better schedules along the way.
 
@@ -66,8 +68,10 @@ class PopulationSearch:
         if penalised:
             given = self._handling.penalty_weight
             weight = given * self._megawatts**2 if given else 10 * typical_slope(tables)
-        # Independent hours are searched separately. One candidate for every hour makes one evaluation.
-        parts = [tables] if structure_of(problem).coupled else [tables.hour(t) for t in range(case.hours)]
+        parts = [tables]
+        if split_hours and has_independent_hours(problem):
+            # Each hour gets the whole budget. One candidate for every hour makes one evaluation.
+            parts = [tables.hour(t) for t in range(case.hours)]
         if penalised:  # Keep one evaluation for the repaired final point.
             budget -= 1
         evaluators = [new_evaluator(problem, part, max(budget, 0), weight) for part in parts]
@@ -106,6 +110,11 @@ class PopulationSearch:
             report(found)
         used = sum(int(evaluator.state.budget[0].used) for evaluator in evaluators)
         return Effort(math.ceil(used / (case.hours * len(case.units))), history, raw_violation)
+
+
+def has_independent_hours(problem: Problem) -> bool:
+    """Whether it has several hours, and they can be searched apart."""
+    return problem.case.hours > 1 and not structure_of(problem).coupled
 
 
 def warm_up_population(name: str) -> None:

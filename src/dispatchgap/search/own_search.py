@@ -1,0 +1,72 @@
+"""Run a user's function on the terms of the population methods."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from dispatchgap.case import Case
+from dispatchgap.clock import Clock
+from dispatchgap.problem import Problem, Schedule
+from dispatchgap.problem.objective import sample_problem
+from dispatchgap.search.outcome import Effort
+from dispatchgap.search.own_methods import Function, call
+from dispatchgap.search.population.driver import has_independent_hours, history_of
+from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
+
+
+def run_function(
+    function: Function,
+    params: Mapping[str, object],
+    problem: Problem,
+    seed: int,
+    evaluations: int,
+    clock: Clock,
+    *,
+    split_hours: bool,
+) -> tuple[Schedule | None, Effort]:
+    """The best schedule that it evaluated.
+
+    If the hours are split, it is called once for each, with the whole budget. One candidate for every hour
+    then makes one evaluation.
+    """
+    parts, seeds = [problem], [seed]
+    if split_hours and has_independent_hours(problem):
+        parts = [_hour(problem, t) for t in range(problem.case.hours)]
+        seeds = np.random.SeedSequence(seed).generate_state(len(parts)).tolist()
+    searched = []
+    for k, (part, own_seed) in enumerate(zip(parts, seeds, strict=True)):
+        searched.append(SearchProblem._of(part, evaluations, clock.share(1 / (len(parts) - k))))
+        with suppress(BudgetExhausted):
+            call(function, searched[-1], own_seed, params)
+    used = math.ceil(sum(each.evaluations for each in searched) / len(parts))
+    values = history_of([each._evaluator for each in searched])
+    effort = Effort(used, tuple((count, value + problem.offset) for count, value in values))
+    found = [schedule for each in searched if (schedule := each.best_schedule) is not None]
+    if len(found) < len(parts):
+        return None, effort
+    return Schedule(
+        np.vstack([each.output for each in found]), np.vstack([each.on for each in found])
+    ), effort
+
+
+def warm_up_search_problem() -> None:
+    """Call its kernels once."""
+    problem = SearchProblem._of(sample_problem(), 1, Clock(math.inf))
+    problem.evaluate(problem.repair(problem.lower))
+
+
+def _hour(problem: Problem, t: int) -> Problem:
+    def cut(case: Case) -> Case:
+        hour = case.during(t, t + 1)
+        if t == 0:
+            return hour
+        units = tuple(unit.model_copy(update={"initial_output": None}) for unit in hour.units)
+        return hour.model_copy(update={"units": units})
+
+    weights = problem.gas_weight[t : t + 1]
+    return replace(
+        problem, case=cut(problem.case), stated=cut(problem.stated), gas_weight=weights, offset=0.0
+    )

@@ -1,0 +1,196 @@
+"""A hash of all that a user's function depends on, so that a study never mixes runs of two versions of it.
+
+A function that can be imported counts with the source of its module, and of every local module that this
+imports. Any other function, as in a script or a notebook, counts with its code and the values that it uses.
+"""
+
+import ast
+import dis
+import hashlib
+import inspect
+import logging
+import sys
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from importlib.machinery import PathFinder
+from importlib.util import resolve_name
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+from dispatchgap.search.own_methods import Function, is_local
+
+logger = logging.getLogger(__name__)
+_ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...), range, slice)
+
+
+def fingerprint(function: Function, params: Mapping[str, object]) -> str:
+    return _Hasher().of((function, dict(params)))
+
+
+def source_hash(function: Function) -> str | None:
+    """Of the function's own source. A study folder of format 1 has only this."""
+    try:
+        return hashlib.sha256(inspect.getsource(function).encode()).hexdigest()
+    except (OSError, TypeError):
+        return None
+
+
+def _sha256(*parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
+
+
+class _Hasher:
+    def __init__(self) -> None:
+        self._visited: dict[int, tuple[object, str]] = {}
+        """Each object is kept, so that no other gets its id."""
+        self._modules: set[str] = set()
+
+    def of(self, value: object) -> str:
+        if type(value) in _ATOMS:
+            return repr(value)
+        if id(value) not in self._visited:
+            self._visited[id(value)] = value, "a cycle"
+            self._visited[id(value)] = value, _sha256(type(value).__name__, *self._parts(value))
+        return self._visited[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[object]:
+        if type(value) in (tuple, list):
+            yield from map(self.of, value)
+        elif type(value) in (set, frozenset):
+            yield from sorted(map(self.of, value))
+        elif type(value) is dict:
+            yield from map(self.of, value.items())
+        elif isinstance(value, ModuleType):
+            yield from self._module(value.__name__)
+        elif isinstance(value, CodeType):
+            yield from (value.co_code, value.co_names, value.co_varnames, self.of(value.co_consts))
+        elif isinstance(value, FunctionType | type) and _is_importable(value):
+            yield value.__qualname__
+            yield from self._module(value.__module__)
+        elif isinstance(value, FunctionType):
+            yield from self._function(value)
+        elif isinstance(value, type):
+            members = {name: each for name, each in vars(value).items() if name not in _CLASS_INTERNALS}
+            yield self.of((value.__name__, value.__bases__, members))
+        else:
+            yield self.of(_state(value))
+
+    def _function(self, function: FunctionType) -> Iterator[object]:
+        cells = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):  # The cell is empty.
+                cells.append(cell.cell_contents)
+        yield self.of((function.__code__, function.__defaults__, function.__kwdefaults__, cells))
+        for step in _instructions(function.__code__):
+            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
+                yield self.of(function.__globals__[step.argval])
+            elif step.opname == "IMPORT_NAME":
+                yield from self._module(step.argval)
+
+    def _module(self, name: str) -> Iterator[object]:
+        """The source of a local module and of those that it imports. Of any other, only its name."""
+        yield name
+        if name in self._modules:
+            return
+        self._modules.add(name)
+        parent, _, _ = name.rpartition(".")
+        if parent:
+            yield from self._module(parent)
+        file = _file_of(name)
+        if not is_local(file):
+            return
+        path = Path(str(file))
+        try:
+            tree = ast.parse(path.read_bytes())
+        except OSError:
+            return
+        except (SyntaxError, ValueError):  # A compiled extension, for example.
+            yield hashlib.sha256(path.read_bytes()).hexdigest()
+            return
+        # Comments, layout and what runs only as a script cannot change a run.
+        tree.body = [each for each in tree.body if not _is_main_block(each)]
+        yield ast.unparse(tree)
+        _warn_of_changed_constants(name, tree)
+        for imported in _imports(tree, name if path.stem == "__init__" else parent):
+            if is_local(_file_of(imported)):
+                yield from self._module(imported)
+
+
+_CLASS_INTERNALS = {"__dict__", "__weakref__", "__firstlineno__", "_abc_impl", "__slotnames__"}
+
+
+def _is_importable(value: Any) -> bool:
+    found: object = sys.modules.get(value.__module__) if value.__module__ != "__main__" else None
+    for name in value.__qualname__.split("."):
+        found = getattr(found, name, None)
+    return found is value or value.__module__ == "builtins"
+
+
+def _state(value: Any) -> object:
+    """What pickling would store of it."""
+    if isinstance(value, property):
+        return value.fget
+    if isinstance(
+        wrapped := getattr(value, "__wrapped__", None), FunctionType
+    ):  # As with Numba's decorators.
+        return wrapped
+    try:
+        parts = value.__reduce_ex__(4)
+    except Exception:  # Such as a lock or an open file.
+        return None
+    if isinstance(parts, str):
+        return parts
+    return [*parts[:3], *(items and list(items) for items in parts[3:5])]
+
+
+def _instructions(code: CodeType) -> Iterator[dis.Instruction]:
+    yield from dis.get_instructions(code)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _instructions(constant)
+
+
+def _file_of(name: str) -> str | None:
+    """Of a module, without importing it."""
+    if file := getattr(sys.modules.get(name), "__file__", None):
+        return str(file)
+    places = None
+    for part in name.split("."):
+        if (spec := PathFinder.find_spec(part, places)) is None:
+            return None
+        places = list(spec.submodule_search_locations or ())
+    return spec.origin if spec else None
+
+
+def _imports(tree: ast.Module, package: str) -> Iterator[str]:
+    """Every name that may be a module, from the imports inside functions too."""
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            with suppress(ImportError):
+                module = resolve_name("." * node.level + (node.module or ""), package)
+                yield from (module, *(f"{module}.{alias.name}" for alias in node.names))
+        elif isinstance(node, ast.Call) and ast.unparse(node.func).endswith(("import_module", "__import__")):
+            yield from (str(each.value) for each in node.args[:1] if isinstance(each, ast.Constant))
+
+
+def _is_main_block(node: ast.stmt) -> bool:
+    return isinstance(node, ast.If) and not node.orelse and ast.unparse(node.test) == "__name__ == '__main__'"
+
+
+def _warn_of_changed_constants(name: str, tree: ast.Module) -> None:
+    """A run imports the file afresh, so it does not see a value that was set in this process."""
+    stored = [
+        node.id for node in ast.walk(tree) if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)
+    ]
+    loaded = vars(sys.modules[name]) if name in sys.modules else {}
+    for node in tree.body:
+        match node:
+            case ast.Assign(targets=[ast.Name(id=key)], value=ast.Constant(value=value)):
+                now = loaded.get(key, value)
+                if stored.count(key) == 1 and type(now) in _ATOMS and now != value:
+                    logger.warning(
+                        "%s.%s is %r here and %r in its file. The runs use the file.", name, key, now, value
+                    )

@@ -1,0 +1,228 @@
+"""A user's algorithm: on the terms of ours, rerun when it is edited, and shown where it crashes."""
+
+import json
+import shutil
+import subprocess
+import sys
+from functools import partial
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import own_de
+import pytest
+from builders import two_quadratics
+from distributed import LocalCluster
+
+import dispatchgap as dg
+from dispatchgap.study.fingerprint import fingerprint, source_hash
+
+RELEASED = Path(__file__).parent / "released"
+MINE = """
+SHARE = 0.5
+
+def guess(problem):
+    from tools import other
+    problem.evaluate([SHARE, other()])
+"""
+
+
+@pytest.fixture
+def folder(tmp_path, monkeypatch):
+    (tmp_path / "mine.py").write_text(MINE)
+    (tmp_path / "tools.py").write_text("def other():\n    return 0.5\n")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    monkeypatch.setenv("PYTHONDONTWRITEBYTECODE", "1")
+    return tmp_path
+
+
+def replace_in(path, old, new):
+    path.write_text(path.read_text().replace(old, new))
+
+
+@pytest.mark.parametrize(
+    ("name", "split_hours", "evaluations"),
+    [
+        ("belmadani6", False, 2000),
+        ("belmadani6", True, 500),
+        ("basu5", False, 2000),
+        ("kazarlis10", False, 4000),
+    ],
+)
+def test_the_same_algorithm_does_as_well_as_ours(name, split_hours, evaluations):
+    comparison = dg.compare(
+        name,
+        {"ours": "de", "theirs": own_de.de},
+        runs=5,
+        evaluations=evaluations,
+        split_hours=split_hours,
+        bound_time=0.5,
+    )
+
+    ours, theirs = (
+        median(run["objective"] for run in comparison.of(name, label)) for label in ("ours", "theirs")
+    )
+    assert theirs == pytest.approx(ours, rel=0.01)
+    assert {run["evaluations"] for run in comparison.runs} == {evaluations}
+    assert comparison.cases[0]["best_known"] <= min(run["objective"] for run in comparison.runs)
+    assert ("independent hours of" in " ".join(comparison.terms), comparison.marks) == (split_hours, {})
+
+
+def test_other_methods_are_marked_and_labelled(cli):
+    arguments = ("--methods", "Ours=hybrid,exact,soft=de,de", "--param", "soft.constraints=penalty")
+
+    data = cli("compare", "walters3", *arguments, "--runs", 1, "--evaluations", 300, "--json").data
+
+    assert list(data["marks"]) == ["Ours", "exact", "soft"]
+    assert f"{data['runs'][0]['evaluations']} evaluations" in data["marks"]["Ours"]
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new"), [("mine.py", "SHARE = 0.5", "SHARE = 0.25"), ("tools.py", "0.5", "0.125")]
+)
+def test_edited_code_is_run_again(folder, file, old, new):
+    study = partial(dg.compare, two_quadratics(), "mine:guess", runs=1, out=folder / "out", workers=1)
+    first = study()
+    replace_in(folder / file, "def ", "# A comment changes nothing.\ndef ")
+    commented = study()
+    replace_in(folder / file, old, new)
+    edited = study()
+    replace_in(folder / file, new, old)
+
+    assert [each.reused for each in (first, commented, edited, study())] == [0, 1, 0, 1]
+    assert first.runs[0]["objective"] == pytest.approx(1350) != edited.runs[0]["objective"]
+
+
+def test_a_function_in_a_notebook_counts_with_what_it_uses():
+    def cell(step="0.1", helper="x", weights="[1, 2]", unused="0"):
+        names = {"__name__": "__main__", "np": np}
+        exec(
+            f"STEP = {step}\nruns = {unused}\nW = np.array({weights})\n"
+            f"class Tool:\n    def go(self, x): return {helper}\n"
+            "def method(problem): return [Tool().go(STEP * w) for w in W]",
+            names,
+        )
+        return fingerprint(names["method"], {})
+
+    assert cell() == cell(unused="30")
+    assert len({cell(), cell(step="0.2"), cell(helper="-x"), cell(weights="[1, 3]")}) == 4
+    assert fingerprint(partial(own_de.de, f=0.1), {}) != fingerprint(partial(own_de.de, f=0.2), {})
+
+
+def test_two_modules_of_one_name_stay_apart(folder):
+    for name, share in (("a", 0.5), ("b", 0.25)):
+        (folder / name).mkdir()
+        shutil.copy(folder / "mine.py", folder / name)
+        (folder / name / "tools.py").write_text(f"def other():\n    return {share}\n")
+
+    a, b = dg.compare(two_quadratics(), "a/mine.py:guess,b/mine.py:guess", runs=1, workers=1).runs
+
+    assert a["objective"] == pytest.approx(1350) != b["objective"]
+
+
+def test_a_study_grows(cli, tmp_path):
+    options = ("--evaluations", 200, "--out", tmp_path, "--workers", 1, "--json")
+    cli("compare", "walters3", "--methods", "de", "--runs", 2, *options)
+    kept = {path: path.read_bytes() for path in (tmp_path / "runs").iterdir()}
+
+    grown = cli("compare", "verma3", "walters3", "--methods", "pso,de", "--runs", 3, *options)
+
+    assert (grown.data["reused"], len(grown.data["runs"])) == (2, 12)
+    assert "Reused 2 of 12" in grown.stderr
+    assert {path: path.read_bytes() for path in kept} == kept
+    assert len(list((tmp_path / "runs").glob("run-walters3-de-seed[012]-*.json"))) == 3
+    assert "other evaluations" in cli("compare", "walters3", "--methods", "de", *options[2:]).stderr
+
+
+def test_a_released_folder_grows_and_keeps_only_fair_runs(tmp_path):
+    """Its second method becomes a user's function, which then never had the hours split."""
+    folder = shutil.copytree(RELEASED / "study", tmp_path / "study")
+    index = json.loads((folder / "study.json").read_text())
+    index["methods"][1] = {"method": "mine", "name": None, "params": {}, "sha256": source_hash(own_de.de)}
+    (folder / "study.json").write_text(json.dumps(index))
+    study = partial(
+        dg.compare, ["belmadani6", "walters3"], {"mine": own_de.de, "de": "de"}, evaluations=1000, out=folder
+    )
+
+    grown = study(runs=3)
+
+    assert (grown.reused, grown.split_hours, len(grown.runs)) == (6, True, 12)
+    assert study(runs=3).reused == 12
+
+
+def test_a_crash_shows_its_place(cli, folder):
+    replace_in(folder / "tools.py", "0.5", "1 / 0")
+
+    outcome = cli(
+        "compare", "walters3", "--methods", "de,mine:guess", "--runs", 1, "--evaluations", 100, "--out", "out"
+    )
+
+    (stored,) = (json.loads(path.read_text()) for path in folder.glob("out/runs/run-*mine_guess*"))
+    assert outcome.exit_code == 1
+    assert stored["error"] == "ZeroDivisionError: division by zero (tools.py, line 2)"
+    for text in (stored["traceback"], outcome.stderr):
+        assert 'mine.py", line 6, in guess' in text
+
+
+def test_a_local_module_works_from_a_prompt(folder):
+    typed = "import dispatchgap as dg, mine\nmine.SHARE = 0.1\n"
+    typed += "print(dg.compare(dg.load_case('case.json'), [mine.guess], runs=1).runs[0]['objective'])"
+    (folder / "case.json").write_text(two_quadratics().model_dump_json(exclude_none=True))
+
+    done = subprocess.run([sys.executable], input=typed, capture_output=True, text=True, timeout=600)
+
+    assert float(done.stdout) == pytest.approx(1350)
+    assert "mine.SHARE is 0.1 here and 0.5 in its file" in done.stderr
+
+
+def test_a_study_stops_when_every_worker_leaves(folder, monkeypatch, caplog):
+    monkeypatch.setattr("dispatchgap.study.executors._NO_WORKER_SECONDS", 1.0)
+
+    def waiting(problem, seed, gate):
+        import time
+
+        while seed and Path(gate).exists():
+            time.sleep(0.01)
+        problem.evaluate([0.5, 0.5])
+
+    (folder / "gate").touch()
+    study = partial(
+        dg.compare,
+        two_quadratics(),
+        [waiting],
+        params={"waiting": {"gate": str(folder / "gate")}},
+        runs=3,
+        out="out",
+    )
+    with LocalCluster(
+        n_workers=1, threads_per_worker=3, processes=True, host="127.0.0.1", dashboard_address=None
+    ) as cluster:
+        stopped = study(scheduler=cluster.scheduler_address, progress=lambda *_: cluster.scale(0))
+    (folder / "gate").unlink()
+
+    assert (stopped.missing, "Every worker has left" in caplog.text) == (2, True)
+    assert (study(workers=1).reused, study().missing) == (1, 0)
+
+
+def test_solve_takes_a_function():
+    state = np.random.get_state()[1].copy()  # noqa: NPY002
+
+    result = dg.solve(two_quadratics(), method=own_de.de, label="My DE", params={"n": 10}, evaluations=1000)
+
+    assert (result.method, result.evaluations, result.cost) == ("My DE", 1000, pytest.approx(1340, rel=1e-4))
+    assert result.lower_bound == pytest.approx(1340)
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+
+
+@pytest.mark.parametrize(("flag", "dimensions"), [("--split-hours", "6" * 24), ("--no-split-hours", "144")])
+def test_the_command_takes_a_function(cli, folder, flag, dimensions):
+    (folder / "size.py").write_text(
+        "def note(problem, p):\n    open('sizes', "
+        "'a').write(str(problem.dimension))\n    problem.evaluate(problem.lower + p)"
+    )
+
+    result = cli("solve", "belmadani6", "--method", "size:note", "--param", "p=0.5", flag, "--json").data
+
+    assert (result["method"], result["status"], result["evaluations"]) == ("size:note", "feasible", 1)
+    assert (folder / "sizes").read_text() == dimensions
