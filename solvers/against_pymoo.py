@@ -11,7 +11,6 @@ from statistics import median
 
 import numpy as np
 from bounds_at_scale import scaled
-from own_algorithm import with_pymoo
 from pymoo.algorithms.soo.nonconvex.de import DE
 from pymoo.algorithms.soo.nonconvex.ga import GA
 from pymoo.core.problem import Problem
@@ -58,7 +57,7 @@ def pymoo_on_numpy(algorithm, case, evaluations, seed):
 def pymoo_on_search_problem(algorithm, case, evaluations, seed):
     problem = dg.SearchProblem(case, budget=evaluations)
     start = time.perf_counter()
-    with_pymoo(problem, seed, algorithm)
+    dg.from_pymoo(algorithm(pop_size=50))(problem, seed)
     return problem.best_objective, time.perf_counter() - start
 
 

@@ -20,11 +20,13 @@ if TYPE_CHECKING:
     from dispatchgap.formats.schedules import load_schedule
     from dispatchgap.formulation import build_model
     from dispatchgap.pareto.front import Front, FrontPoint
+    from dispatchgap.pareto.front_problem import FrontProblem
     from dispatchgap.pareto.trace import pareto
     from dispatchgap.report.html import save_report
     from dispatchgap.report.model_files import save_model
     from dispatchgap.report.views import save_plot
     from dispatchgap.result import Result, Status
+    from dispatchgap.search.pymoo_methods import from_pymoo
     from dispatchgap.search.search_problem import BudgetExhausted, SearchProblem
     from dispatchgap.solving.solve import solve
     from dispatchgap.solving.solve_model import solve_model
@@ -43,6 +45,7 @@ __all__ = [
     "Finding",
     "Front",
     "FrontPoint",
+    "FrontProblem",
     "InputError",
     "Result",
     "SearchProblem",
@@ -55,6 +58,7 @@ __all__ = [
     "check",
     "compare",
     "explain",
+    "from_pymoo",
     "load_case",
     "load_schedule",
     "pareto",
@@ -77,11 +81,13 @@ _HOMES = {
     "formats.export": "save_case",
     "formats.schedules": "load_schedule",
     "formulation": "build_model",
+    "pareto.front_problem": "FrontProblem",
     "pareto.trace": "Front FrontPoint pareto",
     "report.html": "save_report",
     "report.model_files": "save_model",
     "report.views": "save_plot",
     "result": "Result Status",
+    "search.pymoo_methods": "from_pymoo",
     "search.search_problem": "BudgetExhausted SearchProblem",
     "solving.solve": "solve",
     "solving.solve_model": "solve_model",

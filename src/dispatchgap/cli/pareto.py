@@ -1,5 +1,9 @@
 """dispatchgap pareto"""
 
+import sys
+import traceback
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +30,10 @@ from dispatchgap.pareto import FRONT_METHODS
 def pareto(
     *,
     source: CaseArgument,
-    method: Annotated[str, Option(metavar="NAME", help=f"{', '.join(FRONT_METHODS)}.")] = "epsilon",
+    method: Annotated[
+        str,
+        Option(metavar="NAME", help=f"{', '.join(FRONT_METHODS)}; or module:function or path.py:function."),
+    ] = "epsilon",
     points: Annotated[int, Option(metavar="N", help="The most points on the front.")] = 20,
     gas: Annotated[
         str | None, Option(metavar="NAME", help="Count this gas only, not the sum of all.")
@@ -40,7 +47,8 @@ def pareto(
     time_limit: TimeLimit = 60.0,
     gap: Gap = None,
     evaluations: Annotated[
-        int | None, Option(metavar="N", help="Budget of nsga2 (default 50000) or corridor.")
+        int | None,
+        Option(metavar="N", help="Budget of nsga2 or your function (default 50000), or of corridor."),
     ] = None,
     threads: Threads = None,
     param: Params = None,
@@ -60,7 +68,10 @@ def pareto(
         case = reading.load(source)
         require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
         pictures.require_writable([source, *reading.files])
-        with progress_display() as progress:
+        params: Mapping[str, object] = parameters(param)
+        if ":" in method:
+            params = {name: _value(text) for name, text in parameters(param).items()}
+        with _showing_crashes(as_json), progress_display() as progress, redirect_stdout(sys.stderr):
             front = dg.pareto(
                 case,
                 method=method,
@@ -72,7 +83,7 @@ def pareto(
                 gap=gap,
                 evaluations=evaluations,
                 threads=threads,
-                params=parameters(param),
+                params=params,
                 progress=progress,
             )
     if as_json:
@@ -83,3 +94,30 @@ def pareto(
     found = bool(front.points)
     pictures.write(front, found, after=[Output(out, front.save, found)])
     raise typer.Exit(0 if found else 1)
+
+
+def _value(text: str) -> object:
+    """A user's function gets numbers as numbers."""
+    for read in (int, float):
+        with suppress(ValueError):
+            return read(text)
+    return text
+
+
+@contextmanager
+def _showing_crashes(as_json: bool) -> Iterator[None]:
+    """An exception from a user's function, even an InputError, ends with its traceback and exit 1."""
+    from dispatchgap.search.own_methods import call
+
+    try:
+        yield
+    except Exception as error:
+        entry = error.__traceback__
+        while entry and entry.tb_frame.f_code is not call.__code__:
+            entry = entry.tb_next
+        if entry is None:
+            raise
+        traceback.print_exception(type(error), error, entry.tb_next)
+        if as_json:
+            print_json({"error": f"{type(error).__name__}: {error}"})
+        raise typer.Exit(1) from None

@@ -7,6 +7,7 @@ from dispatchgap.errors import CrossValidationError
 from dispatchgap.kernels.evaluate import hourly_emissions, schedule_value
 from dispatchgap.kernels.marks import kernel
 from dispatchgap.kernels.tables import EmissionTables, Tables
+from dispatchgap.pareto.archive import Archive
 from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.problem.capabilities import SEARCH
 from dispatchgap.problem.caps import emitted
@@ -23,7 +24,7 @@ COST, EMISSION, VIOLATION = range(3)
 
 
 class Candidates:
-    """Repairs and evaluates candidates, and counts the evaluations against a budget."""
+    """Repairs and evaluates candidates, counts the evaluations against a budget, and archives the best."""
 
     def __init__(self, problem: Problem, gas: str | None, budget: float) -> None:
         self._case = problem.stated
@@ -40,6 +41,7 @@ class Candidates:
         self._state = new_state(self._tables, None)
         self.dimension = dimension(self._tables)
         self.evaluations = 0
+        self.archive = Archive(self.dimension)
 
     @property
     def exhausted(self) -> bool:
@@ -47,9 +49,14 @@ class Candidates:
 
     def evaluate(self, X: Floats) -> tuple[Floats, Floats]:
         """The candidates that the budget still covers, repaired, and their values."""
-        X = X[: int(min(len(X), self._budget - self.evaluations))].copy()
+        X = X[: int(min(len(X), self._budget - self.evaluations))]
         self.evaluations += len(X)
-        return X, self._values(X)
+        repaired = X.copy()
+        values = self._values(repaired)
+        feasible = values[:, VIOLATION] == 0
+        # The archive gets each candidate as it was given, so that `outcome` repeats the very same repair.
+        self.archive.add(X[feasible], values[feasible, :VIOLATION])
+        return repaired, values
 
     def outcome(self, x: Floats) -> Outcome | None:
         """An evaluated candidate's schedule, with the checker's figures."""

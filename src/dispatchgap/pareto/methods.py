@@ -1,10 +1,11 @@
-"""Run a front method: a series of solves, or a population."""
+"""Run a front method: a series of solves, a population, or a user's function."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, field
 from importlib import import_module
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -18,12 +19,17 @@ from dispatchgap.engine.routing import make_job
 from dispatchgap.engine.size import builds_quickly
 from dispatchgap.errors import InputError
 from dispatchgap.formulation.blocks import formulate
-from dispatchgap.pareto.measures import front_of, nondominated, thinned
-from dispatchgap.problem import make_problem
+from dispatchgap.pareto.measures import front_of, thinned
+from dispatchgap.pareto.own_methods import name_of, seeded_globally
+from dispatchgap.problem import Problem, make_problem
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.result import Result
+from dispatchgap.search.own_methods import call
 from dispatchgap.solving.conclusion import conclude
 from dispatchgap.solving.trade_off import Outcome, TradeOff, ends_of
+
+if TYPE_CHECKING:
+    from dispatchgap.pareto.candidates import Candidates
 
 _ENDS_TIME_IN_POINTS = 3
 """The ends get the time of this many points, and a little more."""
@@ -111,21 +117,43 @@ def by_population(case: Case, gas: str | None, method: str, count: int, options:
     next(module.search(warm_up, module.Parameters(population=4), np.random.default_rng(0)))
     clock = Clock(time_limit)
     candidates = Candidates(problem, gas, options.evaluations or module.EVALUATIONS)
-    X = np.empty((0, 0))
-    values = np.empty((0, 3))
     interrupted = True
     with suppress(KeyboardInterrupt):
-        for X, values in module.search(candidates, parameters, np.random.default_rng(options.seed)):  # noqa: B007
+        for _, values in module.search(candidates, parameters, np.random.default_rng(options.seed)):
             if clock.remaining < 0.2 * time_limit and values[:, VIOLATION].min() > 0:
                 break  # The solver gets the rest of the time, to decide whether there is any schedule.
             if clock.expired or candidates.exhausted:
                 break
         interrupted = False
-    feasible = values[:, VIOLATION] == 0
-    X = X[feasible]
-    values = values[feasible, :VIOLATION]
-    best = np.array(nondominated(values), dtype=int)
-    outcomes = [outcome for x in X[best[thinned(values[best], count)]] if (outcome := candidates.outcome(x))]
+    return _from_archive(problem, candidates, method, count, clock, interrupted)
+
+
+def by_function(
+    case: Case, gas: str | None, function: Callable[..., object], count: int, options: Options
+) -> Traced:
+    from dispatchgap.pareto.front_problem import FrontProblem, compile_kernels
+    from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS
+    from dispatchgap.search.search_problem import BudgetExhausted
+
+    compile_kernels(case, gas)
+    clock = Clock(options.time_limit)
+    budget = options.evaluations or DEFAULT_EVALUATIONS
+    problem = FrontProblem(case, budget=budget, time_limit=options.time_limit, gas=gas)
+    interrupted = True
+    with suppress(KeyboardInterrupt):
+        with suppress(BudgetExhausted), seeded_globally(options.seed):
+            call(function, problem, options.seed, options.params)
+        interrupted = False
+    name = name_of(function)
+    return _from_archive(make_problem(case), problem._candidates, name, count, clock, interrupted)
+
+
+def _from_archive(
+    problem: Problem, candidates: "Candidates", method: str, count: int, clock: Clock, interrupted: bool
+) -> Traced:
+    """Every search gets its front in this way: from all that it evaluated, thinned to `count` points."""
+    X, points = candidates.archive.front()
+    outcomes = [outcome for x in X[thinned(points, count)] if (outcome := candidates.outcome(x))]
     if outcomes or interrupted:
         return Traced(front_of(outcomes) if outcomes else [], clock, candidates.evaluations, interrupted)
     job = make_job(problem, Options("highs", time_limit=max(clock.remaining, 1e-3), gap=0.5))

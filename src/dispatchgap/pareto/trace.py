@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
@@ -12,13 +13,15 @@ from dispatchgap.engine.options import gap_tolerance, make_options
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.front import Front, FrontPoint
-from dispatchgap.pareto.measures import REFERENCE, hypervolume, memberships
-from dispatchgap.pareto.methods import Traced, by_population, by_solves, front_parameters
+from dispatchgap.pareto.measures import REFERENCE, front_hypervolume, memberships
+from dispatchgap.pareto.methods import Traced, by_function, by_population, by_solves, front_parameters
+from dispatchgap.pareto.own_methods import name_of, require_parameters
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
 from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.result import Progress, Status
+from dispatchgap.search.own_methods import load_function
 from dispatchgap.solving.trade_off import ends_of
 from dispatchgap.versions import versions
 
@@ -28,7 +31,7 @@ _MOST_POINTS = 10_000
 def pareto(
     case: Case,
     *,
-    method: str = "epsilon",
+    method: str | Callable[..., object] = "epsilon",
     points: int = 20,
     gas: str | None = None,
     ends: GivenEnds | None = None,
@@ -43,23 +46,30 @@ def pareto(
     """Trace up to `points` checked schedules from least cost to least emission, and pick the compromise.
 
     Each keyword is the option of `dispatchgap pareto` with that name; `params` holds the `--param` values.
+    `method` may be your own function of a `FrontProblem` and a seed.
     `time_limit` covers the whole front. Ctrl-C returns the points so far.
     """
     make_problem(case)
     require_emissions(case, "a front")
     make_problem(case, objective="emission", gas=gas)
-    if method not in FRONT_METHODS:
-        raise InputError(f"--method: {unknown('front method', method, FRONT_METHODS)}")
+    if isinstance(method, str) and ":" in method:
+        method = load_function(method, str(Path.cwd()))
+    name = name_of(method) if callable(method) else str(method)
+    if not callable(method) and name not in FRONT_METHODS:
+        raise InputError(f"--method: {unknown('front method', name, [*FRONT_METHODS, 'module:function'])}")
     count = require_count("--points", points, 1)
     if count > _MOST_POINTS:
         raise InputError(f"--points is {points}; give at most {_MOST_POINTS}")
     given_ends = None if ends is None else read_ends(ends)
     gives_bounds = method in ("epsilon", "weights")
     if gap is not None and not gives_bounds:
-        raise InputError(f"--gap does not apply to --method {method}; use --method epsilon or weights")
+        raise InputError(f"--gap does not apply to --method {name}; use --method epsilon or weights")
     if evaluations is not None and gives_bounds:
-        raise InputError(f"--evaluations does not apply to --method {method}; use --method nsga2 or corridor")
-    front_parameters(method, params or {})
+        raise InputError(f"--evaluations does not apply to --method {name}; use --method nsga2 or corridor")
+    if callable(method):
+        require_parameters(method, params or {})
+    else:
+        front_parameters(method, params or {})
     options = make_options(
         "auto",
         time_limit=time_limit,
@@ -71,12 +81,16 @@ def pareto(
     )
     notes = list(case._reading)
 
-    if gives_bounds:
+    if callable(method):
+        traced = by_function(case, gas, method, max(count, 2), replace(options, params=params or {}))
+        if not traced.evaluations and not traced.interrupted:
+            notes.append(f"{name} evaluated no candidate. Only what it passes to `problem.evaluate` counts.")
+    elif gives_bounds:
         traced = by_solves(case, gas, method, max(count, 2), options)
     else:
         traced = by_population(case, gas, method, max(count, 2), replace(options, params=params or {}))
-        if threads is not None and threads > 1:
-            notes.append(f"{method} ran on one thread; only epsilon and weights use more.")
+    if not gives_bounds and threads is not None and threads > 1:
+        notes.append(f"{name} ran on one thread; only epsilon and weights use more.")
     if traced.interrupted:
         notes.append("Interrupted: these are the points so far.")
     front = Front(
@@ -85,7 +99,7 @@ def pareto(
         gap_tolerance=gap_tolerance(case, gap),
         gas=gas,
         units=tuple(unit.name for unit in case.units),
-        method=method,
+        method=name,
         seed=options.seed,
         evaluations=traced.evaluations,
         seconds=traced.clock.elapsed,
@@ -156,7 +170,7 @@ def _with_points(front: Front, traced: Traced, count: int, ends: Ends) -> Front:
         status=Status.OPTIMAL if all(point.status is Status.OPTIMAL for point in points) else Status.FEASIBLE,
         points=tuple(points),
         compromise=int(np.argmax(shares[:count])),
-        hypervolume=hypervolume(np.array([ends.normalised(*row) for row in values[:count].tolist()])),
+        hypervolume=front_hypervolume(values[:count], ends),
         ends=ends._asdict(),
         emission_bound=emission_bound,
         notes=tuple(notes),
@@ -173,4 +187,6 @@ def _why_fewer(front: Front, traced: Traced) -> str:
         return "cost and emission do not conflict"
     if traced.clock.expired:
         return "the time ran out; raise --time-limit"
-    return "several weights give the same point" if front.method == "weights" else "no more were found"
+    if front.method == "weights" and traced.bounds:
+        return "several weights give the same point"
+    return "no more were found"
