@@ -13,6 +13,7 @@ import own_de
 import pytest
 from builders import two_quadratics
 from distributed import LocalCluster
+from pymoo.algorithms.moo.nsga2 import NSGA2
 
 import dispatchgap as dg
 from dispatchgap.study.fingerprint import fingerprint, source_hash
@@ -79,7 +80,7 @@ def test_other_methods_are_marked_and_labelled(cli):
 
 
 @pytest.mark.parametrize(
-    ("file", "old", "new"), [("mine.py", "SHARE = 0.5", "SHARE = 0.25"), ("tools.py", "0.5", "0.125")]
+    ("file", "old", "new"), [("mine.py", "SHARE = 0.5", "SHARE = 0.9"), ("tools.py", "0.5", "0.125")]
 )
 def test_edited_code_is_run_again(folder, file, old, new):
     study = partial(dg.compare, two_quadratics(), "mine:guess", runs=1, out=folder / "out", workers=1)
@@ -203,6 +204,22 @@ def test_a_study_stops_when_every_worker_leaves(folder, monkeypatch, caplog):
 
     assert (stopped.missing, "Every worker has left" in caplog.text) == (2, True)
     assert (study(workers=1).reused, study().missing) == (1, 0)
+
+
+def test_own_fronts_are_measured_against_all_runs(tmp_path):
+    def study(size):
+        methods = {"ours": "nsga2", "pymoo": dg.from_pymoo(NSGA2(pop_size=size))}
+        return dg.compare("abido6", methods, runs=2, evaluations=600, points=3, out=tmp_path, workers=1)
+
+    comparison = study(20)
+
+    (case,) = comparison.cases
+    best = np.array(case["best_front"])
+    for run in comparison.runs:
+        assert (run["evaluations"], 0 < run["igd_plus"] < 1) == (600, True)
+        assert run["hypervolume"] <= case["best_known"]
+        assert all((best <= np.array(point) * (1 + 1e-9)).all(axis=1).any() for point in run["front"])
+    assert (study(20).reused, study(30).reused) == (4, 2)
 
 
 def test_solve_takes_a_function():

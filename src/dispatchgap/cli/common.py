@@ -4,8 +4,9 @@ import io
 import json
 import logging
 import sys
+import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import NamedTuple
 
@@ -46,6 +47,26 @@ def reporting_errors(as_json: bool) -> Iterator[None]:
     finally:
         logger.removeHandler(notices)
         logger.propagate = True
+
+
+@contextmanager
+def running_own_code(as_json: bool) -> Iterator[None]:
+    """An exception from a user's function, even an InputError, ends with its traceback and exit 1."""
+    from dispatchgap.search.own_methods import call
+
+    try:
+        with redirect_stdout(sys.stderr):  # What it prints must not mix with the result.
+            yield
+    except Exception as error:
+        entry = error.__traceback__
+        while entry and entry.tb_frame.f_code is not call.__code__:
+            entry = entry.tb_next
+        if entry is None:
+            raise
+        traceback.print_exception(type(error), error, entry.tb_next)
+        if as_json:
+            print_json({"error": f"{type(error).__name__}: {error}"})
+        raise typer.Exit(1) from None
 
 
 def print_json(value: object) -> None:

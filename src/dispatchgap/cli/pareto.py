@@ -1,9 +1,5 @@
 """dispatchgap pareto"""
 
-import sys
-import traceback
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, redirect_stdout, suppress
 from pathlib import Path
 from typing import Annotated
 
@@ -11,12 +7,20 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import Output, print_json, reporting_errors, require_output, tell
+from dispatchgap.cli.common import (
+    Output,
+    print_json,
+    reporting_errors,
+    require_output,
+    running_own_code,
+    tell,
+)
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
     CaseFlags,
     Gap,
+    Label,
     Params,
     Pictures,
     Seed,
@@ -34,6 +38,7 @@ def pareto(
         str,
         Option(metavar="NAME", help=f"{', '.join(FRONT_METHODS)}; or module:function or path.py:function."),
     ] = "epsilon",
+    label: Label = None,
     points: Annotated[int, Option(metavar="N", help="The most points on the front.")] = 20,
     gas: Annotated[
         str | None, Option(metavar="NAME", help="Count this gas only, not the sum of all.")
@@ -68,13 +73,11 @@ def pareto(
         case = reading.load(source)
         require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
         pictures.require_writable([source, *reading.files])
-        params: Mapping[str, object] = parameters(param)
-        if ":" in method:
-            params = {name: _value(text) for name, text in parameters(param).items()}
-        with _showing_crashes(as_json), progress_display() as progress, redirect_stdout(sys.stderr):
+        with running_own_code(as_json), progress_display() as progress:
             front = dg.pareto(
                 case,
                 method=method,
+                label=label,
                 points=points,
                 gas=gas,
                 ends=ends,
@@ -83,7 +86,7 @@ def pareto(
                 gap=gap,
                 evaluations=evaluations,
                 threads=threads,
-                params=params,
+                params=parameters(param),
                 progress=progress,
             )
     if as_json:
@@ -94,30 +97,3 @@ def pareto(
     found = bool(front.points)
     pictures.write(front, found, after=[Output(out, front.save, found)])
     raise typer.Exit(0 if found else 1)
-
-
-def _value(text: str) -> object:
-    """A user's function gets numbers as numbers."""
-    for read in (int, float):
-        with suppress(ValueError):
-            return read(text)
-    return text
-
-
-@contextmanager
-def _showing_crashes(as_json: bool) -> Iterator[None]:
-    """An exception from a user's function, even an InputError, ends with its traceback and exit 1."""
-    from dispatchgap.search.own_methods import call
-
-    try:
-        yield
-    except Exception as error:
-        entry = error.__traceback__
-        while entry and entry.tb_frame.f_code is not call.__code__:
-            entry = entry.tb_next
-        if entry is None:
-            raise
-        traceback.print_exception(type(error), error, entry.tb_next)
-        if as_json:
-            print_json({"error": f"{type(error).__name__}: {error}"})
-        raise typer.Exit(1) from None

@@ -7,7 +7,14 @@ import typer
 from typer import Option
 
 import dispatchgap as dg
-from dispatchgap.cli.common import Output, print_json, reporting_errors, require_output, tell
+from dispatchgap.cli.common import (
+    Output,
+    print_json,
+    reporting_errors,
+    require_output,
+    running_own_code,
+    tell,
+)
 from dispatchgap.cli.options import (
     AsJson,
     CaseArgument,
@@ -83,7 +90,7 @@ def solve(
             from dispatchgap.report.views import require_figure, solve_figures
 
             require_figure(figure, solve_figures(case), pictures.plot)
-        with progress_display() as progress:
+        with running_own_code(as_json), progress_display() as progress:
             result = dg.solve(
                 case,
                 method=method,

@@ -10,7 +10,7 @@ from dispatchgap.case import Case
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.result import Progress
 from dispatchgap.search import POPULATION_METHODS
-from dispatchgap.search.own_methods import Function, load_function, name_of
+from dispatchgap.search.own_methods import Function, load_function, name_of, require_parameters
 
 METHODS = ("auto", "exact", "ipopt", "highs", "lambda", "hybrid", *POPULATION_METHODS)
 OWN = "function"
@@ -77,6 +77,7 @@ def make_options(
     if callable(method) or is_function_name(method):
         function = method if callable(method) else load_function(method, ".")
         label = label or (None if callable(method) else method)
+        require_parameters(function, params or {})
         method = OWN
     elif not isinstance(method, str) or (method not in METHODS and not method.startswith(PREFIX)):
         raise InputError(

@@ -20,11 +20,10 @@ from dispatchgap.engine.size import builds_quickly
 from dispatchgap.errors import InputError
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.pareto.measures import front_of, thinned
-from dispatchgap.pareto.own_methods import name_of, seeded_globally
 from dispatchgap.problem import Problem, make_problem
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.result import Result
-from dispatchgap.search.own_methods import call
+from dispatchgap.search.own_methods import call, name_of
 from dispatchgap.solving.conclusion import conclude
 from dispatchgap.solving.trade_off import Outcome, TradeOff, ends_of
 
@@ -141,7 +140,7 @@ def by_function(
     problem = FrontProblem(case, budget=budget, time_limit=options.time_limit, gas=gas)
     interrupted = True
     with suppress(KeyboardInterrupt):
-        with suppress(BudgetExhausted), seeded_globally(options.seed):
+        with suppress(BudgetExhausted):
             call(function, problem, options.seed, options.params)
         interrupted = False
     name = name_of(function)

@@ -15,13 +15,12 @@ from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.front import Front, FrontPoint
 from dispatchgap.pareto.measures import REFERENCE, front_hypervolume, memberships
 from dispatchgap.pareto.methods import Traced, by_function, by_population, by_solves, front_parameters
-from dispatchgap.pareto.own_methods import name_of, require_parameters
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
 from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.result import Progress, Status
-from dispatchgap.search.own_methods import load_function
+from dispatchgap.search.own_methods import load_function, name_of, require_parameters
 from dispatchgap.solving.trade_off import ends_of
 from dispatchgap.versions import versions
 
@@ -32,6 +31,7 @@ def pareto(
     case: Case,
     *,
     method: str | Callable[..., object] = "epsilon",
+    label: str | None = None,
     points: int = 20,
     gas: str | None = None,
     ends: GivenEnds | None = None,
@@ -53,6 +53,7 @@ def pareto(
     require_emissions(case, "a front")
     make_problem(case, objective="emission", gas=gas)
     if isinstance(method, str) and ":" in method:
+        label = label or method
         method = load_function(method, str(Path.cwd()))
     name = name_of(method) if callable(method) else str(method)
     if not callable(method) and name not in FRONT_METHODS:
@@ -99,7 +100,7 @@ def pareto(
         gap_tolerance=gap_tolerance(case, gap),
         gas=gas,
         units=tuple(unit.name for unit in case.units),
-        method=name,
+        method=label or name,
         seed=options.seed,
         evaluations=traced.evaluations,
         seconds=traced.clock.elapsed,

@@ -69,6 +69,15 @@ def name_of(function: Function) -> str:
     return str(getattr(function, "__name__", None) or getattr(inner, "__name__", type(inner).__name__))
 
 
+def require_parameters(function: Callable[..., object], params: Mapping[str, object]) -> None:
+    try:
+        inspect.signature(function).bind_partial(None, **params)
+    except TypeError as error:
+        raise InputError(
+            f"--method {name_of(function)}: {error}; it must take a FrontProblem, and each --param by name"
+        ) from None
+
+
 def describe_error(error: BaseException) -> str:
     """One line, with the last place in the user's own code."""
     text = f"{type(error).__name__}: {error}"

@@ -80,12 +80,13 @@ def compare(
     count = cores() if workers is None else require_count("--workers", workers, 1)
     if plan.split_hours is None:
         plan = replace(plan, split_hours=out is not None and stored_split_hours(Path(out)))
+    description = plan.describe()
     references: list[Reference] = []
     records: dict[Key, Record] = {}
     reused = 0
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         client = stack.enter_context(connect(scheduler)) if scheduler else None
-        store = None if out is None else Store(Path(out), plan)
+        store = None if out is None else Store(Path(out), plan, description)
         for k in range(len(plan.instances)):
             references.append(_reference(plan, k, store))
         tasks = _tasks(plan, references)

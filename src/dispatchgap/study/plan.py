@@ -17,7 +17,7 @@ from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.methods import front_parameters
 from dispatchgap.problem import ObjectiveOptions
 from dispatchgap.problem.objective import provisional_problem, require_emissions
-from dispatchgap.search.own_methods import load_function
+from dispatchgap.search.own_methods import load_function, require_parameters
 from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, has_independent_hours
 from dispatchgap.study.fingerprint import fingerprint
 
@@ -161,7 +161,7 @@ class Plan:
                 self._validate_front(contender)
             elif contender.is_own:
                 for problem in problems:
-                    make_job(problem, make_options(contender.function))
+                    make_job(problem, make_options(contender.function, params=contender.params))
             else:
                 name = str(contender.method)
                 if name not in METHODS and not name.startswith(PREFIX):
@@ -173,7 +173,9 @@ class Plan:
                     make_job(problem, options)
 
     def _validate_front(self, contender: Contender) -> None:
-        if not contender.is_own:
+        if contender.is_own:
+            require_parameters(contender.function, contender.params)
+        else:
             front_parameters(str(contender.method), contender.params)
         if self.split_hours:
             raise InputError("--split-hours does not apply to front methods; leave it out")

@@ -13,6 +13,7 @@ from dispatchgap.engine.options import Options
 from dispatchgap.engine.preparation import prepare
 from dispatchgap.engine.routing import make_job
 from dispatchgap.errors import CrossValidationError
+from dispatchgap.pareto.front_problem import compile_kernels
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.search.own_search import run_function, warm_up_search_problem
@@ -102,8 +103,10 @@ def _run_front(task: Task, on_start: Callable[[], None]) -> Record:
         "threads": 1,
     }
     budget = None if method in ("epsilon", "weights") else task.evaluations or _NO_BUDGET
-    # This compiles the kernels. A user's function needs the same ones as nsga2.
-    pareto(task.instance.case, **settings, method="nsga2" if callable(method) else method, time_limit=1e-3)
+    if callable(method):
+        compile_kernels(task.instance.case, options.get("gas"))
+    else:
+        pareto(task.instance.case, **settings, method=method, time_limit=1e-3)  # This compiles the kernels.
     on_start()
     front = pareto(
         task.instance.case,

@@ -31,10 +31,11 @@ def stored_split_hours(folder: Path) -> bool:
 
 
 class Store:
-    def __init__(self, folder: Path, plan: Plan) -> None:
+    def __init__(self, folder: Path, plan: Plan, now: _Json) -> None:
+        """`now` is the plan's description."""
         self._folder = folder
         self._plan = plan
-        self._now = now = plan.describe()
+        self._now = now
         self._terms = [now[key] for key in _TERMS]
         try:
             folder.mkdir(parents=True, exist_ok=True)
