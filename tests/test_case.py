@@ -29,7 +29,7 @@ FUEL = {"p_min": 0, "p_max": 40, "cost": {}}
         ({"prohibited_zones": [[60, 40]]}, "from low to high"),
         ({"prohibited_zones": [[-1, 101]]}, "cover every output"),
         ({"prohibited_zones": [40, 60]}, r"prohibited_zones\[0\]"),
-        ({"initial_status": 1.5}, "whole number"),
+        ({"cold_start_hours": 1.5}, "whole number"),
         ({"initial_status": 0}, "initial_status is 0"),
         ({"initial_output": 20}, "needs an initial_status"),
         ({"initial_output": 20, "initial_status": -2}, "says off"),

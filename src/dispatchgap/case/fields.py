@@ -29,9 +29,14 @@ def _whole(value: Any) -> Any:
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, le=LARGEST)]
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST)]
-Hours = Annotated[int, Field(strict=True, ge=-(10**9), le=10**9), BeforeValidator(_whole)]
 Duration = Annotated[int, Field(strict=True, ge=0, le=10**9), BeforeValidator(_whole)]
 PositiveDuration = Annotated[int, Field(strict=True, ge=1, le=10**9), BeforeValidator(_whole)]
+Hours = Annotated[
+    float,
+    Field(strict=True, allow_inf_nan=False, ge=-(10**9), le=10**9),
+    AfterValidator(_whole),
+    PlainSerializer(_whole),
+]
 MinimumTime = Annotated[
     float,
     Field(strict=True, allow_inf_nan=False, ge=0, le=10**9),

@@ -39,7 +39,7 @@ class Run:
             self.referee.note(
                 "Where min_up or min_down is not given, it is 1 hour. Write 0 for no minimum time."
             )
-        if idle := problem.case.idle_keys:
+        if idle := problem.stated.idle_keys:
             self.referee.note(f"These keys had no effect, since commitment is false: {', '.join(idle)}.")
         self.models = Models(problem, job.edited)
         self.starts = [job.rescaled.from_original(start) for start in starts]

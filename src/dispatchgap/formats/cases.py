@@ -128,6 +128,8 @@ def _with_options(
     case = validate_case(data, origin)
 
     changes: dict[str, Any] = {} if reserve is None else {"reserve": given_reserve(reserve, case)}
+    if not isinstance(losses, bool | str | PathLike):
+        raise InputError(f"losses is a {type(losses).__name__}; give a file, or put them into the case as B")
     if not isinstance(losses, bool):
         changes["losses"] = _losses(Path(losses), case, per_unit)
     return _changed(case, changes, origin)

@@ -51,12 +51,13 @@ def read_table_case(
             _add_series(data, sheet, read_series(sheet, name, stated))
     if beside and "demand" not in data and not has_demand:
         _add_series(data, beside, read_series(beside, "demand", stated))
+    length = period_hours or data.get("period_hours", 1.0)
     if own:
         data["units"] = _own_units(kinds)
     elif is_pypsa(table, columns):
-        data |= read_pypsa(table, columns, period_hours or data.get("period_hours", 1.0))
+        data |= read_pypsa(table, columns, length)
     else:
-        data["units"] = read_units(table, columns)
+        data["units"] = read_units(table, columns, period_hours=length)
     if "losses" in kinds:
         data["losses"] = read_losses(kinds["losses"], [unit["name"] for unit in data["units"]], per_unit)
     if unused:

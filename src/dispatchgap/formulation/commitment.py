@@ -66,7 +66,7 @@ def _add_switches(model: Model) -> None:
     model.start = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
     model.stop = pyo.Var(model.SWITCHED, model.HOURS, domain=domain, bounds=lambda m, g, t: (0, n[g]))
 
-    def recent(switch: pyo.Var, unit: Unit, t: int, hours: int, hours_ago: int) -> Expression:
+    def recent(switch: pyo.Var, unit: Unit, t: int, hours: int, hours_ago: float) -> Expression:
         """The switches in the last `hours` hours up to t. One came `hours_ago` before the horizon."""
         history = n[unit.name] if 0 < hours_ago <= hours - t else 0
         return sum((switch[unit.name, k] for k in range(max(t - hours + 1, 1), t + 1)), history)

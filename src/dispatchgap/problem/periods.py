@@ -27,7 +27,8 @@ def per_period(case: Case) -> Case:
 
 
 def _has_whole_times(unit: Unit) -> bool:
-    return all(isinstance(time, int) and time > 0 for time in (unit.min_up, unit.min_down))
+    times = (unit.min_up, unit.min_down, abs(unit.initial_status or 1))
+    return all(isinstance(time, int) and time > 0 for time in times)
 
 
 def _at_least_one_period(unit: Unit) -> Unit:

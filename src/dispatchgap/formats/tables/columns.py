@@ -12,6 +12,7 @@ from dispatchgap.formats.tables.dimensions import DIMENSIONS, UNCHANGED, Convers
 from dispatchgap.formats.tables.labels import (
     ANY_GAS,
     EXPONENTIAL,
+    INDEXED,
     POLYNOMIAL,
     UNIT_KEYS,
     VALVE,
@@ -190,19 +191,26 @@ class Columns:
         """A "fuel cost" is the price of the fuel if other columns say how much of it is burnt."""
         for column in self.all:
             if column.label.word == "fuelcost" and column.key == "linear" and not column.is_stated:
-                curves = [
-                    each for each in self.letters if each.label.letter in ("a", "b", "c", "c0", "c1", "c2")
-                ]
-                is_per_megawatt_hour = column.label.degree == 1
-                if self.having("heat_rate", "efficiency") or (
-                    not is_per_megawatt_hour and (curves or len(self.having(*POLYNOMIAL[1:])) > 1)
-                ):
+                if [each.label.letter for each in self.letters] == ["eta"]:
+                    self.letters[0].term = Term(None, "efficiency")
+                has_curve = any(each.label.letter in ("a", "b", "c", *INDEXED) for each in self.letters)
+                has_terms = column.label.degree != 1 and len(self.having(*POLYNOMIAL[1:])) > 1
+                if has_curve or has_terms or self.having("heat_rate", "efficiency"):
                     column.term = Term(None, "fuel_price")
-        if not self.having("fuel_price"):
-            for column in self.having("heat_rate", "efficiency"):
-                # Beside a whole cost it only describes the unit.
-                if not column.is_stated and (self.having("linear") or self.letters):
-                    self.leave_out(column)
+        if self.having("fuel_price"):
+            return
+        for column in self.having("heat_rate", "efficiency"):
+            # Beside a whole cost it only describes the unit.
+            if not column.is_stated and (self.having("linear") or self.letters):
+                for price in self.having("linear"):
+                    if price.label.word == "price" and not price.is_stated and price.label.degree != 1:
+                        raise self.refusal(
+                            price,
+                            f"may be the price of the fuel that {column} counts.",
+                            ("If so", "fuel_price"),
+                            ("If it is the cost per MWh of output", "linear"),
+                        )
+                self.leave_out(column)
 
     def _keep_one_name(self) -> None:
         """A running number may stand beside the name."""
@@ -211,14 +219,6 @@ class Columns:
             return
         names.sort(key=lambda c: (not c.is_stated, "name" not in c.label.word, all(map(is_number, c.cells))))
         for column in names[1:]:
-            texts = [words(cell) for cell in column.cells]
-            counts_units = column.label.word in ("units", "generators", "number") and all(
-                map(is_number, texts)
-            )
-            if counts_units and not counts_rows(texts) and set(texts) != {"1"}:
-                raise self.refusal(
-                    column, "may count identical units; give each unit a row.", ("If not", SKIP)
-                )
             self.leave_out(column)
 
     def _refuse_unknown(self) -> None:
@@ -226,7 +226,9 @@ class Columns:
         for column in self.all:
             if column.term or column.is_stated or column.label.letter or column in self._unused:
                 continue
-            is_series = column.label.meaning in ("hour", "demand")
+            is_series = column.label.meaning == "demand" or (
+                column.label.meaning == "hour" and counts_rows(column.cells)
+            )
             is_index = not column.label.text and counts_rows(column.cells)
             if not is_series and not is_index and seems_to_matter(column.label, column.cells):
                 doubtful.append(column)
@@ -259,10 +261,25 @@ class Columns:
                 ("If it is something else", "MEANING"),
                 ("If it plays no part in the dispatch", SKIP),
             )
-        choices = [(f"If they are in {usual_measure(term)} already", f"{term} ({usual_measure(term)})")]
+        per = time_span(column.label)
+        usual = f"MW{per}" if per and "ramp" in term.key else usual_measure(term)
+        choices = [(f"If they are in {usual} already", f"{term} ({usual})")]
         if (share := conversion(_SHARE, term)) and share.per_capacity:
-            choices.append(("If 1 stands for the unit's p_max", f"{term} (share)"))
+            choices += share_choices(term, per)
         raise self.refusal(column, f"{_UNKNOWN_MEASURE}.", *choices)
+
+
+def time_span(label: Label) -> str:
+    """What a ramp's label divides by, such as "/15min". Empty for an hour."""
+    found = re.search(r"(?:/|per)[ _]?(\d*) ?(min|s(?=ec|\b)|day|period)|\b(min|s)\W?-1", label.text.lower())
+    return f"/{found[1] or ''}{found[2] or found[3]}" if found else ""
+
+
+def share_choices(term: Term, per: str) -> list[tuple[str, str]]:
+    return [
+        ("If 1 stands for the unit's p_max", f"{term} (share{per})"),
+        ("If 100 stands for the unit's p_max", f"{term} (%{per})"),
+    ]
 
 
 _UNKNOWN_MEASURE = (

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dispatchgap.formats.tables.labels import EXPONENTIAL, VALVE
 from dispatchgap.formats.tables.letters import DEGREES, Term
-from dispatchgap.formats.tables.measures import FUELS, HEAT, HOUR, MASSES, MONEY, MW, Measure
+from dispatchgap.formats.tables.measures import FUELS, HEAT, HOUR, MASSES, MONEY, MW, PERIOD, Measure
 
 
 class Dimension(Enum):
@@ -82,7 +82,7 @@ def conversion(measure: Measure | None, term: Term) -> Conversion | None:
     if measure.share:
         allowed: dict[Dimension, list[dict[str, int]]] = {
             Dimension.POWER_OR_SHARE: [{}],
-            Dimension.RAMP: [{}, {HOUR: -1}],
+            Dimension.RAMP: [{}, {HOUR: -1}, {PERIOD: -1}],
             Dimension.EFFICIENCY: [{}],
         }
         is_allowed = powers in allowed.get(dimension, [])
@@ -90,14 +90,18 @@ def conversion(measure: Measure | None, term: Term) -> Conversion | None:
     match dimension:
         case Dimension.POWER | Dimension.POWER_OR_SHARE if powers == {MW: 1}:
             return plain
-        case Dimension.RAMP if powers in ({MW: 1}, {MW: 1, HOUR: -1}):
+        case Dimension.RAMP if powers in ({MW: 1}, {MW: 1, HOUR: -1}, {MW: 1, PERIOD: -1}):
             return plain
         case Dimension.TIME if powers == {HOUR: 1}:
             return plain
         case Dimension.EFFICIENCY if powers == {MW: 1, HOUR: 1, HEAT: -1}:
             return plain
-        case Dimension.SWITCHING_COST if powers in ({MONEY: 1}, {MONEY: 1, MW: -1}, {MW: -1}):
+        case Dimension.SWITCHING_COST if powers in ({}, {MONEY: 1}, {MONEY: 1, MW: -1}, {MW: -1}):
             return Conversion(measure.factor, per_capacity=MW in powers)
+        case Dimension.SWITCHING_COST if powers == {MONEY: 1, HOUR: -1} and measure.hours == 1:
+            return plain  # Papers print $/h over every column of costs.
+        case Dimension.COEFFICIENT if term.key == VALVE[1] and not powers:
+            return plain  # They also print rad for rad/MW.
         case Dimension.COEFFICIENT:
             return _coefficient(measure, term)
         case Dimension.FUEL_PRICE:

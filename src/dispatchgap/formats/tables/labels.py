@@ -20,17 +20,19 @@ _SPELLINGS = {
     "name": "unit units gen generator generators generatingunit plant id no nr number unitno unitname "
     "unitid unitnumber genno genid genname generatorname generatorno generatorid plantname i g",
     "p_min": "min minimum lower lowerlimit lowerbound lb minpower minoutput minimumoutput minimumpower "
-    "mingen mingeneration minimumgeneration minimumload minstablelevel mincapacity minimumcapacity minload "
+    "mingen mingeneration minimumgeneration minimumload minstablelevel minstablegeneration mincapacity "
+    "minimumcapacity minload "
     "minlimit pgmin pmn powermin "
     "pminimum",
     "p_max": "max maximum upper upperlimit upperbound ub maxpower maxoutput maximumoutput maximumpower "
     "maxgen maxgeneration maximumgeneration maxcapacity maximumcapacity maxload maxlimit pgmax pmx powermax "
     "pmaximum capacity pnom rating",
     "constant": "const fixed fixedcost noload noloadcost intercept",
-    "linear": "lin marginalcost incrementalcost cost price slope mc",
+    "linear": "lin marginalcost incrementalcost cost price slope mc srmc",
     "variable_cost": "varcost varom vom variableom varomcost vomcost variableomcost",
     "fuel_price": "",
-    "heat_rate": "specificconsumption specificfuelconsumption sfc avgheatrate averageheatrate",
+    "heat_rate": "specificconsumption specificfuelconsumption sfc avgheatrate averageheatrate netheatrate "
+    "fullloadheatrate incrementalheatrate",
     "efficiency": "eff thermalefficiency electricalefficiency netefficiency",
     "quadratic": "quad",
     "cubic": "",
@@ -67,6 +69,8 @@ UNIT_KEYS = tuple(key for key in MEANINGS if key not in ("hour", "demand", "rese
 KNOWN = {
     word: key for key, spellings in _SPELLINGS.items() for word in (key.replace("_", ""), *spellings.split())
 }
+
+_COSTS = (*POLYNOMIAL, *VALVE, "heat_rate", "efficiency", *(key for key in MEANINGS if key.endswith("_cost")))
 
 _GASES = {gas.lower(): gas for gas in ("NOx", "NO2", "SO2", "SOx", "CO2", "COx")}
 _GAS = re.compile(rf"{'|'.join(_GASES)}|emissions?")
@@ -174,6 +178,8 @@ def _measure(text: str, may_name_letter: bool) -> Measure | None:
         is_synonym = re.sub(r"[\W_]", "", group) in KNOWN and read_measure(group) is None
         if not (is_letter or is_synonym or group in _REMARKS):
             parts.append(group)
+    if len(parts) == 2 and parts[0] and read_measure(parts[0]) == read_measure(parts[1]):
+        del parts[0]  # As in "cold start hours (h)".
     return read_measure(";".join(parts))
 
 
@@ -186,6 +192,14 @@ def _meaning(label: Label, form: str) -> str | None:
         return meaning if meaning in (*POLYNOMIAL, *EXPONENTIAL) and not is_cost else None
     if form in ("cost", "price") and is_per_fuel:
         return "fuel_price" if "fuel" in label.word else None
+    if form in ("cost", "price"):
+        bracketed = (KNOWN.get(re.sub(r"[\W_]", "", each)) for each in _GROUP.findall(_plain(label.text)))
+        if kind := next(
+            (each for each in bracketed if each not in (None, "hour")), None
+        ):  # As in "Cost (fixed)".
+            return kind if kind in _COSTS else None
+        if label.measure and label.measure.megawatts != 1 and HOUR not in label.powers:
+            return None  # A cost per kW is that of building the unit.
     if form in ("cost", "price") and label.degree is not None:  # Here only the measure tells the term.
         return POLYNOMIAL[min(label.degree, 3)]
     if meaning == "cold_start_cost" and label.powers == {HOUR: 1}:
@@ -196,7 +210,10 @@ def _meaning(label: Label, form: str) -> str | None:
 def _forms(word: str) -> list[str]:
     """The word, and the same without a unit's index or words that add nothing."""
     bare = re.sub(r"coefficients?|coeff?s?|term|fuel", "", word)
-    forms = [word, bare, re.sub("^cost|cost$", "", bare)]
+    # A "ramp cost" is no ramp, and "min fuel" no minimum.
+    shorter = (bare, re.sub("^cost|cost$", "", bare))
+    is_cost = bool(re.search("cost|fuel", word))
+    forms = [word, *(form for form in shorter if not is_cost or KNOWN.get(form, "linear") in _COSTS)]
     forms += [
         re.sub(r"^p(g?i|g)(?=m)|(?<=.)[ij]$", "p" * form.startswith(("pi", "pg")), form, count=1)
         for form in forms

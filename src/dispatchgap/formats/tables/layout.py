@@ -12,7 +12,9 @@ from dispatchgap.formats.tables.sheet import Row, Sheet, words
 
 Recognises = Callable[[str], bool]
 _TITLE_ROWS = 50
-_TOTAL = re.compile(r"(grand )?(totals?|sum|\u03a3)\b( cost.*| ?\(.*| ?:)?", re.I)
+_TOTAL = re.compile(
+    r"(grand )?(totals?|sum|\u03a3|average|mean)\b( (cost|capacity|installed|system).*| ?\(.*| ?:)?", re.I
+)
 _MEASURE = re.compile(r"[(\[].*[)\]]|.*/.*|[kMG]W|[$\u20ac\u00a3%]|h|hrs?|hours?|p\.?u\.?", re.I)
 
 
@@ -68,9 +70,9 @@ def bare_table(sheet: Sheet) -> Table:
 
 
 def without_totals(table: Table) -> Table:
-    if table.body and _TOTAL.fullmatch(words(table.body[-1].cells[0])):
+    while table.body and _TOTAL.fullmatch(words(table.body[-1].cells[0])):
         notice(table.sheet.origin, "left out as a total.", table.body[-1].place)
-        return table._replace(body=table.body[:-1])
+        table = table._replace(body=table.body[:-1])
     return table
 
 
@@ -165,8 +167,10 @@ def _is_note(row: Row) -> bool:
 
 def _without_notes(sheet: Sheet, rows: list[Row]) -> list[Row]:
     kept = []
+    # A row with the shape of the data is data, even if a plant is called "Table Rock".
+    shapes = {(len(row.cells), row.numbers) for row in rows if row.numbers and not _is_note(row)}
     for row in rows:
-        if isinstance(row.cells[0], str) and _is_note(row):
+        if isinstance(row.cells[0], str) and _is_note(row) and (len(row.cells), row.numbers) not in shapes:
             sheet.refuse_factor(row)
             notice(sheet.origin, "left out as a note.", row.place)
         else:

@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Literal
 
 MONEY, MW, HOUR, HEAT, MASS = "money", "MW", "h", "MWh of heat", "kg"
+PERIOD = "period"
 MASSES = (MASS, "ton")
 """A ton may be metric, short or long, so it is never converted."""
 FUELS = (HEAT, *MASSES, "MBtu", "litre", "gallon", "mcf")
@@ -64,6 +65,7 @@ def _table() -> dict[str, Measure]:
         ("d day days", "24"),
     ):
         add(names, hours, {HOUR: 1}, hours=Fraction(hours))
+    add("period timeperiod timestep interval", 1, {PERIOD: 1})
     add("yr year years y a annum month week", 1, {"calendar": 1})
     joule = Fraction(1, 3_600_000_000)
     btu, calorie = joule * Fraction("1055.05585262"), joule * Fraction("4.1868")
@@ -97,16 +99,17 @@ def _table() -> dict[str, Measure]:
 
 _CURRENCIES = (
     "$ us$ usd dollar dollars", "€ eur euro euros", "£ gbp", "¥ jpy yen cny rmb yuan", "₹ inr rs rupees",
-    "₦ ngn naira", "idr rp", "try tl", "xaf fcfa cfa", "dzd da", "bdt tk", "myr rm", "brl r$", "r zar", "cad",
+    "₦ ngn naira n",
+    "idr rp", "try tl", "xaf fcfa cfa", "dzd da", "bdt tk", "myr rm", "brl r$", "r zar", "cad",
     "aud", "nzd", "chf", "sek", "nok", "dkk", "pln", "czk", "mxn", "krw", "thb baht", "pkr", "egp", "rub",
-    "mu cu",
+    "mu cu", "etb birr", "kes ksh", "ghs", "lkr", "npr", "sar", "aed", "irr rial", "vnd", "php",
 )  # fmt: skip
 _UNITS = _table()
 _POWER_OF_TEN = re.compile(
     r"(?P<times>[x\u00d7*·] ?)?(?<![\d.])(?:10 ?\^ ?\(?|10(?=-\d)|1e)(?P<power>[-+]?\d{1,2})\)?"
 )
 _TOKEN = re.compile(
-    r"(?P<skip>[ _*·.,]|-(?!\d)|in\b)"
+    r"(?P<skip>[ _*·.,±]|-(?!\d)|in\b)"
     r"|(?P<sign>[/()])"
     r"|(?P<number>\d{1,7}(?:\.\d{1,6})?(?:e-?\d{1,2})?)"
     rf"|(?P<unit>{'|'.join(map(re.escape, sorted(_UNITS, key=len, reverse=True)))})"
@@ -133,6 +136,7 @@ def _read_part(text: str) -> Measure | None:
         r"\bof[ _](p[ _]?max|p[ _]?nom|max(imum)?|(rated |installed )?capacity)\b", "ofcapacity", text
     )
     text = re.sub(r"(?<=w)(h?)[ _,(-]*(th|el?|fuel)\b\)?", r"\1\2", text)
+    text = re.sub(r"\b(time)[ -](?=period|step)|\b(m) (?=w\b)", r"\1\2", text)
     text = re.sub(r"(?<![a-z])per(?![a-z])", "/", text)
     text = re.sub(r"(?<=\d),(?=000)|\bm\^3", lambda found: "m3" if found[0] != "," else "", text)
     scale = Measure()

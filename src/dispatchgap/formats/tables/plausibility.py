@@ -2,15 +2,18 @@
 
 import re
 from fractions import Fraction
+from itertools import pairwise
 from statistics import median
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.notices import notice
 from dispatchgap.formats.tables.column_option import SKIP
-from dispatchgap.formats.tables.columns import Column, Columns
+from dispatchgap.formats.tables.columns import Column, Columns, share_choices, time_span
 from dispatchgap.formats.tables.dimensions import DIMENSIONS, POWERS, Dimension, usual_measure
 from dispatchgap.formats.tables.labels import EXPONENTIAL, POLYNOMIAL
+from dispatchgap.formats.tables.layout import counts_rows
 from dispatchgap.formats.tables.measures import MASSES
+from dispatchgap.formats.tables.numbers import is_blank, is_number
 from dispatchgap.formats.tables.sheet import words
 
 _LARGE = 20.0
@@ -113,11 +116,10 @@ def _question_zero_ramp(columns: Columns, column: Column, has_others: bool) -> N
 def _question_share(columns: Columns, column: Column, largest: float, units_are_large: bool) -> None:
     assert column.term is not None
     term, measure = column.term, column.measure
-    per = "/min" if measure.hours == Fraction(1, 60) else ""
-    as_share = ("If 1 stands for the unit's p_max", f"{term} (share{per})")
-    as_percent = ("If 100 stands for the unit's p_max", f"{term} (%{per})")
-    usual = 0.3 if per else 1  # A slow unit does ramp by 1% per minute.
-    if measure.share == "percent" and largest <= usual and measure.hours in (1, Fraction(1, 60)):
+    per = time_span(column.label)
+    as_share, as_percent = share_choices(term, per)
+    usual = 0.3 if per == "/min" else 1  # A slow unit does ramp by 1% per minute.
+    if measure.share == "percent" and largest <= usual and measure.hours >= Fraction(1, 60):
         raise columns.refusal(
             column, f"is labelled as a percentage, but has no value above {usual}.", as_share, as_percent
         )
@@ -126,6 +128,49 @@ def _question_share(columns: Columns, column: Column, largest: float, units_are_
     if measure.is_bare and largest * measure.factor <= 1 and units_are_large:
         as_typed = (f"If they are in {usual_measure(term)}", f"{term} ({usual_measure(term)})")
         raise columns.refusal(column, f"is read as {term}, but has no value above 1 MW.", as_share, as_typed)
+
+
+def question_counts(columns: Columns) -> None:
+    """A column such as "Units" or "No." names the units, unless it counts identical ones."""
+    for column in columns.all:
+        texts = [words(cell) for cell in column.cells]
+        is_unclear = column.label.word in ("units", "generators", "number", "no", "nr", "")
+        if column.is_stated or column.label.meaning != "name" or not is_unclear:
+            continue
+        if not all(text.isdecimal() and len(text) < 3 for text in texts) or set(texts) == {"1"}:
+            continue
+        numbers = list(map(int, texts))
+        rise = all(a < b for a, b in pairwise(numbers)) and column.label.word not in ("units", "generators")
+        has_texts = any(not is_number(each.cells[0]) and not is_blank(each.cells[0]) for each in columns.all)
+        if has_texts and not rise and not counts_rows(sorted(numbers)):
+            meaning = "name" if column.term else SKIP
+            raise columns.refusal(
+                column, "may count identical units; give each unit a row.", ("If not", meaning)
+            )
+
+
+def question_added_costs(columns: Columns) -> None:
+    """A marginal or variable cost often includes the other costs per MWh."""
+    parts = [column for column in columns.having("variable_cost") if not column.is_stated]
+    totals = [
+        column
+        for column in columns.having("linear")
+        if column.label.word in ("marginalcost", "mc", "srmc", "cost", "price") and not column.is_stated
+    ]
+    if parts and len(parts + totals) > 1:
+        total = (totals or sorted(parts, key=lambda column: "om" in column.label.word))[0]
+        part = next(column for column in parts if column is not total)
+        others = [
+            column
+            for column in columns.having("linear", "variable_cost", "fuel_price")
+            if column is not total
+        ]
+        whole = {column.index: SKIP for column in others} | {total.index: "linear"}
+        raise InputError(
+            f"{columns.origin}: the column {total} may already include {part}."
+            f"\n  If it is the whole cost per MWh: {columns.option(whole)}"
+            f"\n  If they add up: {columns.option({column.index: 'variable_cost' for column in parts})}"
+        )
 
 
 def require_costs(columns: Columns) -> None:

@@ -27,9 +27,10 @@ POWER_OF_TEN = re.compile(
 
 _MEASURE_IN_CAPTION = re.compile(
     r"(?:\bin |[(\[]|\bunits?: ?)(?:\S{1,3}/)?"
-    r"(?P<unit>[kg]w|cents|thousands?|millions?|k[$€£]|minutes|percent)",
+    r"(?P<unit>[kg]w|cents|thousands?|millions?|k[$€£]|minutes|percent|%|m{0,2}btu|gj)",
     re.I,
 )
+_RATE_IN_CAPTION = re.compile(r"(?P<unit>/min|per min|%(?= of (cap|p_?max|p_?nom|rated|max)))", re.I)
 
 
 class Row(NamedTuple):
@@ -109,7 +110,7 @@ class Sheet:
                 f"{self.origin}, {title.place}: '{title.text:.60}' holds a power of ten; "
                 "multiply it into the numbers and remove it"
             )
-        found = _MEASURE_IN_CAPTION.search(title.text)
+        found = _MEASURE_IN_CAPTION.search(title.text) or _RATE_IN_CAPTION.search(title.text)
         labels = (row.text.lower() for row in self.rows[:60] if row is not title and len(row.cells) > 1)
         if found and not any(found["unit"].lower() in text for text in labels):
             raise InputError(

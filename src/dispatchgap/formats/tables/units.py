@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Collection
+from fractions import Fraction
 from typing import Any
 
 from dispatchgap.case.system import MOST_UNITS
@@ -14,6 +15,7 @@ from dispatchgap.formats.tables.fuel import FuelCosts
 from dispatchgap.formats.tables.labels import VALVE, read_label
 from dispatchgap.formats.tables.layout import Table
 from dispatchgap.formats.tables.letters import DEGREES
+from dispatchgap.formats.tables.measures import PERIOD
 from dispatchgap.formats.tables.numbers import is_blank, is_dash, readings
 from dispatchgap.formats.tables.sheet import words
 
@@ -27,13 +29,20 @@ def is_unit_label(text: str) -> bool:
     return label.known and label.meaning not in ("hour", "demand", "reserve")
 
 
-def read_units(table: Table, given: Given, priced_elsewhere: Collection[str] | None = None) -> list[_Unit]:
+def read_units(
+    table: Table, given: Given, priced_elsewhere: Collection[str] | None = None, period_hours: float = 1.0
+) -> list[_Unit]:
     """`priced_elsewhere` names the units whose cost is on another sheet.
 
     Only our own workbooks have it. There names keep their spaces, and no reading is questioned.
     """
     own = priced_elsewhere is not None
     columns = _named_columns(table, given, own)
+    for column in columns.used:
+        if column.label.powers.get(PERIOD) == -1:
+            column.convert = column.convert._replace(
+                factor=column.convert.factor / Fraction(repr(period_hours))
+            )
     plausibility.require_one_unit_of_power(columns)
     columns.settle_letters()
     plausibility.require_one_currency(columns)
@@ -41,6 +50,7 @@ def read_units(table: Table, given: Given, priced_elsewhere: Collection[str] | N
     capacities = _required(columns, columns.having("p_max")[0], [1.0] * len(columns.names))
     if not own:
         plausibility.require_costs(columns)
+        plausibility.question_added_costs(columns)
         plausibility.question_limits(columns, capacities)
     fuel = FuelCosts(columns)
     units: list[_Unit] = [
@@ -72,6 +82,7 @@ def _named_columns(table: Table, given: Given, own: bool) -> Columns:
         )
     columns = Columns(table, given)
     columns.settle_meanings()
+    plausibility.question_counts(columns)
     for column in columns.having("name"):
         cells = (row.at(column.index) for row in table.body)
         columns.names = [cell if own and isinstance(cell, str) else words(cell) for cell in cells]

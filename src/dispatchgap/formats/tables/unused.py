@@ -12,9 +12,11 @@ from dispatchgap.formats.tables.sheet import words
 _DESCRIPTIVE = re.compile(
     r"(bus|node|zone|area|region|owner|operator|company|utility|country|state|county|city|location|site|fuel|type"
     r"|carrier|technology|category|group|comment|note|remark|source|description|lat|latitude|lon|long|longitude"
-    r"|id|uid|name|code|no|number|bidding|price(?=zone)|load(?=zone)|plant|unit|gen|kv|voltage|colou?r|s)+"
-    r"|.*year(built)?|commission.*|built|q(min|max|g)(mvar)?|v(g|set.*)"
+    r"|id|uid|name|code|no|number|bidding|price(?=zone)|load(?=zone)|plant|unit|gen|generator|generating|kv|voltage|station|of|colou?r|s)+"
+    r"|.*year(built)?|commission.*|built|age|lifetime|sl?no|srno|serial.*|index|rank|inertia.*"
 )
+_ELECTRICAL = re.compile(r"(qg?|v|s)(min|max)(mvar)?|qg|v(g|set.*)")
+"""Of reactive power and voltage."""
 _MATTERS = re.compile(
     r"cost|price|tariff|tax|fee$|vom|^om$|bid|offer|opex|ramp|min|max|limit|cap|share|percent|factor|^cf$|avail|derat|outage"
     r"|start|shut|stop|noload|reserve|commit|must|status|online|active|service|enabled|initial|uptime|downtime"
@@ -22,18 +24,23 @@ _MATTERS = re.compile(
 )
 
 
+_COUNT = re.compile(r"(n|no|nr|num|number)(of)?(units|gens|generators|sets|machines)|unitcount")
+
+
 def seems_to_matter(label: Label, cells: Sequence[object]) -> bool:
-    """Whether it looks like a cost, a limit or a share."""
+    """Any column of numbers does, unless its label plainly describes the unit."""
     filled = [cell for cell in cells if not is_blank(cell) and not is_dash(cell)]
-    is_quantity = bool({MONEY, MW, HOUR} & set(label.powers) or (label.measure and label.measure.share))
-    if not filled or (_DESCRIPTIVE.fullmatch(label.word) and not is_quantity):
+    if not filled or _ELECTRICAL.fullmatch(label.word):
         return False
+    if _COUNT.fullmatch(label.word):
+        return any(words(cell) != "1" for cell in filled)
+    is_quantity = bool({MONEY, MW, HOUR} & set(label.powers) or (label.measure and label.measure.share))
+    if _DESCRIPTIVE.fullmatch(label.word) and not is_quantity:
+        # Whole numbers under "fuel" name its kind. Others may be its price.
+        return label.word == "fuel" and any(is_number(cell) and not words(cell).isdigit() for cell in filled)
     if is_quantity or guess(label) or _MATTERS.search(label.word):
         return True
-    has_numbers = any(map(is_number, filled))
-    if has_numbers and (not label.text or re.search(r"[$€£%]|[kMG]W", label.text)):
-        return True
-    return any(re.search(r"[$€£%]", words(cell)) and is_number(words(cell).rstrip("%")) for cell in filled)
+    return any(is_number(words(cell).rstrip("%")) for cell in filled)
 
 
 def guess(label: Label) -> str | None:
