@@ -217,16 +217,15 @@ def test_a_rounded_schedule_is_called_that(cli):
     assert cli("check", "gaing6", path, "--tolerance", suggested).exit_code == 0
 
 
-def test_a_table_of_two_methods_is_refused_with_a_fix_that_works(cli):
+def test_one_method_of_a_table_is_loaded_by_its_name():
     path = SCHEDULES / "gaing6_two_methods.csv"
-    refused = cli("check", "gaing6", path)
-    assert refused.exit_code == 2
-    assert "2 schedules (GA, PSO)" in refused.stderr and "delete the other column" in refused.stderr
+    gaing6 = dg.load_case("gaing6")
+    with pytest.raises(dg.InputError, match=r"2 schedules \(GA, PSO\).*method="):
+        dg.load_schedule(gaing6, path)
 
     rows = [line.split(",") for line in path.read_text().splitlines()]
     for kept in (1, 2):
-        Path("s.csv").write_text("\n".join(f"{row[0]},{row[kept]}" for row in rows))
-        output = dg.load_schedule(dg.load_case("gaing6"), "s.csv").output
+        output = dg.load_schedule(gaing6, path, method=rows[0][kept]).output
         assert output.tolist() == [[float(row[kept]) for row in rows[1:]]]
 
 

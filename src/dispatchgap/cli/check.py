@@ -1,12 +1,23 @@
 """dispatchgap check"""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
 
 import typer
 
 import dispatchgap as dg
 from dispatchgap.cli.common import print_json, reporting_errors
 from dispatchgap.cli.options import AsJson, CaseArgument, CaseFlags
+
+if TYPE_CHECKING:
+    from dispatchgap.audit.judge import Judge
+    from dispatchgap.formats.schedules import PrintedSchedule
+    from dispatchgap.report.page import Page
+
+
+class _Outcome(NamedTuple):
+    data: dict[str, Any]
+    page: "Page"
+    passed: bool
 
 
 def check(
@@ -26,45 +37,74 @@ def check(
     ] = None,
     time_limit: Annotated[
         float | None,
-        typer.Option(metavar="SECONDS", help="For --claimed-cost: the solve's time (default 20)."),
+        typer.Option(metavar="SECONDS", help="For a claimed cost: the solve's time (default 20)."),
     ] = None,
     reading: CaseFlags,
     as_json: AsJson = False,
 ) -> None:
-    """Price a schedule and list the constraints that it breaks."""
-    from dispatchgap.audit.rounding import Printed
+    """Price a schedule, or each method's in a paper's table, and list the constraints that it breaks."""
     from dispatchgap.check import default_tolerance
-    from dispatchgap.formats.schedules import load_printed_schedule
-    from dispatchgap.report.check_page import within_rounding
-    from dispatchgap.report.result_page import check_page
+    from dispatchgap.formats.schedules import load_printed_schedules
     from dispatchgap.report.terminal import print_page
 
     with reporting_errors(as_json):
         case = reading.load(source)
         if tolerance is None:
             tolerance = default_tolerance(case)
-        printed = Printed(case, *load_printed_schedule(case, path), tolerance)
-        checked = printed.checked
-        data = checked.to_dict() | {"feasible_within_rounding": printed.feasible_within_rounding}
-        facts = []
-        passed = checked.feasible
+        schedules = load_printed_schedules(case, path)
         if claimed_cost is not None:
-            from dispatchgap.audit.claims import judge_cost
-            from dispatchgap.audit.verdicts import FAULTS
-            from dispatchgap.report.study_pages import claim_facts
+            from dispatchgap.audit.sources import typed_option
 
-            finding = judge_cost(case, printed, claimed_cost, time_limit)
-            keys = ("lower_bound", "best", "verdicts", "amounts", "reasons")
-            data |= {"claimed_cost": finding.claimed, **{key: getattr(finding, key) for key in keys}}
-            facts = claim_facts(finding, claimed_cost)
-            passed = not set(finding.verdicts) & set(FAULTS)
+            if len(schedules) > 1 or schedules[0].cost is not None:
+                raise dg.InputError(
+                    f"--claimed-cost is for one schedule with no cost of its own; give {path} a line 'cost'"
+                )
+            schedules = [schedules[0]._replace(cost=typed_option("--claimed-cost", claimed_cost))]
+        judge = None
+        if any(each.cost is not None or each.emissions for each in schedules):
+            from dispatchgap.audit.claims import make_judge
+
+            judge = make_judge(time_limit)
         elif time_limit is not None:
             raise dg.InputError("--time-limit applies only with --claimed-cost; leave it out")
-    if as_json:
-        print_json(data)
+        outcomes = [_check_one(case, each, tolerance, judge, claimed_cost) for each in schedules]
+    if as_json and len(outcomes) == 1:
+        print_json(outcomes[0].data)
+    elif as_json:
+        print_json([{"method": s.method, **o.data} for s, o in zip(schedules, outcomes, strict=True)])
     else:
-        page = check_page(case, checked, tolerance, facts)
-        if printed.feasible_within_rounding and not checked.feasible:
-            page = within_rounding(page, checked, tolerance, suggest=claimed_cost is None)
-        print_page(page)
-    raise typer.Exit(0 if passed else 1)
+        for k, outcome in enumerate(outcomes):
+            if k > 0:
+                print()
+            print_page(outcome.page)
+    raise typer.Exit(0 if all(outcome.passed for outcome in outcomes) else 1)
+
+
+def _check_one(
+    case: "dg.Case", given: "PrintedSchedule", tolerance: float, judge: "Judge | None", typed: str | None
+) -> _Outcome:
+    """`typed` is the text of --claimed-cost."""
+    from dispatchgap.audit.rounding import Printed
+    from dispatchgap.report.check_page import within_rounding
+    from dispatchgap.report.result_page import check_page
+
+    printed = Printed(case, given.schedule, given.rounding, tolerance)
+    checked = printed.checked
+    data = checked.to_dict() | {"feasible_within_rounding": printed.feasible_within_rounding}
+    facts = []
+    passed = checked.feasible
+    has_claim = given.cost is not None or bool(given.emissions)
+    if judge and has_claim:
+        from dispatchgap.audit.sources import schedule_claim
+        from dispatchgap.audit.verdicts import FAULTS
+        from dispatchgap.report.study_pages import claim_facts
+
+        finding = judge(schedule_claim(case, given), case, printed)
+        keys = ("lower_bound", "best", "verdicts", "amounts", "reasons")
+        data |= {"claimed_cost": finding.claimed, **{key: getattr(finding, key) for key in keys}}
+        facts = claim_facts(finding, typed or ("no cost" if given.cost is None else given.cost.text))
+        passed = not set(finding.verdicts) & set(FAULTS)
+    page = check_page(case, checked, tolerance, facts)
+    if printed.feasible_within_rounding and not checked.feasible:
+        page = within_rounding(page, checked, tolerance, suggest=not has_claim)
+    return _Outcome(data, page._replace(title=given.method), passed)

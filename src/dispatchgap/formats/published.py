@@ -1,8 +1,8 @@
 """Results that papers claim: the bundled ones, and files of the same form."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Annotated, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import Field, PlainSerializer, PlainValidator
 
@@ -10,7 +10,7 @@ from dispatchgap.case import Case
 from dispatchgap.case.fields import LARGEST, Flag, NonNegative, Record
 from dispatchgap.case.validation import validate
 from dispatchgap.errors import InputError
-from dispatchgap.formats.cases import BUNDLED, case_names, load_case
+from dispatchgap.formats.cases import BUNDLED, Source, case_names, load_case
 from dispatchgap.formats.files import read_json, require_format
 from dispatchgap.formats.tables.numbers import read_typed
 from dispatchgap.formats.typed import Typed
@@ -55,6 +55,10 @@ class Claim(Record):
         """The case as claimed. One that is not bundled is a file, named from this folder."""
         beside = folder / self.case
         source = beside if self.case not in case_names() and (beside.suffix or beside.exists()) else self.case
+        return self.applied_to(source)
+
+    def applied_to(self, source: Source) -> Case:
+        """That case, with the claim's demand and losses."""
         case = load_case(source, demand=self.demand)
         return case if self.losses else case.model_copy(update={"losses": None})
 
@@ -67,20 +71,26 @@ def read_claims(path: Path | None = None) -> list[Claim]:
             for name in ("papers", "literature")
             for claim in read_claims(BUNDLED / "published" / f"{name}.json")
         ]
-    data = read_json(path, as_typed=True)
+    data = claims_in_json(path, read_json(path, as_typed=True))
+    listed = require_claim_list(data, str(path))
+    return [validate(Claim, claim, f"{path}, claim {k}") for k, claim in enumerate(listed, 1)]
+
+
+def claims_in_json(path: Path, data: object) -> object:
+    """The list in a file of claims, which may also be bare."""
     if isinstance(data, dict) and "claims" in data:
         require_format(path, data.get("format"), CLAIMS_FORMAT)
-        data = data["claims"]
-    return make_claims(data, str(path))
+        return data["claims"]
+    return data
 
 
-def make_claims(data: object, origin: str) -> list[Claim]:
-    """Claims from a list of dictionaries; `origin` says in messages where it came from."""
+def require_claim_list(data: object, origin: str) -> Sequence[Mapping[str, Any]]:
+    """`origin` says in messages where the list came from."""
     if not isinstance(data, list | tuple) or not data or not all(isinstance(each, Mapping) for each in data):
         raise InputError(
             f'{origin}: give a list of claims, such as [{{"case": "sinha40", "cost": 121412.54}}]'
         )
-    return [validate(Claim, claim, f"{origin}, claim {k}") for k, claim in enumerate(data, 1)]
+    return data
 
 
 class PublishedPoint(NamedTuple):

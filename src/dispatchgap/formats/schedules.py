@@ -3,13 +3,13 @@
 from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.case.schedule import Floats, Schedule
-from dispatchgap.errors import InputError
+from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats.files import (
     DATA_SUFFIXES,
     require_format,
@@ -20,34 +20,87 @@ from dispatchgap.formats.files import (
 from dispatchgap.formats.notices import gathered, notice
 from dispatchgap.formats.sources import Json, open_source
 from dispatchgap.formats.tables.layout import Table
+from dispatchgap.formats.tables.methods import read_methods
 from dispatchgap.formats.tables.schedule import STATUS, Labels, find_schedule, read_columns
 from dispatchgap.formats.tables.sheet import Row, Sheet
 from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.formats.tables.xlsx import encode_workbook
-from dispatchgap.formats.typed import output_rounding
+from dispatchgap.formats.typed import Typed, output_rounding
 
 RESULT_FORMAT = 1
 
 
-def load_schedule(case: Case, path: str | PathLike[str]) -> Schedule:
-    """Read a schedule file as `output` and `on`, by hour and in the case's order of units."""
-    return load_printed_schedule(case, path)[0]
+class PrintedSchedule(NamedTuple):
+    """A schedule, with what its table prints beside it."""
+
+    schedule: Schedule
+    rounding: Floats
+    """The MW by which rounding may have moved each output."""
+    method: str
+    cost: Typed | None
+    emissions: dict[str | None, Typed]
+    """By gas. The key None stands for the sum of all gases."""
+
+
+def load_schedule(case: Case, path: str | PathLike[str], method: str | None = None) -> Schedule:
+    """Read a schedule file as `output` and `on`, by hour and in the case's order of units.
+
+    `method` picks one from a table with a column or a row per method.
+    """
+    return load_printed_schedule(case, path, method)[0]
+
+
+def load_printed_schedule(
+    case: Case, path: str | PathLike[str], method: str | None = None
+) -> tuple[Schedule, Floats]:
+    """The schedule, and the MW by which rounding may have moved each output."""
+    found = load_printed_schedules(case, path, least=2 if method is None else 1)
+    names = [each.method for each in found]
+    if method is not None and method not in names:
+        fault = unknown("method", method, names) if any(names) else "names no method; leave out method="
+        raise InputError(f"{path}: {fault}")
+    found = [each for each in found if method in (None, each.method)]
+    if len(found) > 1:
+        raise InputError(
+            f"{path}: has {len(found)} schedules ({', '.join(names)}); pick one by its own name with method="
+        )
+    return found[0].schedule, found[0].rounding
 
 
 @gathered()
-def load_printed_schedule(case: Case, path: str | PathLike[str]) -> tuple[Schedule, Floats]:
-    """The schedule, and the MW by which rounding may have moved each output."""
-    path, labels = Path(path), Labels(case)
+def load_printed_schedules(case: Case, path: str | PathLike[str], least: int = 2) -> list[PrintedSchedule]:
+    """Every schedule of a file. Names and totals are read only if it has at least `least` schedules."""
+    path = Path(path)
     opened = open_source(path, as_typed=True)
     if isinstance(opened, str):
         raise InputError(f"{path}: is a MATPOWER case, not a schedule; give a table or a result in JSON")
     if isinstance(opened, Json):
         table = _json_table(case, path, opened.value)
-    else:
-        sheet = next((sheet for sheet in opened if sheet.title.lower() == "schedule"), opened[0])
-        if len(opened) > 1:
-            notice(path, f"read its sheet {sheet.title}.")
-        table = find_schedule(case, sheet, labels)
+        return [PrintedSchedule(*_read(case, table, Labels(case)), "", None, {})]
+    return schedules_in_sheet(case, pick_sheet(path, opened, "schedule"), least)
+
+
+def pick_sheet(path: Path, sheets: list[Sheet], *titles: str) -> Sheet:
+    """The sheet with one of these titles, or else the first that is not empty."""
+    filled = [sheet for sheet in sheets if sheet.rows]
+    sheet = next((sheet for sheet in filled if sheet.title.lower() in titles), filled[0])
+    if len(sheets) > 1:
+        notice(path, f"read its sheet {sheet.title}.")
+    return sheet
+
+
+def schedules_in_sheet(case: Case, sheet: Sheet, least: int) -> list[PrintedSchedule]:
+    labels = Labels(case)
+    if methods := read_methods(case, sheet, labels, least):
+        return [
+            PrintedSchedule(*_read(case, each.outputs, labels), each.name, each.cost, each.emissions)
+            for each in methods
+        ]
+    return [PrintedSchedule(*_read(case, find_schedule(case, sheet, labels), labels), "", None, {})]
+
+
+def _read(case: Case, table: Table, labels: Labels) -> tuple[Schedule, Floats]:
+    origin = table.sheet.origin
     columns = read_columns(case, table, labels)
     by_unit = [columns[i, False] for i in range(len(case.units))]
     output = np.column_stack(by_unit)
@@ -56,7 +109,7 @@ def load_printed_schedule(case: Case, path: str | PathLike[str]) -> tuple[Schedu
         for t, status in enumerate(columns.get((i, True), ())):
             if status != 1 and not (status == 0 and case.commitment):
                 allowed = "0 or 1" if case.commitment else "1, since the case has no commitment"
-                raise InputError(f"{path}, hour {t + 1}, {STATUS}{unit.name}: {status:g} must be {allowed}")
+                raise InputError(f"{origin}, hour {t + 1}, {STATUS}{unit.name}: {status:g} must be {allowed}")
             on[t, i] = status
     return Schedule(output, on), output_rounding(by_unit).T
 

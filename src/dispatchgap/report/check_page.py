@@ -1,7 +1,8 @@
-"""What the page of a check says about rounding."""
+"""What the page of a check says about rounding, and the reasons on the page of a single claim."""
 
 from decimal import ROUND_CEILING
 
+from dispatchgap.audit.verdicts import Finding
 from dispatchgap.check import CheckResult
 from dispatchgap.formats.figures import figure
 from dispatchgap.report.page import Page
@@ -20,3 +21,10 @@ def within_rounding(page: Page, checked: CheckResult, tolerance: float, suggest:
         explanation += f"; to pass this check, give more digits or --tolerance {enough}"
     facts = [("status", status), ("rounding", explanation), *page.facts[1:]]
     return page._replace(facts=facts, colour="yellow")
+
+
+def with_reasons(page: Page, finding: Finding) -> Page:
+    """The page of an audit of one claim, which has room for the reasons."""
+    has_marks = bool(finding.seen_in or finding.note)
+    rest = [fact for fact in page.facts[1:] if has_marks or fact[0] != "marks"]
+    return page._replace(facts=[page.facts[0], *finding.reasons.items(), *rest])

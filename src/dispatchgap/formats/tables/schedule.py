@@ -15,9 +15,9 @@ from dispatchgap.formats.tables.sheet import Sheet, words
 
 STATUS = "on:"
 _STATES = {"on": 1, "true": 1, "off": 0, "false": 0}
-_FIGURES = re.compile("demand|load|loss|cost|emission|total|price|lambda|reserve|^p[dl]$|^sum")
+FIGURES = re.compile("demand|load|loss|cost|emission|total|price|lambda|reserve|^p[dl]$|^sum")
 """Columns that papers print beside a schedule."""
-_HOUR = re.compile(r"(?:hour|h|t)? ?(\d{1,9})(?:[.,]0*)?")
+HOUR_NUMBER = re.compile(r"(?:hour|h|t)? ?(\d{1,9})(?:[.,]0*)?")
 _NUMBERED = re.compile(r"(?:pg|p|g|u|unit|gen|generator)[ _#-]*0*(\d{1,6})|0*(\d{1,6})")
 
 
@@ -118,7 +118,7 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
             label, cells = read_label(text), [words(row.at(c)) for row in body]
             if label.meaning == "hour" or (c == 0 and (label.meaning == "name" or not text)):
                 _require_order(origin, cells)
-            elif _FIGURES.search(label.word) or label.gas or not any(map(is_number, cells)):
+            elif FIGURES.search(label.word) or label.gas or not any(map(is_number, cells)):
                 unused.append(f"'{text}'")
             else:
                 raise InputError(f"{origin}: {unknown('column', text, ['hour', *labels.names])}")
@@ -126,7 +126,7 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
         if meaning in columns:
             raise InputError(f"{origin}: the column {text} appears twice; keep one")
         own = _fold(text).removeprefix(STATUS) == _fold(labels.names[meaning[0]])
-        shift = 0 if own or meaning[1] else _shift(case, origin, text)
+        shift = 0 if own or meaning[1] else power_shift(case, origin, text)
         states = _STATES if meaning[1] else {"off": 0, "-": 0} if case.commitment else {}
         keys = (
             ["-" if is_dash(row.at(c)) else words(row.at(c)).lower() for row in body]
@@ -146,7 +146,7 @@ def read_columns(case: Case, table: Table, labels: Labels) -> dict[tuple[int, bo
     return columns
 
 
-def _shift(case: Case, origin: str, text: str) -> int:
+def power_shift(case: Case, origin: str, text: str) -> int:
     """The power of ten that turns a column of outputs into MW."""
     measure = read_label(text).measure
     allowed = [{MW: 1}, {MW: 1, HOUR: 1}] if case.period_hours == 1 else [{MW: 1}]
@@ -167,7 +167,7 @@ def _require_one_schedule(case: Case, table: Table, labels: Labels) -> None:
         len(body) > 1
         and not labels.recognises(table.header[0])
         and read_label(table.header[0]).meaning != "hour"
-        and all(re.match(r"[^\W\d]", name) and not _HOUR.fullmatch(name.lower()) for name in names)
+        and all(re.match(r"[^\W\d]", name) and not HOUR_NUMBER.fullmatch(name.lower()) for name in names)
     )
     listed = ", ".join(f"{name:.30}" for name in names[:10])
     if named and case.hours == 1:
@@ -184,7 +184,7 @@ def _require_one_schedule(case: Case, table: Table, labels: Labels) -> None:
 
 
 def _require_order(origin: str, hours: list[str]) -> None:
-    numbers = [_HOUR.fullmatch(hour.lower()) for hour in hours]
+    numbers = [HOUR_NUMBER.fullmatch(hour.lower()) for hour in hours]
     first = 0 if numbers[0] and int(numbers[0][1]) == 0 else 1
     for t, number in enumerate(numbers):
         if number and int(number[1]) != t + first:
