@@ -104,9 +104,9 @@ def test_check_gives_a_list_for_several_methods(cli):
     assert [each["cost"] for each in outcome.data] == [1400, 1500, 1380]
     assert cli("check", "two.json", "t.csv", "--claimed-cost", 1).exit_code == 2
 
-    Path("t.csv").write_text("Unit,Pmax,GA,PSO\nA,60,60,50\nB,80,40,50")
+    Path("t.csv").write_text("Unit,Pmax,GA,Best emission\nA,60,60,50\nB,80,40,50")
     outcome = cli("check", "two.json", "t.csv", "--json")
-    assert (outcome.exit_code, [each["method"] for each in outcome.data]) == (0, ["GA", "PSO"])
+    assert (outcome.exit_code, [each["method"] for each in outcome.data]) == (0, ["GA", "Best emission"])
 
 
 def test_check_of_one_schedule_leaves_its_printed_cost_alone(cli):
@@ -132,6 +132,7 @@ def test_an_emission_is_judged_only_in_the_unit_of_the_case(cli):
         (TABLE.replace("PSO", "PSO (kW)"), "'PSO (kW)' is not in MW"),
         (TABLE.replace(",1400.00", "").replace(",", " "), "others may be shifted"),
         (TABLE.replace("39.00", ""), "DE, hour 1, column B: the cell is empty"),
+        ("Unit,Output,Cost\nA,60,600\nB,40,800", "'Cost' does not seem to hold outputs"),
         ("cost,load\n1400,90", "unknown column 'load'"),
         ("cost,cost\n1400,1", "both give cost"),
         ("Cost (k$)\n1.4", "'Cost (k$)' has a measure"),
@@ -163,6 +164,11 @@ two.json,front,2023,,compromise,1500.00,150.000,"""
     assert list(verdicts(outcome).values()) == [["confirmed"], ["undecided"], ["below_bound"], ["confirmed"]]
     same = dg.audit([{"case": "two.json", **claim} for claim in claims], time_limit=20)
     assert outcome.data == json.loads(json.dumps(same.to_list()))
+
+
+def test_points_in_outputs_stay_decimal_beside_a_decimal_comma(cli):
+    outcome = audit(cli, "case;cost;output\ntwo.json;1400,00;60.000 40.000")
+    assert verdicts(outcome) == {"": ["confirmed"]}
 
 
 def test_numbered_claims_are_not_a_schedule(cli):

@@ -188,7 +188,8 @@ def _value(sheet: Sheet, key: str, cell: object, place: str) -> object:
         return [hour.split() for hour in text.split(";")]
     if key == "output":
         hours = [hour.split() for hour in text.split(";")]
-        return [[sheet.typed(each, place) for each in hour] for hour in hours]
+        # A spreadsheet with decimal commas leaves the points in this cell, since it is text.
+        return [[sheet.typed(each, place) if "," in each else each for each in hour] for hour in hours]
     if key == "demand" and " " in text:
         raise InputError(
             f"{sheet.origin}, {place}: '{text:.60}' may be one number or several; write 1263 or [500, 600]"

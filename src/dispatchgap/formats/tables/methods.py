@@ -30,6 +30,7 @@ _REMARK = re.compile(
     "time|cpu|iter|evaluat|rank|mismatch|error|violation|balance|^year|^ref|^(power)?(output|generation)$"
 )
 _OTHER_POWER = re.compile(r"(?<![a-z])(?:[kg]w|p\.?u)(?![a-z])|%", re.I)
+_NOT_OUTPUT = re.compile(r"^(fuel )?costs?$|^loss(es)?$|\bmvar?\b|\bmwth\b", re.I)
 
 
 class Method(NamedTuple):
@@ -56,6 +57,7 @@ def read_methods(case: Case, sheet: Sheet, labels: Labels, least: int) -> list[M
     if named_in is not None:
         _require_megawatts(table, named_in, others)
         table = _without_limits(table, named_in)
+        _require_outputs(table, named_in)
     cost = _cost_column(case, table, others)
     emissions = _emission_columns(case, table, others)
     demands = [c for c in others if read_label(table.header[c]).meaning == "demand"]
@@ -126,6 +128,18 @@ def _require_megawatts(table: Table, named_in: int, others: list[int]) -> None:
                     f"{table.sheet.origin}: '{text:.60}' is not in MW; convert the outputs to MW, "
                     "or move the measure into each unit's label"
                 )
+
+
+def _require_outputs(table: Table, named_in: int) -> None:
+    """Each unit's cost may stand beside its output. It is no method, although "Best cost" is one."""
+    for row in table.body:
+        label = read_label(words(row.at(named_in)))
+        is_emission = label.gas and not label.word
+        if label.is_money or label.is_mass or is_emission or _NOT_OUTPUT.search(label.text):
+            raise InputError(
+                f"{table.sheet.origin}, {row.place}: '{label.text:.60}' does not seem to hold outputs in MW; "
+                "delete it, or give it a method's name"
+            )
 
 
 def _without_limits(table: Table, named_in: int) -> Table:
