@@ -12,7 +12,8 @@ Choices that the paper leaves open:
   them. The default here is 0.1; `exploit_mutation=0.9` gives the printed rate.
 - A corridor that has just been filled counts as moved by its own width.
 - One generation without a gain has ξ = -∞, so ξ must stay below -18 for `patience` generations.
-- While corridors are empty, the candidates that violate least take their places.
+- Step 4 ranks infeasible candidates by the number and the size of their violations. Here the number comes
+  first, and the summed MW break a tie. The best of them take the places of the empty corridors.
 """
 
 import math
@@ -24,6 +25,7 @@ from numpy.random import Generator
 from pydantic import Field
 
 from dispatchgap.pareto.candidates import COST, EMISSION, VIOLATION, Candidates
+from dispatchgap.pareto.violation_counts import violation_counts
 from dispatchgap.problem import Floats, Ints
 from dispatchgap.search.population.parameters import Probability, Size
 
@@ -46,8 +48,8 @@ class Parameters(NamedTuple):
     patience: Count = 20
 
 
-def observe(values: Floats, corridors: int) -> tuple[Ints, Floats, Floats]:
-    """Sort a population into corridors.
+def observe(values: Floats, corridors: int, counts: Ints | None = None) -> tuple[Ints, Floats, Floats]:
+    """Sort a population into corridors. `counts` holds each row's number of broken constraints.
 
     Returns the rows for the archive, the best value by objective and corridor, and each objective's range.
     An empty corridor has NaN.
@@ -71,7 +73,8 @@ def observe(values: Floats, corridors: int) -> tuple[Ints, Floats, Floats]:
             best[j, filled] = points[order[first], j]
             chosen += feasible[order[first]].tolist()
         chosen += feasible[ends].tolist()
-    least_violating = infeasible[np.argsort(values[infeasible, VIOLATION], kind="stable")]
+    numbers = np.ones(len(infeasible)) if counts is None else counts[infeasible]
+    least_violating = infeasible[np.lexsort((values[infeasible, VIOLATION], numbers))]
     chosen += least_violating[: int(np.isnan(best).sum())].tolist()
     return np.unique(chosen), best, spans
 
@@ -114,7 +117,10 @@ def search(candidates: Candidates, p: Parameters, rng: Generator) -> Iterator[tu
     before = np.full((2, p.corridors), np.nan)
     stalled = 0
     for generation in range(1, p.generations + 1):
-        archived, best, spans = observe(values, p.corridors)
+        infeasible = values[:, VIOLATION] != 0
+        counts = np.zeros(len(X), dtype=np.int64)
+        counts[infeasible] = violation_counts(candidates._tables, X[infeasible])
+        archived, best, spans = observe(values, p.corridors, counts)
         X, values = X[archived], values[archived]
         yield X, values
         xi = 0.0 if np.isnan(best).all() else progress(best, before, spans)

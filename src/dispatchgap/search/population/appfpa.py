@@ -2,8 +2,11 @@
 
 It is `fpa` with three more steps for each flower: flight from a predator, adaptive mutation, and the
 paper's own ramp repair, which runs before the shared one. The paper gives no values: here a flower is
-hunted with probability 0.1, rho is a twentieth of the range, and the first mutation rate is 0.01 per
-variable. The distance d is taken per variable, and a mutation draws from the whole range.
+hunted with probability 0.1, and rho is a twentieth of the range. The distance d is taken per variable.
+
+A mutation redraws a variable from its whole range. The first rate per variable is 0.1/dimension, so that
+about one flower in ten mutates on a case of any size. With a fixed rate, nearly every flower of a whole
+day would mutate, and the mutation would spoil what the pollination had gained.
 """
 
 import math
@@ -23,6 +26,8 @@ from dispatchgap.search.population.fpa import LevyIndex, pollinate
 from dispatchgap.search.population.parameters import Factor, Probability, Size
 from dispatchgap.search.state import copy
 
+_MUTATIONS_PER_FLOWER = 0.1
+
 
 class Parameters(NamedTuple):
     population: Size = 25
@@ -31,7 +36,7 @@ class Parameters(NamedTuple):
     levy: LevyIndex = 1.5
     hunt: Probability = 0.1
     rho: Factor = 0.05
-    mutation: Probability = 0.01
+    mutation: Probability | None = None
 
 
 @kernel
@@ -54,7 +59,7 @@ def diversity(X: Floats, mean: Floats) -> float:
 def mutate(x: Floats, first_diversity: float, diversity_now: float, p: Parameters, rng: Generator) -> None:
     """Redraw each variable with probability Pm = Pm0·(1 + (D(1) - D(t))/D(1)).    (4)"""
     factor = 1 + (first_diversity - diversity_now) / first_diversity if first_diversity else 2
-    rate = p.mutation * factor
+    rate = factor * (_MUTATIONS_PER_FLOWER / len(x) if p.mutation is None else p.mutation)
     for j in range(len(x)):
         if rng.random() < rate:
             x[j] = rng.random()
