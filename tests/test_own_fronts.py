@@ -190,7 +190,7 @@ def test_the_command(cli, tmp_path, monkeypatch):
     done = cli(*arguments, f"{path}:draw")
     crashed = cli(*arguments, "own_front_methods:draw", "--param", "columns=5")
 
-    assert (done.exit_code, done.data["method"], done.data["evaluations"]) == (0, "draw", 7)
+    assert (done.exit_code, done.data["method"][-5:], done.data["evaluations"]) == (0, ":draw", 7)
     assert crashed.exit_code == 1
     assert 'own_front_methods.py", line 3, in draw' in crashed.stderr
     assert "shape (7, 5)" in crashed.data["error"]

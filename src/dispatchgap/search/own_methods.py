@@ -74,7 +74,7 @@ def require_parameters(function: Callable[..., object], params: Mapping[str, obj
         inspect.signature(function).bind_partial(None, **params)
     except TypeError as error:
         raise InputError(
-            f"--method {name_of(function)}: {error}; it must take a FrontProblem, and each --param by name"
+            f"{name_of(function)}: {error}; it must take a problem, and each --param by name"
         ) from None
 
 

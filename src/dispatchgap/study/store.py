@@ -22,6 +22,7 @@ STORE_FORMAT = 2
 OUTPUTS = ("runs", "summary", "tests", "ranks", "results", "convergence", "boxes", "profiles", "fronts")
 _TERMS = ("evaluations", "time_limit", "points", "split_hours")
 """What all runs of one folder share."""
+_CHANGED_SINCE_FORMAT_1 = ("appfpa", "nsga2", "corridor")
 _Json = dict[str, Any]
 
 
@@ -47,6 +48,7 @@ class Store:
             self._numbered: _Json | None = index.get("numbered")
             """The study of format 1 that the folder began as. Its files are named by position."""
             self._bind_numbered_methods()
+            self._warn_of_changed_methods()
             grown = {
                 "cases": _merged(index["cases"], now["cases"], "case"),
                 "methods": _merged(index["methods"], now["methods"], "method"),
@@ -115,6 +117,19 @@ class Store:
                     "%s: the function is unchanged, but this older folder does not record its constants and "
                     "helpers. If they have changed, choose another folder.",
                     contender.label,
+                )
+
+    def _warn_of_changed_methods(self) -> None:
+        for k, method in enumerate(self._now["methods"]):
+            if (
+                method["name"] in _CHANGED_SINCE_FORMAT_1
+                and self._old_position("methods", "method", k) is not None
+            ):
+                logger.warning(
+                    "%s: its runs in this older folder came from an earlier version of the method. "
+                    "For runs of "
+                    "one version, give it a new label.",
+                    method["method"],
                 )
 
     def _require_same_study(self, index: _Json) -> None:
