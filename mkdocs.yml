@@ -24,6 +24,7 @@ nav:
   - other-formats.md
   - fronts.md
   - studies.md
+  - study-outputs.md
   - audit.md
   - python.md
   - formulation.md

@@ -1,6 +1,7 @@
-"""How a notebook shows a result, a front, a comparison or an audit."""
+"""How a notebook shows a result, a front, a comparison or an audit, and how they become data frames."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from importlib import import_module
 from typing import Any, ClassVar
 
 
@@ -10,3 +11,12 @@ class Displayed:
 
     def _repr_html_(self) -> str:
         return Displayed._render(self)
+
+
+def data_frame(rows: Sequence[Any], columns: Sequence[Any] | None = None) -> Any:
+    """A pandas DataFrame of dictionaries, or of lists and their `columns`. Nothing else needs pandas."""
+    try:
+        pandas = import_module("pandas")
+    except ImportError as error:
+        raise ImportError("to_frame() needs pandas; install it with: pip install pandas") from error
+    return pandas.DataFrame(rows, columns=columns)

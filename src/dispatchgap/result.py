@@ -10,8 +10,9 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from dispatchgap.case import Case
-from dispatchgap.display import Displayed
-from dispatchgap.formats.schedules import RESULT_FORMAT, write_result
+from dispatchgap.display import Displayed, data_frame
+from dispatchgap.errors import InputError
+from dispatchgap.formats.schedules import RESULT_FORMAT, schedule_rows, write_result
 from dispatchgap.problem import Flags, Floats, Problem
 
 Side = Literal["exact", "metaheuristic"]
@@ -115,6 +116,16 @@ class Result(Displayed):
             "demand": list(self.case.demand),
             "period_hours": self.case.period_hours,
         }
+
+    def to_frame(self) -> Any:
+        """The schedule as a pandas DataFrame: a row per hour, and the columns of the CSV file."""
+        if self.output is None:
+            raise InputError(f"the result is {self.status} and has no schedule; use to_dict()")
+        on = _plain(self.on) if self.case.commitment else None
+        header, *rows = schedule_rows(list(self.units), self.output.tolist(), on)
+        frame = data_frame([row[1:] for row in rows], header[1:])
+        frame.index = (frame.index + 1).rename(header[0])
+        return frame
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the schedule as .csv or .xlsx, or the whole result as .json."""

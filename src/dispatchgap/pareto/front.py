@@ -1,12 +1,12 @@
 """What every front method returns."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
 from dispatchgap.case import Case
-from dispatchgap.display import Displayed
+from dispatchgap.display import Displayed, data_frame
 from dispatchgap.formats.fronts import FRONT_FORMAT, write_front
 from dispatchgap.problem import Flags, Floats
 from dispatchgap.result import Status, plain_fields
@@ -67,6 +67,14 @@ class Front(Displayed):
             "demand": list(self.case.demand),
             "period_hours": self.case.period_hours,
         }
+
+    def to_frame(self) -> Any:
+        """The points as a pandas DataFrame, a row each, without their schedules."""
+        keys = [each.name for each in fields(FrontPoint) if each.name not in ("output", "on")]
+        rows = [
+            plain_fields(point) | {"compromise": k == self.compromise} for k, point in enumerate(self.points)
+        ]
+        return data_frame(rows, [*keys, "compromise"]).rename_axis("point")
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write the points and their schedules as .csv, .xlsx or .json."""

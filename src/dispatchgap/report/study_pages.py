@@ -8,6 +8,7 @@ from dispatchgap.formats.figures import NOTHING, bound_figure, figure
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.report.page import Facts, Page, version_table
 from dispatchgap.study.comparison import Comparison
+from dispatchgap.study.tables import mark_notes
 
 CAVEAT = "Every verdict holds on this case's data only. A paper may have used a variant of it."
 
@@ -17,6 +18,8 @@ def comparison_page(comparison: Comparison) -> Page:
     seeds = comparison.seeds
     failures = Counter((run["method"], run["error"]) for run in comparison.runs if run["status"] == "failed")
     status = f"{len(comparison.runs)} run(s), {failures.total()} failed"
+    if comparison.reused:
+        status += f", {comparison.reused} reused from the folder"
     if comparison.missing:
         status += f"; interrupted with {comparison.missing} to go, which the same command resumes"
     seconds = f"{comparison.time_limit:g} s"
@@ -26,6 +29,8 @@ def comparison_page(comparison: Comparison) -> Page:
             "budget",
             f"{comparison.evaluations} evaluations, within {seconds}" if comparison.evaluations else seconds,
         ),
+        *(("" if k else "terms", sentence) for k, sentence in enumerate(comparison.terms)),
+        *(("marked", note) for note in mark_notes(comparison.marks)),
         ("seeds", f"{seeds[0]} to {seeds[-1]}"),
         ("success", f"within {comparison.target:g} of the best known value"),
         *(("failed", f"{count} of {method}: {error}") for (method, error), count in failures.most_common(10)),
@@ -35,7 +40,7 @@ def comparison_page(comparison: Comparison) -> Page:
         facts,
         [tables[name] for name in ("cases", "summary", "ranks")],
         "yellow" if failures or comparison.missing else "green",
-        (tables["tests"], version_table(comparison.versions)),
+        (tables["medians"], tables["tests"], version_table(comparison.versions)),
     )
 
 

@@ -42,8 +42,7 @@ def _blocks(table: TextTable, width: int) -> Iterator[TextTable]:
         end = first + 1
         while end < len(widths) and sum(widths[:kept]) + sum(widths[first : end + 1]) <= width:
             end += 1
-        rows = [[*row[:kept], *row[first:end]] for row in table.rows]
-        yield TextTable("", rows, kept + max(table.words - first, 0))
+        yield table.part(range(len(table.rows)), [*range(kept), *range(first, end)])
         first = end
 
 
@@ -56,8 +55,8 @@ def _grid(table: TextTable) -> Table:
             overflow="fold",
             no_wrap=k >= table.words,
         )
-    for row in table.rows[1:]:
-        grid.add_row(*map(_text, row))
+    for r, row in enumerate(table.rows[1:], 1):
+        grid.add_row(*(_text(cell, "bold" if (r, c) in table.bold else "") for c, cell in enumerate(row)))
     return grid
 
 

@@ -17,6 +17,7 @@ from dispatchgap.report.front_page import front_page
 from dispatchgap.report.page import Page
 from dispatchgap.report.plots import schedule, studies
 from dispatchgap.report.plots.front import draw_front
+from dispatchgap.report.plots.ranks import draw_ranks
 from dispatchgap.report.plots.style import render
 from dispatchgap.report.result_page import result_page
 from dispatchgap.report.study_pages import audit_page, comparison_page
@@ -50,6 +51,8 @@ def figures_of(outcome: Outcome) -> dict[str, Callable[[Figure], None]]:
             found = {"front": draw_front}
         case Comparison() if outcome.runs:
             found = comparison_figures(outcome.measure == "hypervolume")
+            if outcome.ranks["critical_difference"] is None:
+                del found["ranks"]
         case Audit() if outcome.findings:
             found = {"claims": studies.draw_audit}
     return {name: partial(draw, outcome) for name, draw in found.items()}
@@ -66,11 +69,12 @@ def solve_figures(case: Case) -> Drawings:
 
 def comparison_figures(of_fronts: bool) -> Drawings:
     if of_fronts:
-        return {"fronts": studies.draw_fronts, "boxes": studies.draw_boxes}
+        return {"fronts": studies.draw_fronts, "boxes": studies.draw_boxes, "ranks": draw_ranks}
     return {
         "convergence": studies.draw_convergence,
         "boxes": studies.draw_boxes,
         "profiles": studies.draw_profiles,
+        "ranks": draw_ranks,
     }
 
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from dispatchgap.display import Displayed
-from dispatchgap.formats.figures import NOTHING, bound_figure, figure, gap_figure
+from dispatchgap.display import Displayed, data_frame
+from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats.tables.markup import TextTable
 from dispatchgap.study.runs import Record
-from dispatchgap.study.statistics import friedman, rank_sum_tests
+from dispatchgap.study.statistics import SIGNIFICANT, PairTest, critical_difference, friedman, rank_sum_tests
+from dispatchgap.study.tables import study_tables
 
 COMPARISON_FORMAT = 1
-SIGNIFICANT = 0.05
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -55,7 +55,9 @@ class Comparison(Displayed):
             samples = {
                 method: self._scores(runs) for method in self.methods if (runs := self.of(case, method))
             }
-            found += [{"case": case, **test._asdict()} for test in rank_sum_tests(samples)]
+            found += [
+                {"case": case, **test._asdict(), "better": _better(test)} for test in rank_sum_tests(samples)
+            ]
         return found
 
     @cached_property
@@ -78,7 +80,21 @@ class Comparison(Displayed):
             "mean_ranks": ranks,
             "statistic": statistic,
             "p": p,
+            "block_count": len(blocks),
+            "critical_difference": critical_difference(len(ranks), len(blocks)) if by_case else None,
         }
+
+    @cached_property
+    def standings(self) -> list[Record]:
+        """Each method's mean rank, and its wins, ties and losses in the tests of all pairs on all cases."""
+        rows = []
+        for method, rank in self.ranks["mean_ranks"].items():
+            winners = [test["better"] for test in self.tests if method in (test["first"], test["second"])]
+            wins = winners.count(method)
+            ties = winners.count(None)
+            losses = len(winners) - wins - ties
+            rows.append({"method": method, "mean_rank": rank, "wins": wins, "ties": ties, "losses": losses})
+        return rows
 
     @property
     def versions(self) -> dict[str, str]:
@@ -99,61 +115,34 @@ class Comparison(Displayed):
             "time_limit",
             "target",
             "missing",
+            "reused",
+            "split_hours",
+            "terms",
+            "marks",
         )
-        data = {key: getattr(self, key) for key in (*keys, "versions", "summary", "tests", "ranks")}
+        data = {
+            key: getattr(self, key) for key in (*keys, "versions", "summary", "tests", "ranks", "standings")
+        }
         runs = [
             {k: v for k, v in run.items() if k not in ("history", "front", "versions")} for run in self.runs
         ]
         return {"format": COMPARISON_FORMAT, **data, "runs": runs}
 
+    def to_frame(self, table: str = "runs") -> Any:
+        """The runs, summary, tests or ranks as a pandas DataFrame, with the columns of the CSV file."""
+        records = self.records()
+        if table not in records:
+            raise InputError(f"to_frame: {unknown('table', table, records)}")
+        return data_frame(records[table])
+
+    def records(self) -> dict[str, list[Record]]:
+        """The runs, summary, tests and ranks, as rows of unrounded values."""
+        runs = self.to_dict()["runs"]
+        return {"runs": runs, "summary": self.summary, "tests": self.tests, "ranks": self.standings}
+
     def tables(self) -> dict[str, TextTable]:
-        """The summary, the tests, the ranks and the cases, as text."""
-        return {
-            "summary": self._summary_table(),
-            "tests": self._tests_table(),
-            "ranks": self._ranks_table(),
-            "cases": self._cases_table(),
-        }
-
-    def _summary_table(self) -> TextTable:
-        values = ("best", "median", "mean", "deviation", "worst")
-        rows = [["case", "method", *values, "median gap", "success", "seconds", "no result"]]
-        for row in self.summary:
-            numbers = [figure(row[key], 4 if key == "deviation" else 9) for key in values]
-            success = f"{row['success_rate']:.0%}"
-            seconds = NOTHING if row["seconds"] is None else figure(row["seconds"], 3)
-            no_result = str(row["runs"] - row["done"])
-            rows.append(
-                [row["case"], row["method"], *numbers, gap_figure(row["gap"]), success, seconds, no_result]
-            )
-        return TextTable(f"Final {self.measure}", rows, 2)
-
-    def _tests_table(self) -> TextTable:
-        rows = [["case", "first", "second", "better", "p", "p, Holm", "effect A"]]
-        for test in self.tests:
-            better = "neither"
-            if test["p_holm"] < SIGNIFICANT:
-                better = test["first"] if test["effect"] > 0.5 else test["second"]
-            figures = [f"{test['p']:.3g}", f"{test['p_holm']:.3g}", f"{test['effect']:.3f}"]
-            rows.append([test["case"], test["first"], test["second"], better, *figures])
-        title = f"Rank-sum tests at {SIGNIFICANT}; A is the chance that the first beats the second"
-        return TextTable(title, rows, 4)
-
-    def _ranks_table(self) -> TextTable:
-        title = f"Friedman ranks over {self.ranks['blocks']}"
-        if self.ranks["p"] is not None:
-            title += f", p = {self.ranks['p']:.3g}"
-        ranks = sorted(self.ranks["mean_ranks"].items(), key=lambda item: item[1])
-        return TextTable(
-            title, [["method", "mean rank"], *([method, f"{rank:.2f}"] for method, rank in ranks)]
-        )
-
-    def _cases_table(self) -> TextTable:
-        rows = [["case", "SHA-256", "best known", "lower bound"]]
-        for each in self.cases:
-            figures = [figure(each["best_known"]), bound_figure(each["lower_bound"])]
-            rows.append([each["case"], each["sha256"][:16], *figures])
-        return TextTable("Cases", rows, 2)
+        """The summary, the tests, the ranks, the cases and the medians, as text."""
+        return study_tables(self.to_dict())
 
     @cached_property
     def _runs_by_pair(self) -> dict[tuple[str, str], list[Record]]:
@@ -168,15 +157,18 @@ class Comparison(Displayed):
         return [sign * run[self.measure] if run["status"] == "done" else math.inf for run in runs]
 
     def _summarise(self, runs: Sequence[Record]) -> Record:
-        """The success rate counts all runs. The other statistics count only those with a result."""
+        """The success rate and `median_of_all` count all runs; the rest only those with a result."""
         done = [run for run in runs if run["status"] == "done"]
         values = sorted((run[self.measure] for run in done), reverse=self.measure == "hypervolume")
 
         def median(key: str) -> float | None:
-            known = [run[key] for run in done if run[key] is not None]
+            known = [run[key] for run in done if run.get(key) is not None]
             return statistics.median(known) if known else None
 
-        return {
+        middle = statistics.median(self._scores(runs))
+        if self.measure == "hypervolume":
+            middle = -middle
+        row = {
             "case": runs[0]["case"],
             "method": runs[0]["method"],
             "runs": len(runs),
@@ -191,4 +183,14 @@ class Comparison(Displayed):
             "success_rate": sum(run["success"] for run in runs) / len(runs),
             "seconds": median("seconds"),
             "evaluations": median("evaluations"),
+            "median_of_all": middle if math.isfinite(middle) else None,
         }
+        if self.measure == "hypervolume":
+            row["igd_plus"] = median("igd_plus")
+        return row
+
+
+def _better(test: PairTest) -> str | None:
+    if test.p_holm >= SIGNIFICANT:
+        return None
+    return test.first if test.effect > 0.5 else test.second

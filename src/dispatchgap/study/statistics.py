@@ -1,5 +1,6 @@
 """Rank statistics of final values, where less is better and a run without a result is worst."""
 
+import math
 from collections.abc import Mapping, Sequence
 from itertools import combinations
 from typing import NamedTuple
@@ -9,6 +10,8 @@ from scipy import stats
 
 from dispatchgap.problem import Floats
 from dispatchgap.problem.ends import same
+
+SIGNIFICANT = 0.05
 
 
 class PairTest(NamedTuple):
@@ -75,3 +78,24 @@ def friedman(blocks: Sequence[Sequence[float]]) -> tuple[list[float], float | No
         return means, 0.0, 1.0
     test = stats.friedmanchisquare(*ranks.T)
     return means, float(test.statistic), float(test.pvalue)
+
+
+def critical_difference(methods: int, blocks: int) -> float | None:
+    """Nemenyi's test: two mean ranks differ significantly if they are at least this far apart.
+
+    Demšar, "Statistical comparisons of classifiers over multiple data sets", JMLR 7 (2006).
+    """
+    if methods < 2 or blocks < 2:
+        return None
+    q = stats.studentized_range.ppf(1 - SIGNIFICANT, methods, math.inf) / math.sqrt(2)
+    return float(q * math.sqrt(methods * (methods + 1) / (6 * blocks)))
+
+
+def alike_groups(ranks: Sequence[float], difference: float) -> list[tuple[int, int]]:
+    """The first and last index of each longest group of rising ranks that span less than `difference`."""
+    groups: list[tuple[int, int]] = []
+    for first, rank in enumerate(ranks):
+        last = sum(other - rank < difference for other in ranks) - 1
+        if last > first and (not groups or last > groups[-1][1]):
+            groups.append((first, last))
+    return groups

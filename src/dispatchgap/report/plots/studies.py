@@ -9,11 +9,21 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from dispatchgap.audit.claims import Audit
-from dispatchgap.report.plots.style import COLOURS, hide_round_off, label, legend, log_ticks, panels
+from dispatchgap.report.plots.style import (
+    COLOURS,
+    MARK_NOTE,
+    hide_round_off,
+    label,
+    legend,
+    log_ticks,
+    method_label,
+    panels,
+)
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.runs import Record
 
 _MOST_PANELS = 48
+_BEST_FRONT: dict[str, Any] = {"color": "black", "ls": "", "marker": ".", "ms": 2, "zorder": 1}
 _FLOOR = 1e-9
 """Gaps are drawn no smaller, since the scale is logarithmic."""
 
@@ -55,12 +65,15 @@ def draw_boxes(comparison: Comparison, figure: Figure) -> None:
         for k, box in enumerate(drawn["boxes"]):
             box.set(facecolor=_line(k)["color"], alpha=0.6)
         slanted: dict[str, Any] = {"rotation": 35, "ha": "right"} if sum(map(len, methods)) > 14 else {}
-        axes.set_xticks(range(1, len(methods) + 1), [label(method)[:24] for method in methods], **slanted)
+        names = [method_label(method, comparison.marks, 24) for method in methods]
+        axes.set_xticks(range(1, len(methods) + 1), names, **slanted)
         if fronts:
             hide_round_off(axes, "y")
         else:
             log_ticks(axes, "y")
     figure.supylabel("Hypervolume" if fronts else "Final gap to the lower bound", size=9)
+    if comparison.marks:
+        figure.supxlabel(MARK_NOTE, size=9)
 
 
 def draw_profiles(comparison: Comparison, figure: Figure) -> None:
@@ -79,8 +92,12 @@ def draw_profiles(comparison: Comparison, figure: Figure) -> None:
 
 
 def draw_fronts(comparison: Comparison, figure: Figure) -> None:
-    """Each method's run of median hypervolume."""
+    """Each method's run of median hypervolume, and the best known front."""
+    others = {}
     for axes, case in _cases(comparison, figure):
+        if case.get("best_front"):
+            costs, emissions = np.array(case["best_front"]).T
+            (others["best known front"],) = axes.plot(emissions, costs, **_BEST_FRONT)
         for k, method in enumerate(comparison.methods):
             runs = [run for run in comparison.of(case["case"], method) if run["front"]]
             if runs:
@@ -90,7 +107,7 @@ def draw_fronts(comparison: Comparison, figure: Figure) -> None:
         hide_round_off(axes, "x")
         hide_round_off(axes, "y")
         axes.locator_params(axis="x", nbins=3)
-    _label_all(comparison, figure, "Emission", "Cost, in the median run", _dots)
+    _label_all(comparison, figure, "Emission", "Cost, in the median run", _dots, others)
 
 
 def draw_audit(audit: Audit, figure: Figure) -> None:
@@ -157,7 +174,15 @@ def _label_all(
     across: str,
     up: str,
     style: Callable[[int], dict[str, Any]] = _line,
+    others: dict[str, Line2D] | None = None,
 ) -> None:
     figure.supxlabel(across, size=9)
     figure.supylabel(up, size=9)
-    legend(figure, [Line2D([], [], **style(k)) for k in range(len(comparison.methods))], comparison.methods)
+    entries = [
+        (method_label(method, comparison.marks), Line2D([], [], **style(k)))
+        for k, method in enumerate(comparison.methods)
+    ]
+    entries += (others or {}).items()
+    if comparison.marks:
+        entries.append((MARK_NOTE, Line2D([], [], ls="")))
+    legend(figure, [line for _, line in entries], [name for name, _ in entries])

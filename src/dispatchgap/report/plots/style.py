@@ -3,14 +3,17 @@
 import io
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from typing import Any
 
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 from dispatchgap.errors import printable
+from dispatchgap.formats.tables.markup import DAGGER
+from dispatchgap.report.plots.fonts import font_settings
 
 # Okabe and Ito's colours, which the colour-blind can tell apart, and three more.
 COLOURS = (
@@ -26,6 +29,7 @@ COLOURS = (
     "#117733",
 )
 GREY = "0.75"
+MARK_NOTE = f"{DAGGER} not a black-box search"
 # Users' text is never read as mathematics, and ticks show their values without an offset.
 _STYLE: Any = {
     "text.parse_math": False,
@@ -44,11 +48,20 @@ _STYLE: Any = {
 def render(draw: Callable[[Figure], None], kind: str) -> bytes:
     with rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph|constrained_layout")
-        figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+        figure = _drawn(draw)
+        fonts = font_settings("".join(text.get_text() for text in figure.findobj(Text)))
         data = io.BytesIO()
-        draw(figure)
-        figure.savefig(data, format=kind, dpi=200)
+        with rc_context(fonts):
+            if fonts:  # A text takes its font when it is made.
+                figure = _drawn(draw)
+            figure.savefig(data, format=kind, dpi=200)
     return data.getvalue()
+
+
+def _drawn(draw: Callable[[Figure], None]) -> Figure:
+    figure = Figure(figsize=(7.5, 4.2), layout="constrained")
+    draw(figure)
+    return figure
 
 
 def panels(figure: Figure, count: int, across: int = 3) -> list[Axes]:
@@ -63,6 +76,14 @@ def panels(figure: Figure, count: int, across: int = 3) -> list[Axes]:
 def label(name: str, unit: str = "") -> str:
     text = printable(f"{name} ({unit})" if unit else name)
     return text if len(text) <= 48 else text[:47] + "…"
+
+
+def method_label(method: str, marked: Container[str], longest: int = 46) -> str:
+    """A method's name, cut short if it must be, and then its dagger if it has one."""
+    text = label(method)
+    if len(text) > longest:
+        text = text[: longest - 1] + "…"
+    return f"{text} {DAGGER}" if method in marked else text
 
 
 def legend(figure: Figure, handles: list[Any], names: list[str]) -> None:
