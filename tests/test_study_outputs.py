@@ -7,6 +7,7 @@ import subprocess
 import sys
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from fontTools.fontBuilder import FontBuilder
 from fontTools.pens.ttGlyphPen import TTGlyphPen
@@ -15,9 +16,12 @@ from matplotlib.figure import Figure
 
 import dispatchgap as dg
 from dispatchgap.formats.tables.markup import latex_text
+from dispatchgap.pareto.front import Front, FrontPoint
+from dispatchgap.problem import make_problem
 from dispatchgap.report.plots import fonts
 from dispatchgap.report.plots.style import render
 from dispatchgap.report.views import figures_of, page_of
+from dispatchgap.result import Result, Status
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.outputs import write_tables
 from dispatchgap.study.statistics import alike_groups, critical_difference
@@ -189,17 +193,26 @@ def test_data_frames(monkeypatch):
 
 def test_frames_of_a_result_and_a_front():
     pytest.importorskip("pandas")
-    case = dg.load_case("balaji6")
-    result = dg.solve(case, method="lambda")
-    frame = result.to_frame()
-    assert (frame.index.name, list(frame.index), tuple(frame.columns)) == ("hour", [1], result.units)
-    assert frame.loc[1].tolist() == result.output[0].tolist()
+    case = dg.load_case("walters3")
+    shared = {"status": Status.FEASIBLE, "gap_tolerance": 0, "method": "", "seconds": 0, "versions": {}}
+    shared["units"] = ("a", "b", "c")
+    schedule = {"output": np.array([[300.0, 400, 150]]), "on": np.ones((1, 3), bool)}
+    result = Result(**shared, **schedule, minimised="cost", _problem=make_problem(case))
+    assert result.to_frame().reset_index().to_dict("records") == [{"hour": 1, "a": 300, "b": 400, "c": 150}]
     with pytest.raises(dg.InputError, match="no schedule"):
         replace(result, output=None).to_frame()
-    front = dg.pareto(case, points=3)
+
+    unknown = dict.fromkeys(["lower_bound", "gap", "marginal_abatement_cost", "average_abatement_cost"])
+    both = tuple(
+        FrontPoint(
+            cost=cost, emission=9 - cost, status=Status.FEASIBLE, membership=0.5, **unknown, **schedule
+        )
+        for cost in (1, 2)
+    )
+    shared |= {"reference_point": (1, 1), "gas": None, "seed": 0, "evaluations": 0}
+    front = Front(**shared, points=both, compromise=1, case=case)
     points = front.to_frame()
-    assert points["cost"].tolist() == [point.cost for point in front.points]
-    assert points.index[points["compromise"]].tolist() == [front.compromise]
+    assert points[["cost", "emission", "compromise"]].to_numpy().tolist() == [[1, 8, False], [2, 7, True]]
     assert list(replace(front, points=()).to_frame().columns) == list(points.columns)
 
 
@@ -210,7 +223,7 @@ def test_a_name_takes_an_installed_font_or_gives_one_warning(tmp_path, monkeypat
     builder.setupGlyf({name: TTGlyphPen(None).glyph() for name in (".notdef", "sign")})
     builder.setupHorizontalMetrics({".notdef": (500, 0), "sign": (500, 0)})
     builder.setupHorizontalHeader(ascent=800, descent=-200)
-    builder.setupNameTable({"familyName": "Fire", "styleName": "Regular"})
+    builder.setupNameTable({"familyName": "Fire", "styleName": "Regular", "psName": "Fire"})
     builder.setupOS2()
     builder.setupPost()
     builder.save(tmp_path / "fire.ttf")
@@ -221,7 +234,7 @@ def test_a_name_takes_an_installed_font_or_gives_one_warning(tmp_path, monkeypat
     monkeypatch.setattr(fonts, "_reported", set())
 
     assert fonts.font_settings("Ζεύς Волга") == {}
-    assert b"Fire" in render(lambda figure: figure.suptitle("火"), "svg").replace(b"-", b"")
+    assert b"Fire" in render(lambda figure: figure.suptitle("火"), "svg")
     assert not caplog.records
     for _ in range(2):
         render(lambda figure: figure.suptitle("火水"), "svg")

@@ -16,7 +16,7 @@ _NARROWEST_TEXT = 65.0
 """Names wrap to make room for the numbers, but not below this width. Then the table is split instead."""
 _TEXT_IF_SPLIT = 120.0
 _WIDEST_HEADING = 60.0
-_MOST_LINES = 36
+_MOST_LINES = 40
 _LONGEST_WORD = 6
 """In a cell that wraps, a long word may break after every so many characters."""
 
@@ -33,7 +33,7 @@ def paper_table(table: TextTable, grouped: bool = False) -> str:
             for rows in _row_sets(group, widths):
                 lines += _tabular(title, group.part([0, *rows], columns), [widths[c] for c in columns])
     if table.notes:
-        notes = " ".join(_breakable(note, 30) for note in table.notes)
+        notes = " ".join(_breakable(note, 20) for note in table.notes)
         lines.append(rf"\nopagebreak\smallskip\noindent\raggedright {notes}\par")
     return "\n".join([*lines, r"\endgroup", ""])
 
@@ -41,7 +41,7 @@ def paper_table(table: TextTable, grouped: bool = False) -> str:
 def paper_document(title: str, files: dict[str, str]) -> str:
     """A document that inputs table files. `files` has the heading of each."""
     lines = [r"\documentclass[10pt]{article}", r"\begin{document}", r"\raggedright"]
-    lines.append(rf"\section*{{{_breakable(title, 20)}}}")
+    lines.append(rf"\section*{{{_breakable(title, 12)}}}")
     for name, heading in files.items():
         lines += [rf"\subsection*{{{latex_text(heading)}}}", rf"\input{{{name}}}"]
     return "\n".join([*lines, r"\end{document}", ""])
@@ -101,13 +101,32 @@ def _row_sets(table: TextTable, widths: list[float]) -> list[list[int]]:
     sets: list[list[int]] = [[]]
     used = 0
     for r, row in enumerate(table.rows[1:], 1):
-        lines = max(math.ceil(_width(cell) / width) for cell, width in zip(row, widths, strict=True))
+        lines = max(_line_count(cell, width) for cell, width in zip(row, widths, strict=True))
         if sets[-1] and used + lines > _MOST_LINES:
             sets.append([])
             used = 0
         sets[-1].append(r)
         used += lines
     return sets
+
+
+def _line_count(cell: str, width: float) -> int:
+    """Fill lines with the parts between which `_breakable` lets a cell break."""
+    if _width(cell) <= width:
+        return 1
+    lines = 1
+    used = 0.0
+    for part in re.split(r"(?<=[ _:/])", cell):
+        for piece in [part] if _width(part) <= width else _pieces(part, _LONGEST_WORD):
+            if used + _width(piece) > width:
+                lines += 1
+                used = 0.0
+            used += _width(piece)
+    return lines
+
+
+def _pieces(text: str, length: int) -> list[str]:
+    return [text[k : k + length] for k in range(0, len(text), length)]
 
 
 def _tabular(title: str, table: TextTable, widths: list[float]) -> list[str]:
@@ -120,7 +139,7 @@ def _tabular(title: str, table: TextTable, widths: list[float]) -> list[str]:
         rf"\par\medskip\noindent\begin{{tabular*}}{{\linewidth}}{{@{{\extracolsep{{\fill}}}}{columns}@{{}}}}"
     ]
     if title:
-        box = rf"\parbox[b]{{\linewidth}}{{\raggedright\itshape\strut {_breakable(title, 30)}\strut}}"
+        box = rf"\parbox[b]{{\linewidth}}{{\raggedright\itshape\strut {_breakable(title, 20)}\strut}}"
         lines.append(rf"\multicolumn{{{len(widths)}}}{{@{{}}l@{{}}}}{{\makebox[0pt][l]{{{box}}}}} \\")
     return [*lines, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular*}\par"]
 
@@ -142,6 +161,6 @@ def _breakable(text: str, longest: int) -> str:
     words = []
     for word in text.split():
         parts = re.split(r"(?<=[_:/])(?=.)", word) if len(word) > longest else [word]
-        pieces = [[latex_text(part[k : k + longest]) for k in range(0, len(part), longest)] for part in parts]
+        pieces = [map(latex_text, _pieces(part, longest)) for part in parts]
         words.append(r"\allowbreak{}".join(r"\penalty500{}".join(each) for each in pieces))
     return " ".join(words)
