@@ -16,7 +16,7 @@ _NARROWEST_TEXT = 65.0
 """Names wrap to make room for the numbers, but not below this width. Then the table is split instead."""
 _TEXT_IF_SPLIT = 120.0
 _WIDEST_HEADING = 60.0
-_MOST_LINES = 40
+_MOST_LINES = 42
 _LONGEST_WORD = 6
 """In a cell that wraps, a long word may break after every so many characters."""
 
