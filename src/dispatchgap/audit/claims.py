@@ -8,7 +8,7 @@ from typing import Any, SupportsFloat
 from dispatchgap.audit.judge import Judge, claimed_options
 from dispatchgap.audit.sources import Entry, Given, gather
 from dispatchgap.audit.verdicts import Finding
-from dispatchgap.display import Displayed
+from dispatchgap.display import Displayed, data_frame
 from dispatchgap.engine.options import require_limits
 from dispatchgap.errors import InputError, unknown
 from dispatchgap.formats.cases import Source
@@ -29,6 +29,10 @@ class Audit(Displayed):
 
     def to_list(self) -> list[dict[str, Any]]:
         return list(map(plain_fields, self.findings))
+
+    def to_frame(self) -> Any:
+        """A pandas DataFrame with a row per claim."""
+        return data_frame(self.to_list())
 
 
 def audit(

@@ -64,7 +64,7 @@ def compare(
     pictures: Pictures,
     figure: Annotated[
         str | None,
-        Option(metavar="NAME", help="For --plot: convergence (default), boxes or profiles; fronts or boxes."),
+        Option(metavar="NAME", help="For --plot: convergence (default), boxes, profiles, ranks or fronts."),
     ] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -117,7 +117,7 @@ def compare(
     page = comparison_page(comparison)
     if as_json:
         print_json(comparison.to_dict())
-        tell(*(text for label, text in page.facts if label in ("status", "failed")))
+        tell(*(text for label, text in page.facts if label in ("status", "failed", "marked")))
     else:
         print_page(page)
     tell(*_tracebacks(comparison))

@@ -12,13 +12,11 @@ from dispatchgap.case import Case
 from dispatchgap.engine.options import cores
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.cases import load_case
-from dispatchgap.formats.files import write_atomically, write_json
-from dispatchgap.formats.tables.markup import latex_table, markdown_table
-from dispatchgap.formats.tables.text import encode_csv
 from dispatchgap.problem import ObjectiveOptions
 from dispatchgap.search.own_methods import name_of
 from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.executors import connect, on_cluster, on_cores
+from dispatchgap.study.outputs import write_tables
 from dispatchgap.study.plan import Contender, Instance, Key, Plan
 from dispatchgap.study.references import Reference, find_reference, measure_runs
 from dispatchgap.study.runs import Record, Task
@@ -105,7 +103,7 @@ def compare(
                     progress(len(records), len(tasks))
     comparison = _comparison(plan, references, records, reused)
     if out is not None and comparison.runs:
-        _write_tables(comparison, Path(out))
+        write_tables(comparison, Path(out))
     return comparison
 
 
@@ -196,19 +194,3 @@ def _tasks(plan: Plan, references: Sequence[Reference]) -> dict[Key, Task]:
         for i, instance in enumerate(instances)
         for m, contender in enumerate(plan.contenders)
     }
-
-
-def _write_tables(comparison: Comparison, folder: Path) -> None:
-    data = comparison.to_dict()
-    write_json(folder / "results.json", data, indent=1)
-    ranks = [{"method": method, "mean_rank": rank} for method, rank in data["ranks"]["mean_ranks"].items()]
-    rows_by_name = {"runs": data["runs"], "summary": data["summary"], "tests": data["tests"], "ranks": ranks}
-    tables = comparison.tables()
-    for name, rows in rows_by_name.items():
-        if not rows:
-            continue
-        lines = [list(rows[0]), *(list(row.values()) for row in rows)]
-        write_atomically(folder / f"{name}.csv", encode_csv(lines))
-        if table := tables.get(name):
-            write_atomically(folder / f"{name}.md", markdown_table(table).encode())
-            write_atomically(folder / f"{name}.tex", latex_table(table).encode())

@@ -124,7 +124,8 @@ class Comparison(Displayed):
             key: getattr(self, key) for key in (*keys, "versions", "summary", "tests", "ranks", "standings")
         }
         runs = [
-            {k: v for k, v in run.items() if k not in ("history", "front", "versions")} for run in self.runs
+            {k: v for k, v in run.items() if k not in ("history", "front", "versions", "traceback")}
+            for run in self.runs
         ]
         return {"format": COMPARISON_FORMAT, **data, "runs": runs}
 

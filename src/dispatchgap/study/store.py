@@ -197,10 +197,14 @@ def _read_index(folder: Path) -> _Json | None:
 
 
 def _require_no_outputs(folder: Path) -> None:
-    if taken := [path.name for path in folder.iterdir() if path.stem in OUTPUTS]:
+    if taken := [path.name for path in folder.iterdir() if _is_output(path)]:
         raise InputError(
             f"--out {folder}: holds {taken[0]}, which would be overwritten; choose another folder"
         )
+
+
+def _is_output(path: Path) -> bool:
+    return path.stem in OUTPUTS or bool(re.fullmatch(r"(medians|cases|tables)\.(md|tex)", path.name))
 
 
 def _merged(old: list[_Json], new: list[_Json], label: str) -> list[_Json]:
