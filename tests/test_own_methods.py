@@ -4,6 +4,7 @@ import json
 import shutil
 import subprocess
 import sys
+import time
 from functools import partial
 from pathlib import Path
 from statistics import median
@@ -68,6 +69,17 @@ def test_the_same_algorithm_does_as_well_as_ours(name, split_hours, evaluations)
     assert {run["evaluations"] for run in comparison.runs} == {evaluations}
     assert comparison.cases[0]["best_known"] <= min(run["objective"] for run in comparison.runs)
     assert ("independent hours of" in " ".join(comparison.terms), comparison.marks) == (split_hours, {})
+
+
+def test_a_run_that_the_time_cuts_short_is_named():
+    def slow(problem):
+        problem.evaluate([0.5, 0.5])
+        while problem.remaining:
+            time.sleep(0.01)
+
+    comparison = dg.compare(two_quadratics(), [slow], runs=1, evaluations=10, time_limit=1)
+
+    assert comparison.terms[-1] == "The time limit ended 1 run(s) of slow early, one after 1 evaluations."
 
 
 def test_other_methods_are_marked_and_labelled(cli):
@@ -181,8 +193,6 @@ def test_a_study_stops_when_every_worker_leaves(folder, monkeypatch, caplog):
     monkeypatch.setattr("dispatchgap.study.executors._NO_WORKER_SECONDS", 1.0)
 
     def waiting(problem, seed, gate):
-        import time
-
         while seed and Path(gate).exists():
             time.sleep(0.01)
         problem.evaluate([0.5, 0.5])

@@ -23,6 +23,7 @@ def comparison_page(comparison: Comparison) -> Page:
     if comparison.missing:
         status += f"; interrupted with {comparison.missing} to go, which the same command resumes"
     seconds = f"{comparison.time_limit:g} s"
+    best = "single front" if comparison.measure == "hypervolume" else "known value"
     facts = [
         ("status", status),
         (
@@ -32,7 +33,7 @@ def comparison_page(comparison: Comparison) -> Page:
         *(("" if k else "terms", sentence) for k, sentence in enumerate(comparison.terms)),
         *(("marked", note) for note in mark_notes(comparison.marks)),
         ("seeds", f"{seeds[0]} to {seeds[-1]}"),
-        ("success", f"within {comparison.target:g} of the best known value"),
+        ("success", f"within {comparison.target:g} of the best {best}"),
         *(("failed", f"{count} of {method}: {error}") for (method, error), count in failures.most_common(10)),
     ]
     return Page(

@@ -128,7 +128,7 @@ def _comparison(
         missing=len(plan.instances) * len(plan.contenders) * plan.runs - len(records),
         reused=reused,
         split_hours=bool(plan.split_hours),
-        terms=terms_of(plan),
+        terms=terms_of(plan, runs),
         marks=marks_of(plan, runs),
     )
 

@@ -1,7 +1,7 @@
 """The terms of a study in words, and the methods that do not keep to them."""
 
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.study.plan import Contender, Plan
@@ -17,8 +17,8 @@ _NO_BLACK_BOX = {
 }
 
 
-def terms_of(plan: Plan) -> list[str]:
-    aim = "cost and emission" if plan.of_fronts else "objective"
+def terms_of(plan: Plan, runs: Sequence[Record]) -> list[str]:
+    aim = "two objectives" if plan.of_fronts else "objective"
     apart = [instance.label for instance in plan.instances if plan.splits(instance)]
     horizon = "Each searches the whole horizon at once."
     if apart:
@@ -32,7 +32,24 @@ def terms_of(plan: Plan) -> list[str]:
         horizon,
         "Each candidate passes through the same repair before it is evaluated.",
         f"Each run has {budget}, on one core.",
+        *_short_runs(plan, runs),
     ]
+
+
+def _short_runs(plan: Plan, runs: Sequence[Record]) -> Iterator[str]:
+    """A slow method may reach the time limit before it has spent its evaluations."""
+    for contender in plan.contenders:
+        counts = [
+            run["evaluations"]
+            for run in runs
+            if run["method"] == contender.label and (run["seconds"] or 0) >= plan.seconds
+        ]
+        short = [count for count in counts if count < (plan.budget or 0)]
+        if short and not _difference(contender):
+            yield (
+                f"The time limit ended {len(short)} run(s) of {contender.label} early, "
+                f"one after {min(short)} evaluations."
+            )
 
 
 def marks_of(plan: Plan, runs: Sequence[Record]) -> dict[str, str]:
