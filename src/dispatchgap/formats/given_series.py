@@ -11,10 +11,12 @@ from typing import Any
 
 from dispatchgap.case import Case
 from dispatchgap.errors import InputError
+from dispatchgap.formats.notices import notice
 from dispatchgap.formats.sources import Json, open_source
 from dispatchgap.formats.tables.frames import frame_sheet, is_frame
 from dispatchgap.formats.tables.labels import read_label
 from dispatchgap.formats.tables.series import Series, read_series
+from dispatchgap.formats.tables.sheet import Sheet
 
 File = str | PathLike[str]
 Megawatts = float | Sequence[float] | File
@@ -42,8 +44,7 @@ def given_series(given: Megawatts, name: str, period_hours: float | None) -> Ser
                 length = {"period_hours": opened.value["period_hours"]}
             given = opened.value.get(name, given) if isinstance(opened.value, dict) else opened.value
         elif isinstance(opened, list):
-            named = (sheet for sheet in opened if read_label(sheet.title).meaning == name)
-            series = read_series(next(named, opened[0]), name, period_hours)
+            series = read_series(_sheet_of(opened, name), name, period_hours)
             if name in series:
                 return series
         if not isinstance(given, list):
@@ -60,6 +61,21 @@ def given_series(given: Megawatts, name: str, period_hours: float | None) -> Ser
                 f"--{name}: '{part}' is not a number of 0 or more, nor a file; write MW as 850 or 180,300"
             )
     return {name: values, **length}
+
+
+def _sheet_of(sheets: list[Sheet], name: str) -> Sheet:
+    """The sheet that is named for the series, or else the first."""
+    spelling = "demand|load" if name == "demand" else name
+    named = [sheet for sheet in sheets if read_label(sheet.title).meaning == name]
+    named = named or [sheet for sheet in sheets if re.search(spelling, sheet.title, re.I)]
+    if len(named) > 1:
+        raise InputError(
+            f"{named[1].origin}: is a second sheet of {name}; keep one, or name the right one '{name}'"
+        )
+    chosen = (named or sheets)[0]
+    if len(sheets) > 1 and not named:
+        notice(chosen.origin, f"read as the {name}; the other sheets are unused.")
+    return chosen
 
 
 def given_reserve(given: Megawatts, case: Case) -> list[float]:

@@ -4,6 +4,7 @@ from datetime import datetime, timedelta
 from typing import Any
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.tables.numbers import is_blank
 from dispatchgap.formats.tables.sheet import Row, Sheet, tidy
 
 
@@ -31,6 +32,8 @@ def frame_sheet(frame: Any, series_name: str = "") -> Sheet:
     rows = [Row(f"row {k}", list(cells)) for k, cells in enumerate(zip(*columns, strict=True), 1)]
     if not rows:
         raise InputError(f"{origin}: is empty")
+    if series_name and all(map(is_blank, rows[0].cells)):
+        raise InputError(f"{origin}, row 1: is empty; give its value, or remove it if no period is missing")
     has_labels = header != [str(c) for c in range(len(header))]
     return Sheet(origin, "", tidy([Row("header", list(header)), *rows] if has_labels else rows))
 

@@ -5,14 +5,20 @@ from collections.abc import Sequence
 from typing import Any
 
 from dispatchgap.errors import InputError
+from dispatchgap.formats.tables.layout import counts_rows
 from dispatchgap.formats.tables.numbers import is_blank, is_number
-from dispatchgap.formats.tables.sheet import Row, Sheet, words
+from dispatchgap.formats.tables.sheet import POWER_OF_TEN, Row, Sheet, words
 
 _PARTS = {
     "B": "b|bij|bmn|bmatrix|(b)?loss(es)?(matrix|coefficients)?|bcoefficients?",
     "B0": "b[0o]i?|bi[0o]",
     "B00": "b[0o][0o]",
 }
+_FACTOR = re.compile(
+    r"(?<![\w.])(?<!\d )[x\u00d7*\u00b7] ?\d|[/\u00f7] ?10|\b(0[.,]0*1|10+) ?[x\u00d7*](?! ?\d)|\b0[.,]0*1\b"
+    r"|\de-\d|\b(times|multipl|divided|scaled)|%\)|/ ?[kg]w|\b[kg]w ?\^? ?[-\u207b\u2212]",
+    re.I,
+)
 
 
 def loss_part(text: str) -> str | None:
@@ -26,28 +32,26 @@ def read_losses(sheets: Sequence[Sheet], names: Sequence[str], per_unit: bool) -
     n, blocks, order = len(names), dict[str, list[tuple[Sheet, Row]]](), None
     for sheet in sheets:
         part = loss_part(sheet.title) or "B"
+        _refuse_scale(sheet, Row("its name", [sheet.title]), per_unit)
         for row in sheet.rows:
             cells = _unbracketed(row)
             if cells and (labelled := loss_part(words(cells[0]))) and words(cells[0]) not in names:
+                _refuse_scale(sheet, Row(row.place, cells[:1]), per_unit)
                 part, cells = labelled, cells[1:]
                 if not all(is_number(cell) or is_blank(cell) for cell in cells):
+                    _refuse_scale(sheet, _without_values(row), per_unit)
                     sheet.refuse_factor(row)
             labels = [words(cell) for cell in cells if not is_blank(cell)]
             if n > 1 and sorted(labels[-n:]) == sorted(names) and len(labels) <= n + 1 and part not in blocks:
                 order = labels[-n:]
-            elif labels[-n:] == [str(k + 1) for k in range(n)] and n > 1 and part not in blocks:
+            elif len(labels) >= n > 1 and counts_rows(labels[-n:]) and part not in blocks:
                 continue
             elif (
                 2 * sum(map(is_number, labels)) < len(labels)
                 or not labels
                 or re.match(r"table\b", row.text, re.I)
             ):
-                sheet.refuse_factor(row)
-                if re.search(r"\bp\.? ?u\b|per[ -]unit|MVA", row.text, re.I) and not per_unit:
-                    raise InputError(
-                        f"{sheet.origin}, {row.place}: the losses are per unit; give their base with "
-                        "--base-mva"
-                    )
+                _refuse_scale(sheet, row, per_unit)
             else:
                 while is_blank(cells[0]):
                     del cells[0]
@@ -64,7 +68,7 @@ def read_losses(sheets: Sequence[Sheet], names: Sequence[str], per_unit: bool) -
         )
     heads = [words(row.cells[0]) for _, row in rows]
     by_name = sorted(heads) == sorted(names) and all(len(row.cells) > n for _, row in rows)
-    counted = heads == [str(k + 1) for k in range(n)]
+    counted = counts_rows(heads)
     B = [_values(sheet, row, n, by_name or counted) for sheet, row in rows]
     across = _positions(order or (heads if by_name else names), names)
     down = _positions(heads if by_name else order or names, names)
@@ -84,6 +88,28 @@ def read_losses(sheets: Sequence[Sheet], names: Sequence[str], per_unit: bool) -
             )
         losses["B00"] = _values(*lines[0], 1, False)[0]
     return losses
+
+
+def _refuse_scale(sheet: Sheet, caption: Row, per_unit: bool) -> None:
+    where = f"{sheet.origin}, {caption.place}"
+    if re.search(r"\bp\.? ?u\b|per[ -]unit|MVA", caption.text, re.I) and not per_unit:
+        raise InputError(f"{where}: the losses are per unit; give their base with --base-mva")
+    text = re.sub(r"/ ?\d+ ?MVA", "", caption.text.lstrip("*/ "))
+    if _FACTOR.search(text) and not POWER_OF_TEN.search(text):
+        raise InputError(
+            f"{where}: '{caption.text:.60}' gives the numbers a scale; "
+            "give them in 1/MW and MW, and remove it"
+        )
+    sheet.refuse_factor(caption)
+
+
+def _without_values(row: Row) -> Row:
+    """A labelled row up to the numbers at its end, unless a sign before them makes them a factor."""
+    cells = _unbracketed(row)
+    end = max(
+        (c + 1 for c, cell in enumerate(cells) if not is_number(cell) and not is_blank(cell)), default=0
+    )
+    return Row(row.place, cells[: end + (words(cells[end - 1]) in ("x", "\u00d7", "*", "/"))])
 
 
 def _unbracketed(row: Row) -> list[object]:

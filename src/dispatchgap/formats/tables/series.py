@@ -13,76 +13,107 @@ from dispatchgap.formats.tables.labels import Label, read_label
 from dispatchgap.formats.tables.layout import Table, bare_table, counts_rows, find_table, without_totals
 from dispatchgap.formats.tables.measures import HOUR, MW, read_measure
 from dispatchgap.formats.tables.numbers import is_blank, is_number
+from dispatchgap.formats.tables.series_context import (
+    captions,
+    may_be_time,
+    refuse_gaps,
+    refuse_scales,
+    refuse_telling,
+)
+from dispatchgap.formats.tables.series_days import day_rows
+from dispatchgap.formats.tables.series_labels import SERIES as SERIES
+from dispatchgap.formats.tables.series_labels import is_plain_area, measure_alone, series_label, value_columns
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
 from dispatchgap.formats.tables.stamps import read_stamp
-from dispatchgap.formats.tables.times import TimeColumn, is_time_label, read_times
+from dispatchgap.formats.tables.time_labels import is_time_label, is_within_day, tells_time
+from dispatchgap.formats.tables.times import TimeColumn, read_times
 
-SERIES = ("demand", "reserve")
 Series = dict[str, Any]
 """Keys of a case: demand, reserve or both, and period_hours if the times show it."""
-_NO_REGION = re.compile(
-    r"temp|humid|price|cost|wind|solar|^pv|hydro|generat|supply|import|export|loss|reserve|forecast|actual|net$|^net"
-    r"|^min|^max|min$|max$|mean|average|^avg|^std|peak|^base|^low$|^high$|^medium$|scen|^case|^run|sample|^day|^year"
-    r"|summer|winter|spring|autumn|^fall|weekend|weekday|(mon|tues|wednes|thurs|fri|satur|sun)day|^(19|20)\d\d$"
-    r"|^(mon|tue|wed|thu|fri|sat|sun|jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)$|^(old|new|before|after)|total|^sum"
-)
-"""Labels of columns that must not be added up as the loads of regions."""
 
 
 def is_series_label(text: str) -> bool:
-    label = read_label(text)
+    label = series_label(text)
     return label.meaning in SERIES or is_time_label(label)
 
 
 def read_series(sheet: Sheet, default: str, period_hours: float | None) -> Series:
     """The series that the labels name. Without such a label, the other columns give the `default`."""
-    table = _find(sheet)
+    if len(sheet.rows) > MOST_HOURS + 100:
+        raise InputError(
+            f"{sheet.origin}: has {len(sheet.rows):,} rows, and the limit is {MOST_HOURS:,} hours; shorten it"
+        )
+    table = day_rows(sheet, default) or _find(sheet)
+    return _read(table, captions(sheet, table), default, period_hours)
+
+
+def _read(table: Table, around: list[Row], default: str, period_hours: float | None) -> Series:
+    origin = table.sheet.origin
     if not table.body:
-        raise InputError(f"{sheet.origin}: has no values; give one in MW per hour")
+        raise InputError(f"{origin}: has no values; give one in MW per hour")
     width = len(table.header) or max(len(row.cells) for row in table.body)
-    labels = [read_label(text) for text in table.header or [""] * width]
+    labels = [series_label(text) for text in table.header or [""] * width]
     times = [c for c, label in enumerate(labels) if _is_time(table, c, label, width)]
     named = {name: [c for c, label in enumerate(labels) if label.meaning == name] for name in SERIES}
-    if (
-        len(times) > 1
-        and any(len(columns) == len(times) for columns in named.values())
-        and len({labels[c].word for c in times}) == 1
-    ):
-        return read_series(_stacked(table, times), default, period_hours)
+    if _has_blocks(labels, times, named):
+        return _read(_stacked(table, times), around, default, period_hours)
     rest = [c for c in range(width) if c not in times and labels[c].meaning not in SERIES]
     if not any(named.values()) or (default == "demand" and not named["demand"]):
-        named[default] = _unnamed(table, labels, rest, default, bool(times))
-    used = {c for columns in named.values() for c in columns}
-    if unused := [f"'{labels[c].text}'" for c in rest if c not in used]:
-        notice(sheet.origin, f"unused column(s): {', '.join(unused)}.")
+        named[default] = _unnamed(table, labels, rest, default, times)
+    used = [c for columns in named.values() for c in columns]
+    unused = [c for c in rest if c not in used]
+    others = {labels[c].word for c in unused}
+    if others & {"load2", "demand2"} and not others & {"load1", "demand1"}:
+        raise _unplaced(table, "demand")
+    if not times:
+        refuse_gaps(table)
 
-    places = [row.place for row in table.body]
-    columns = [TimeColumn(labels[c], [row.at(c) for row in table.body]) for c in times]
-    order, length = read_times(table.sheet, places, columns, period_hours)
+    is_stated = all(labels[c].powers or measure_alone(labels[c]) for c in used)
+    for c in unused:
+        refuse_telling(table, c, labels[c], is_stated, 1.0)
+    order, length = read_times(
+        table.sheet,
+        [row.place for row in table.body],
+        [TimeColumn(labels[c], [row.at(c) for row in table.body]) for c in times],
+        period_hours,
+        [*around, *(Row("header", [labels[c].text]) for c in used)],
+        next((labels[c].text or "1" for c in unused if not times and may_be_time(table, c)), None),
+    )
+    hours = length or period_hours or 1.0
+    refuse_scales(origin, [*around, *(Row("header", [labels[c].text]) for c in times)], is_stated, hours)
+    for c in unused if hours != 1 else ():  # Now MWh differ from MW.
+        refuse_telling(table, c, labels[c], is_stated, hours)
+    if unused:
+        notice(origin, f"unused column(s): {', '.join(repr(labels[c].text) for c in unused)}.")
     series: Series = {} if length is None else {"period_hours": length}
     for name, members in named.items():
         if members:
-            parts = [_megawatts(table, c, labels[c], name, length or period_hours or 1.0) for c in members]
+            parts = [_megawatts(table, c, labels[c], name, hours) for c in members]
             series[name] = _summed(table, [labels[c] for c in members], parts, name, order)
     return series
 
 
 def _find(sheet: Sheet) -> Table:
-    if len(sheet.rows) > MOST_HOURS + 100:
-        raise InputError(
-            f"{sheet.origin}: has {len(sheet.rows):,} rows, and the limit is {MOST_HOURS:,} hours; shorten it"
-        )
     along = [
         row
         for row in sheet.rows
         if not is_number(row.cells[0]) and is_series_label(words(row.cells[0])) and _holds_values(row)
     ]
-    if along == sheet.rows[:1] and along and is_time_label(read_label(words(along[0].cells[0]))):
+    if along == sheet.rows[:1] and along and is_time_label(series_label(words(along[0].cells[0]))):
         # The first line is a header if times stand below its label. Otherwise the times run along it.
         below = sheet.rows[1].cells[0] if len(sheet.rows) > 1 else ""
         along = [] if is_number(below) or read_stamp(below) else sheet.rows
+    if along:  # Other lines of the same length may tell the periods or the measure.
+        places, lengths = {row.place for row in along}, {len(row.cells) for row in along}
+        along = [row for row in sheet.rows if row.place in places or _is_alongside(row, lengths)]
     table = find_table(sheet.with_rows(along).transposed() if along else sheet, is_series_label, least=1)
     return without_totals(table or _unlabelled(sheet))
+
+
+def _is_alongside(row: Row, lengths: set[int]) -> bool:
+    if len(row.cells) not in lengths or len(row.cells) < 3 or is_number(row.cells[0]):
+        return False
+    return _holds_values(row) or len(set(map(words, row.cells[1:]))) == 1
 
 
 def _holds_values(row: Row) -> bool:
@@ -105,6 +136,8 @@ def _unlabelled(sheet: Sheet) -> Table:
             "or a first hour of 0 MW; "
             "make the first line 'demand'"
         )
+    if len(texts) == 1 and re.fullmatch(r"nan?|#?n/a|<na>|null|none", texts[0], re.I):
+        raise InputError(f"{sheet.origin}, {first.place}: '{texts[0]}' is not a number; give the value")
     table = bare_table(sheet)
     body = table.body
     if sheet.separator == "," and not table.header:
@@ -136,8 +169,7 @@ def _refuse_thousands(sheet: Sheet, body: list[Row]) -> None:
 def _is_time(table: Table, c: int, label: Label, width: int) -> bool:
     if label.meaning in SERIES:
         return False
-    first = table.body[0].at(c)
-    if is_time_label(label) or (not is_number(first) and read_stamp(first) is not None):
+    if tells_time(label, [row.at(c) for row in table.body[:3]], c == 0):
         return True
     if c > 0 or width == 1:
         return False
@@ -145,52 +177,54 @@ def _is_time(table: Table, c: int, label: Label, width: int) -> bool:
     return is_index and (width == 2 or bool(table.header))
 
 
-def _stacked(table: Table, times: Sequence[int]) -> Sheet:
+def _has_blocks(labels: Sequence[Label], times: Sequence[int], named: dict[str, list[int]]) -> bool:
+    if len(times) < 2 or len({labels[c].word for c in times}) > 1:
+        return False
+    names = [label.word for label in labels]
+    repeats = len(names) > len(times) and names == names[: times[1]] * len(times)
+    return repeats or any(len(columns) == len(times) for columns in named.values())
+
+
+def _stacked(table: Table, times: Sequence[int]) -> Table:
     """Blocks that stand side by side, each with its hours, put one below the other."""
     blocks = [range(start, end) for start, end in zip(times, [*times[1:], len(table.header)], strict=True)]
     headers = [[table.header[c] for c in block] for block in blocks]
     if times[0] > 0 or any(
-        [read_label(text)[1:] for text in header] != [read_label(text)[1:] for text in headers[0]]
+        [series_label(text)[1:] for text in header] != [series_label(text)[1:] for text in headers[0]]
         for header in headers
     ):
         raise InputError(
             f"{table.sheet.origin}: its blocks of hours have different columns; put them in one block"
         )
     rows = [Row(row.place, [row.at(c) for c in block]) for block in blocks for row in table.body]
-    return table.sheet.with_rows([Row("header", list(headers[0])), *(row for row in rows if row.text)])
+    return Table(table.sheet, headers[0], [row for row in rows if row.text])
 
 
-def _unnamed(table: Table, labels: Sequence[Label], rest: list[int], name: str, has_times: bool) -> list[int]:
+def _unnamed(
+    table: Table, labels: Sequence[Label], rest: list[int], name: str, times: list[int]
+) -> list[int]:
     """The one other column of numbers, or several that are the loads of regions."""
     numeric = [c for c in rest if any(is_number(row.at(c)) for row in table.body[:50])]
-    if (
-        len(numeric) == 2
-        and not has_times
-        and numeric[0] == 0
-        and counts_rows([row.at(0) for row in table.body])
-    ):
+    if len(numeric) == 2 and not times and numeric[0] == 0 and counts_rows([row.at(0) for row in table.body]):
         numeric = numeric[1:]
-    if len(numeric) == 1 and not re.search("price|cost|temp", labels[numeric[0]].word):
-        return numeric
-    loads = [c for c in numeric if re.search("load|demand", labels[c].word)] or numeric
-    totals = [c for c in loads if re.fullmatch("(system)?(total|sum)|system", labels[c].word)]
-    if len(totals) == 1:
-        return totals
-    are_regions = all(labels[c].text and not _NO_REGION.search(labels[c].word) for c in loads)
-    if name == "demand" and loads and has_times and are_regions:
-        return loads
-    raise InputError(
-        f"{table.sheet.origin}: cannot tell where the {name} is; label its column '{name}'. "
-        "To add up several "
-        "columns, keep only those and the times, and name them as in 'load North'"
+    is_timed = any(is_within_day(labels[c], [row.at(c) for row in table.body[:50]]) for c in times)
+    chosen = value_columns([labels[c] for c in numeric], name == "demand" and bool(times), is_timed)
+    if not chosen:
+        raise _unplaced(table, name)
+    return [numeric[k] for k in chosen]
+
+
+def _unplaced(table: Table, name: str) -> InputError:
+    summing = ". To add up regions, keep only those and the times, and name them as in 'zone 1' and 'zone 2'"
+    return InputError(
+        f"{table.sheet.origin}: cannot tell where the {name} is; label its column '{name}', with any unit "
+        f"of measure, and remove other columns of {name}{summing if name == 'demand' else ''}"
     )
 
 
 def _megawatts(table: Table, c: int, label: Label, name: str, period_hours: float) -> list[float]:
     """The column may be labelled by its measure alone. An energy is that of one period."""
-    measure = label.measure
-    if (alone := read_measure(label.text.lower())) and MW in alone.powers:
-        measure = alone
+    measure = measure_alone(label) or label.measure
     if (
         measure is None
         or measure.share
@@ -220,13 +254,15 @@ def _summed(
         raise InputError(f"{origin}: has two columns of {name}; keep one, or give each its hours")
     totals = [math.fsum(row) for row in zip(*parts, strict=True)]
     for label, part in zip(labels, parts, strict=True):
+        slack = 1e-3 if is_plain_area(label) else 0.05  # The whole may include losses.
         if (
             any(part)
-            and all(math.isclose(2 * a, b, rel_tol=1e-3) for a, b in zip(part, totals, strict=True))
+            and all(math.isclose(2 * a, b, rel_tol=slack) for a, b in zip(part, totals, strict=True))
             and len(parts) > 2
         ):
             raise InputError(
-                f"{origin}: the column '{label.text}' may be the sum of the others; if so, label it '{name}'"
+                f"{origin}: the column '{label.text}' may be the sum of the others; "
+                f"if so, label it '{name}', and if not, add them up into one column"
             )
     notice(origin, f"the {name} is the sum of {', '.join(repr(label.text) for label in labels):.300}.")
     return [totals[k] for k in order]

@@ -39,7 +39,7 @@ def read_stamp(cell: object) -> Stamp | None:
     if isinstance(cell, datetime):  # A spreadsheet stores the time 24:00 as a day in 1900.
         return _of_datetime(cell) if cell.year > 1900 else Stamp(None, _of_datetime(cell).seconds)
     text = words(cell)
-    if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d|\d{4}-\d\d-\d\dT|\d{8}T", text):
+    if re.match(r"\d{4}-\d\d-\d\d[T ]\d\d:\d\d(:\d\d|\+)|\d{4}-\d\d-\d\dT|\d{8}T", text):
         with suppress(ValueError):
             return _of_datetime(datetime.fromisoformat(text))
     days, rest = _date(text.lower())

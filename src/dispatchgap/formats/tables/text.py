@@ -5,6 +5,7 @@ import io
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import islice, pairwise
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.tables.numbers import is_blank, is_number
@@ -35,7 +36,23 @@ def read_text_table(origin: str, text: str) -> Sheet:
     separator = declared[1] if declared else _sniff(origin, text)
     if text.count(separator or "\n") > MOST_CELLS or text.count("\n") > MOST_CELLS // 10:
         raise too_many_cells(origin)
-    return Sheet(origin, "", tidy(_split(origin, text, separator)), separator[:1])
+    if separator in ("", " ", "  "):  # pandas writes a missing value in a single column as "".
+        text = re.sub(r'^""$', "NaN", text, flags=re.M)
+    rows = list(_split(origin, text, separator))
+    if separator in (",", ";"):
+        _refuse_gap(origin, rows)
+    return Sheet(origin, "", tidy(rows), separator[:1])
+
+
+def _refuse_gap(origin: str, rows: list[Row]) -> None:
+    """In a lone row of numbers, an empty cell would pass for an empty column and vanish."""
+    long = list(islice((row for row in rows if sum(not is_blank(cell) for cell in row.cells) > 1), 2))
+    if len(long) != 1:
+        return
+    numbers = [c for c, cell in enumerate(long[0].cells) if is_number(cell)]
+    for c, after in pairwise(numbers):
+        if after > c + 1 and is_blank(long[0].cells[c + 1]):
+            raise InputError(f"{origin}, {long[0].place}: cell {c + 2} is empty; give a number, or remove it")
 
 
 def encode_csv(rows: Sequence[Sequence[object]]) -> bytes:
@@ -71,11 +88,28 @@ def _sniff(origin: str, text: str) -> str:
         )
 
     present = [s for s in _SEPARATORS if s in sample]
+    if any(_holds_stamps(origin, sample, s) for s in present if s in ("\t", ";", ",")):
+        present = [s for s in present if s not in ("  ", " ", "")]
     return max(present, key=lambda separator: round(merit(separator), 9))
 
 
+def _holds_stamps(origin: str, sample: str, separator: str) -> bool:
+    """Whether it gives a header over rows with times that have spaces inside, which then separate nothing."""
+    try:
+        rows = [row.cells for row in _split(origin, sample, separator) if len(row.cells) > 1]
+    except InputError:
+        return False
+    timed = [row for row in rows if any(" " in str(cell).strip() and _is_time(cell) for cell in row)]
+    return bool(timed) and any(len(row) == len(timed[0]) and not any(map(_is_value, row)) for row in rows)
+
+
+def _is_time(cell: object) -> bool:
+    """A stamp, or a range from one to another."""
+    return all(_STAMP.fullmatch(part) for part in re.split(" [-\u2013] ", str(cell).strip(), maxsplit=1))
+
+
 def _is_value(cell: object) -> bool:
-    return is_number(cell) or bool(_STAMP.fullmatch(str(cell).strip()))
+    return is_number(cell) or _is_time(cell)
 
 
 def _split(origin: str, text: str, separator: str) -> Iterator[Row]:
