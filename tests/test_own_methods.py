@@ -123,6 +123,49 @@ def test_a_function_in_a_notebook_counts_with_what_it_uses():
     assert fingerprint(partial(own_de.de, f=0.1), {}) != fingerprint(partial(own_de.de, f=0.2), {})
 
 
+@pytest.mark.parametrize(
+    "script",
+    [
+        "import pkg.helper\ndef method(problem): return pkg.helper.N",
+        "def method(problem):\n    from pkg import helper\n    return helper.N",
+        "from functools import *\ndef f(problem, n): pass\nmethod = update_wrapper(partial(f, n=N), f)",
+    ],
+)
+def test_a_script_counts_with_what_it_reaches(folder, script):
+    (folder / "pkg").mkdir()
+    sys.path.insert(0, str(folder))
+    hashes = set()
+    for n in (1, 150):
+        (folder / "pkg" / "helper.py").write_text(f"N = {n}")
+        names = {"__name__": "__main__", "N": n}
+        exec(script, names)
+        hashes.add(fingerprint(names["method"], {}))
+    for name in ("pkg", "pkg.helper"):
+        sys.modules.pop(name, None)
+
+    assert len(hashes) == 2
+
+
+def test_each_run_starts_afresh_with_its_defaults(folder):
+    (folder / "seen.py").write_text(
+        "SEEN = []\ndef count(problem, size=5):\n    SEEN.extend([[0.5, "
+        "0.5]] * size)\n    problem.evaluate(SEEN)"
+    )
+
+    runs = dg.compare(two_quadratics(), "seen:count", runs=2, workers=1).runs
+
+    assert [run["evaluations"] for run in runs] == [5, 5]
+
+
+def test_an_edit_during_a_study_stops_it(folder):
+    def edit(*_):
+        replace_in(folder / "tools.py", "0.5", "0.25")
+
+    with pytest.raises(dg.InputError, match="changed during the study"):
+        dg.compare(two_quadratics(), "mine:guess", runs=2, out="out", workers=1, progress=edit)
+    assert len(list(folder.glob("out/runs/run-*"))) == 1
+
+
 def test_two_modules_of_one_name_stay_apart(folder):
     for name, share in (("a", 0.5), ("b", 0.25)):
         (folder / name).mkdir()

@@ -79,7 +79,9 @@ def make_options(
         label = label or (None if callable(method) else method)
         require_parameters(function, params or {})
         method = OWN
-    elif not isinstance(method, str) or (method not in METHODS and not method.startswith(PREFIX)):
+    elif not isinstance(method, str):
+        raise InputError(f"{method!r:.60} is no method; give a name, a function, or from_pymoo(algorithm)")
+    elif method not in METHODS and not method.startswith(PREFIX):
         raise InputError(
             f"--method: {unknown('method', method, [*METHODS, 'pyomo:NAME', 'module:function'])}"
         )

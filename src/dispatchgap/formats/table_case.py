@@ -46,6 +46,14 @@ def read_table_case(
         table, beside = split_beside(table)
         data |= series
     for name in SERIES:
+        if len(kinds.get(name, [])) > 1 and not (name == "demand" and has_demand):
+            first, second = kinds[name][:2]
+            if first.title.strip().lower() != name:
+                raise InputError(
+                    f"{origin}: the sheets '{first.title}' and '{second.title}' both hold a {name}; "
+                    "name the one "
+                    f"to use '{name}' and put it first. To add them up, put their columns on one sheet"
+                )
         unused += kinds.get(name, [])[1:]
         for sheet in kinds.get(name, [])[:1]:
             _add_series(data, sheet, read_series(sheet, name, stated))

@@ -2,12 +2,13 @@
 
 import inspect
 import random
+import re
 import sys
 import sysconfig
 import traceback
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
-from functools import partial
+from functools import cache, partial
 from importlib import import_module, invalidate_caches
 from pathlib import Path
 
@@ -46,18 +47,40 @@ def _look_first_in(folder: Path) -> None:
     """Forget local modules of other folders that have the name of one in this folder."""
     sys.path[:] = [str(folder), *(each for each in sys.path if each != str(folder))]
     invalidate_caches()
-    own = {path.stem for path in folder.glob("*.py")} | {p.parent.name for p in folder.glob("*/__init__.py")}
-    for name, module in list(sys.modules.items()):
+    stale = set()
+    for name, file in _local_modules().items():
         top = name.partition(".")[0]
-        if top in own and top != "__main__" and is_local(file := getattr(module, "__file__", None)):
-            path = Path(str(file)).resolve()
-            if path != folder / f"{top}.py" and not path.is_relative_to(folder / top):
-                del sys.modules[name]
+        is_here = (folder / f"{top}.py").is_file() or any((folder / top).glob("*.py"))
+        if is_here and file != folder / f"{top}.py" and not file.is_relative_to(folder / top):
+            stale.add(top)
+    _forget(stale)
 
 
+def forget_local_modules() -> None:
+    """Their next import runs their files again, so that no run sees what an earlier one left in them."""
+    _forget({name.partition(".")[0] for name in _local_modules()})
+
+
+def _local_modules() -> dict[str, Path]:
+    files = {
+        name: getattr(module, "__dict__", {}).get("__file__") for name, module in list(sys.modules.items())
+    }
+    return {
+        name: Path(str(file)).resolve()
+        for name, file in files.items()
+        if name not in ("__main__", "__mp_main__") and is_local(file)
+    }
+
+
+def _forget(packages: set[str]) -> None:
+    for name in [name for name in sys.modules if name.partition(".")[0] in packages]:
+        del sys.modules[name]
+
+
+@cache
 def is_local(file: str | None) -> bool:
     """Whether it is a user's own source file, and no part of Python, of an installed package or of ours."""
-    if not file or file.startswith("<frozen"):
+    if not isinstance(file, str) or file.startswith("<frozen"):
         return False
     path = Path(file).resolve()
     is_installed = bool({"site-packages", "dist-packages"} & set(path.parts))
@@ -89,15 +112,24 @@ def describe_error(error: BaseException) -> str:
 
 def call(function: Function, problem: object, seed: int, params: Mapping[str, object]) -> None:
     """The second argument, if it takes one, is the seed; or a NumPy generator, if it is named rng."""
-    names = [name for name in inspect.signature(function).parameters if name not in params]
+    parameters = list(inspect.signature(function).parameters.values())
+    names = [each.name for each in parameters if each.name not in params]
     given: dict[str, object] = {"seed": seed, "rng": np.random.default_rng(seed)}
     with _global_seed(seed):
         if by_name := {name: value for name, value in given.items() if name in names}:
             function(problem, **by_name, **params)
-        elif len(names) > 1:
+        elif len(parameters) > 1 and parameters[1].name in names and _takes_seed(parameters[1]):
             function(problem, seed, **params)
         else:
             function(problem, **params)
+
+
+def _takes_seed(second: inspect.Parameter) -> bool:
+    """A parameter such as pop_size=50 keeps its default."""
+    if second.kind in (second.KEYWORD_ONLY, second.VAR_KEYWORD):
+        return False
+    has_own_value = second.default is not second.empty and second.default is not None
+    return not has_own_value or bool(re.search(r"^s$|seed|rand|state", second.name, re.I))
 
 
 @contextmanager

@@ -18,7 +18,7 @@ from dispatchgap.study.comparison import Comparison
 from dispatchgap.study.executors import connect, on_cluster, on_cores
 from dispatchgap.study.outputs import write_tables
 from dispatchgap.study.plan import Contender, Instance, Key, Plan
-from dispatchgap.study.references import Reference, find_reference, measure_runs
+from dispatchgap.study.references import Reference, could_improve, find_reference, measure_runs
 from dispatchgap.study.runs import Record, Task
 from dispatchgap.study.store import Store, stored_split_hours
 from dispatchgap.study.study_file import read_study
@@ -112,7 +112,9 @@ def _comparison(
 ) -> Comparison:
     cases, runs = [], []
     for k, (instance, found) in enumerate(zip(plan.instances, references, strict=False)):
-        best, measured = measure_runs([records[key] for key in sorted(records) if key.case == k], found, plan)
+        best, measured = measure_runs(
+            [records[key] for key in sorted(records) if key.case == k], found, plan, instance
+        )
         cases.append(instance.describe() | best)
         runs += measured
     return Comparison(
@@ -158,15 +160,21 @@ def _labelled(methods: Methods) -> list[tuple[str, Method]]:
     for name, method in zip(names, listed, strict=True):
         if callable(method):
             pairs.append((f"{method.__module__}:{name}" if names.count(name) > 1 else name, method))
+        elif not isinstance(method, str):
+            raise InputError(
+                f"{method!r:.60} is no method; give a name, a function, or from_pymoo(algorithm)"
+            )
         else:
-            label, has_label, rest = (part.strip() for part in str(method).partition("="))
+            label, has_label, rest = (part.strip() for part in method.partition("="))
             pairs.append((label, rest if has_label else label))
     return pairs
 
 
 def _reference(plan: Plan, k: int, store: Store | None) -> Reference:
     if store and (stored := store.read_reference(k)):
-        return Reference(**{key: stored[key] for key in Reference._fields if key in stored})
+        old = Reference(**{key: stored[key] for key in Reference._fields if key in stored})
+        if not could_improve(old, plan):
+            return old
     found = find_reference(plan, plan.instances[k])
     if store:
         store.write_reference(k, found._asdict())

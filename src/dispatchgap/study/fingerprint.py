@@ -12,19 +12,26 @@ import logging
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from functools import cache
 from importlib.machinery import PathFinder
 from importlib.util import resolve_name
 from pathlib import Path
-from types import CodeType, FunctionType, ModuleType
+from types import CodeType, FunctionType, MappingProxyType, ModuleType
 from typing import Any
 
 from dispatchgap.search.own_methods import Function, is_local
 
 logger = logging.getLogger(__name__)
+_ATTRIBUTE_STEPS = ("LOAD_ATTR", "LOAD_METHOD", "IMPORT_FROM")
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...), range, slice)
 
 
-def fingerprint(function: Function, params: Mapping[str, object]) -> str:
+def fingerprint(function: Function, params: Mapping[str, object], named: str = "") -> str:
+    """`named` is the module:function by which a run will load it, if any."""
+    place = named.rpartition(":")[0]
+    module = Path(place).stem if place.endswith(".py") else place
+    if module and is_local(_file_of(module)):  # A run reads its file, whatever this process has loaded.
+        return _Hasher().of((sys.modules[module], dict(params)))
     return _Hasher().of((function, dict(params)))
 
 
@@ -59,7 +66,7 @@ class _Hasher:
             yield from map(self.of, value)
         elif type(value) in (set, frozenset):
             yield from sorted(map(self.of, value))
-        elif type(value) is dict:
+        elif type(value) in (dict, MappingProxyType):
             yield from map(self.of, value.items())
         elif isinstance(value, ModuleType):
             yield from self._module(value.__name__)
@@ -82,11 +89,16 @@ class _Hasher:
             with suppress(ValueError):  # The cell is empty.
                 cells.append(cell.cell_contents)
         yield self.of((function.__code__, function.__defaults__, function.__kwdefaults__, cells))
-        for step in _instructions(function.__code__):
-            if step.opname in ("LOAD_GLOBAL", "LOAD_NAME") and step.argval in function.__globals__:
-                yield self.of(function.__globals__[step.argval])
-            elif step.opname == "IMPORT_NAME":
-                yield from self._module(step.argval)
+        steps = list(_instructions(function.__code__))
+        used = [step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")]
+        values = [function.__globals__[name] for name in used if name in function.__globals__]
+        yield from map(self.of, values)
+        modules = [value.__name__ for value in (*values, *cells) if isinstance(value, ModuleType)]
+        modules += [step.argval for step in steps if step.opname == "IMPORT_NAME"]
+        attributes = sorted({step.argval for step in steps if step.opname in _ATTRIBUTE_STEPS})
+        for name in modules:  # The list grows by the submodules that the function reaches.
+            yield from self._module(name)
+            modules += [f"{name}.{each}" for each in attributes if is_local(_file_of(f"{name}.{each}"))]
 
     def _module(self, name: str) -> Iterator[object]:
         """The source of a local module and of those that it imports. Of any other, only its name."""
@@ -131,16 +143,15 @@ def _state(value: Any) -> object:
     """What pickling would store of it."""
     if isinstance(value, property):
         return value.fget
-    if isinstance(
-        wrapped := getattr(value, "__wrapped__", None), FunctionType
-    ):  # As with Numba's decorators.
+    wrapped = getattr(value, "__wrapped__", None)
+    if type(value).__module__.startswith("numba"):  # It pickles with a random number.
         return wrapped
     try:
         parts = value.__reduce_ex__(4)
     except Exception:  # Such as a lock or an open file.
-        return None
-    if isinstance(parts, str):
-        return parts
+        return wrapped
+    if isinstance(parts, str):  # It pickles by its name.
+        return parts, wrapped
     return [*parts[:3], *(items and list(items) for items in parts[3:5])]
 
 
@@ -191,6 +202,11 @@ def _warn_of_changed_constants(name: str, tree: ast.Module) -> None:
             case ast.Assign(targets=[ast.Name(id=key)], value=ast.Constant(value=value)):
                 now = loaded.get(key, value)
                 if stored.count(key) == 1 and type(now) in _ATOMS and now != value:
-                    logger.warning(
-                        "%s.%s is %r here and %r in its file. The runs use the file.", name, key, now, value
+                    _warn_once(
+                        f"{name}.{key} is {now!r} here and {value!r} in its file. The runs use the file."
                     )
+
+
+@cache
+def _warn_once(text: str) -> None:
+    logger.warning(text)

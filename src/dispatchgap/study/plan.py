@@ -2,11 +2,14 @@
 
 import hashlib
 import json
+import re
 from collections import Counter
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
+
+import cloudpickle
 
 from dispatchgap.backends.pyomo_solvers.external import PREFIX
 from dispatchgap.case import Case
@@ -74,6 +77,12 @@ class Contender:
     def function(self) -> Callable[..., object]:
         return self.method if callable(self.method) else load_function(self.method, self.folder)
 
+    def sha256(self) -> str | None:
+        """Of a user's code, as it is now."""
+        if not self.is_own:
+            return None
+        return fingerprint(self.function, self.params, "" if callable(self.method) else self.method)
+
 
 @dataclass(frozen=True, kw_only=True)
 class Plan:
@@ -122,7 +131,7 @@ class Plan:
                     "method": c.label,
                     "name": c.method if isinstance(c.method, str) else None,
                     "params": dict(c.params),
-                    "sha256": fingerprint(c.function, c.params) if c.is_own else None,
+                    "sha256": c.sha256(),
                 }
                 for c in self.contenders
             ],
@@ -153,6 +162,7 @@ class Plan:
         if not self.of_fronts:
             problems = [provisional_problem(instance.case, instance.options) for instance in self.instances]
         for contender in self.contenders:
+            _require_picklable(contender)
             if not contender.is_own and (contender.method in FRONT_METHODS) != self.of_fronts:
                 raise InputError(
                     "--methods mixes front methods with others; compare each kind in its own study"
@@ -187,9 +197,25 @@ class Plan:
                     raise InputError(f"--{option} does not apply to front methods; leave it out")
 
 
+def _as_text(value: object) -> str:
+    """Without an address in memory, which differs from one process to the next."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", str(value))
+
+
 def _plain(data: Mapping[str, object]) -> dict[str, Any]:
-    plain: dict[str, Any] = json.loads(json.dumps(data, default=str))
+    plain: dict[str, Any] = json.loads(json.dumps(data, default=_as_text))
     return plain
+
+
+def _require_picklable(contender: Contender) -> None:
+    try:
+        cloudpickle.dumps(contender)
+    except Exception as error:
+        raise InputError(
+            f"{contender.label}: cannot be sent to another process ({error}); put it into a module, "
+            "and name it "
+            "as module:function"
+        ) from None
 
 
 def _require_distinct(what: str, labels: list[str]) -> None:

@@ -8,6 +8,7 @@ from dispatchgap.errors import CrossValidationError, InputError
 from dispatchgap.pareto.measures import best_known_front, front_hypervolume, igd_plus
 from dispatchgap.pareto.trace import pareto
 from dispatchgap.problem import ObjectiveOptions, make_problem
+from dispatchgap.problem.ends import GivenEnds, read_ends
 from dispatchgap.solving.reference import reference
 from dispatchgap.study.plan import Instance, Plan
 from dispatchgap.study.runs import Record
@@ -26,6 +27,7 @@ class Reference(NamedTuple):
     """The constant term of the objective."""
     front: list[list[float]] | None = None
     """Its cost and emission, by point."""
+    bound_time: float | None = None
 
 
 def find_reference(plan: Plan, instance: Instance) -> Reference:
@@ -44,13 +46,21 @@ def find_reference(plan: Plan, instance: Instance) -> Reference:
         if front.diagnosis or not front.ends:
             raise _nothing_to_compare(instance, front.diagnosis)
         points = [[point.cost, point.emission] for point in front.points]
-        return Reference(front.hypervolume, None, str(front.status), front.ends, 0.0, points)
+        return Reference(front.hypervolume, None, str(front.status), front.ends, 0.0, points, plan.bound_time)
     result = reference(case, options, plan.bound_time)
     if result.diagnosis or (options.get("objective") == "compromise" and not result.ends):
         raise _nothing_to_compare(instance, result.diagnosis)
     with_ends: ObjectiveOptions = {**options, "ends": result.ends}
     offset = make_problem(case, **with_ends).offset
-    return Reference(result.objective, result.lower_bound, str(result.status), result.ends, offset)
+    return Reference(
+        result.objective, result.lower_bound, str(result.status), result.ends, offset, None, plan.bound_time
+    )
+
+
+def could_improve(old: Reference, plan: Plan) -> bool:
+    """Whether to find it again with more time. The runs of a compromise depend on its ends, so those stay."""
+    has_more_time = old.bound_time is not None and plan.bound_time > old.bound_time
+    return has_more_time and old.status != "optimal" and (plan.of_fronts or old.ends is None)
 
 
 def _nothing_to_compare(instance: Instance, diagnosis: str | None) -> InputError:
@@ -58,13 +68,15 @@ def _nothing_to_compare(instance: Instance, diagnosis: str | None) -> InputError
     return InputError(f"{instance.label}: {reason}; there is nothing to compare on")
 
 
-def measure_runs(records: Sequence[Record], known: Reference, plan: Plan) -> tuple[Record, list[Record]]:
+def measure_runs(
+    records: Sequence[Record], known: Reference, plan: Plan, instance: Instance
+) -> tuple[Record, list[Record]]:
     """What is best known of a case, with its runs included, and each run measured against that."""
     runs = [_as_row(record, plan.of_fronts) for record in records]
     done = [run for run in runs if run["status"] == "done"]
     case = {"lower_bound": known.lower_bound, "ends": known.ends}
     if plan.of_fronts:
-        return _measure_fronts(done, known, plan.target) | case, runs
+        return case | _measure_fronts(done, known, plan.target, instance.options.get("ends")), runs
     values = [value for value in (known.best_known, *(run["objective"] for run in done)) if value is not None]
     known = known._replace(best_known=min(values, default=None))
     for run in done:
@@ -90,23 +102,31 @@ def _as_row(record: Record, of_fronts: bool) -> Record:
     }
 
 
-def _measure_fronts(runs: Sequence[Record], known: Reference, target: float) -> Record:
-    """The best known front holds every point of the reference and of the runs that no other dominates."""
-    assert known.ends is not None and known.best_known is not None
-    ends = known.ends
+def _measure_fronts(
+    runs: Sequence[Record], known: Reference, target: float, given: GivenEnds | None
+) -> Record:
+    """The best known front holds every point of the reference and of the runs that no other dominates.
+
+    Its own ends scale the measures, unless the user has given ends.
+    """
+    assert known.ends is not None
     fronts = [front for front in (known.front, *(run["front"] for run in runs)) if front]
+    if known.front is None and given is None:  # A folder of format 1 has only the reference's two ends.
+        old = read_ends(known.ends)
+        fronts.append([[old.cost_min, old.emission_max], [old.cost_max, old.emission_min]])
     if not fronts:
         return {"best_known": known.best_known}
     best_front = best_known_front(fronts)
-    # That front has more points than a run may give. So success is measured by the best single front.
-    best_single = max([known.best_known, *(run["hypervolume"] for run in runs)])
+    (cost_min, emission_max), (cost_max, emission_min) = best_front[[0, -1]].tolist()
+    ends = read_ends(given or (cost_min, cost_max, emission_min, emission_max))
+    # The best known front has more points than a run may give. So success is measured by the best single front.
+    best_single = max(front_hypervolume(front, ends) for front in fronts)
     for run in runs:
+        run["hypervolume"] = front_hypervolume(run["front"], ends)
         run["igd_plus"] = igd_plus(run["front"], best_front, ends)
         run["success"] = run["hypervolume"] >= (1 - target) * best_single
-    return {
-        "best_known": max(front_hypervolume(best_front, ends), best_single),
-        "best_front": best_front.tolist(),
-    }
+    best = max(front_hypervolume(best_front, ends), best_single)  # These two may differ by round-off.
+    return {"best_known": best, "ends": ends._asdict(), "best_front": best_front.tolist()}
 
 
 def _gap(run: Record, known: Reference) -> float | None:

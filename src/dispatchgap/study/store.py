@@ -1,7 +1,7 @@
 """A study's folder: what the study is, each case's reference, and a file per finished run.
 
 A run's file is named by its case, method and seed, and by a hash of all that the run depends on. So a run is
-reused only where it would be the same, and no file is ever replaced.
+reused only where it would be the same, and no run is ever replaced.
 """
 
 import hashlib
@@ -65,6 +65,12 @@ class Store:
         return self._read(self._run_name(key)) or self._read(self._numbered_run_name(key))
 
     def write_run(self, key: Key, data: Mapping[str, Any]) -> None:
+        contender = self._plan.contenders[key.method]
+        if contender.sha256() != self._now["methods"][key.method]["sha256"]:
+            raise InputError(
+                f"{contender.label}: its code was changed during the study; the earlier runs are stored, so "
+                "repeat the command to go on"
+            )
         self._write(self._run_name(key), data)
 
     def read_reference(self, case: int) -> _Json | None:

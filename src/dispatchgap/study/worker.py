@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from dispatchgap.search.own_methods import describe_error, is_local
+from dispatchgap.search.own_methods import describe_error, forget_local_modules, is_local
 
 _STARTUP_SECONDS = 600.0
 """For importing and compiling, before a run's own time begins."""
@@ -124,6 +124,7 @@ def _serve() -> None:
 
     for task in iter(tasks.get, None):
         try:
+            forget_local_modules()
             send(perform(cloudpickle.loads(task), lambda: send(_STARTED)))
         except (Exception, SystemExit) as error:
             send(_failed(describe_error(error)) | {"traceback": _traceback(error)})
