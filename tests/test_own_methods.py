@@ -25,7 +25,7 @@ SHARE = 0.5
 
 def guess(problem):
     from tools import other
-    problem.evaluate([SHARE, other()])
+    problem.evaluate([0.5, 2 * SHARE * other()])
 """
 
 

@@ -119,7 +119,7 @@ def _measure_fronts(
     best_front = best_known_front(fronts)
     (cost_min, emission_max), (cost_max, emission_min) = best_front[[0, -1]].tolist()
     ends = read_ends(given or (cost_min, cost_max, emission_min, emission_max))
-    # The best known front has more points than a run may give. So success is measured by the best single front.
+    # That front has more points than a run may give. So success is measured by the best single front.
     best_single = max(front_hypervolume(front, ends) for front in fronts)
     for run in runs:
         run["hypervolume"] = front_hypervolume(run["front"], ends)
