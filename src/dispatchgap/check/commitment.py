@@ -43,12 +43,15 @@ def switching_costs(case: Case, unit: Unit, running: list[bool]) -> Iterator[tup
     if unit.start_costs:
         tiers = [(_periods(case, tier.hours_off), tier.cost) for tier in unit.start_costs]
     stops = []
-    for hour, started, rest in _switches(case, unit, running):
+    for hour, started, time_off in _switches(case, unit, running):
         if not started:
             stops.append(hour)
             yield hour, unit.shutdown_cost
         elif unit.start_rule == "hours_off":
-            yield hour, next((cost for hours_off, cost in reversed(tiers) if hours_off <= rest), tiers[0][1])
+            yield (
+                hour,
+                next((cost for hours_off, cost in reversed(tiers) if hours_off <= time_off), tiers[0][1]),
+            )
         else:  # The cheapest category that rows 7 and 15 of pglib-uc's model leave open.
             since_history = _periods(case, max(-(unit.initial_status or 0), 0)) + hour - 1
             allowed = [

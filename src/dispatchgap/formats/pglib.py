@@ -104,10 +104,10 @@ def read_pglib(data: Mapping[str, Any], origin: str, name: str) -> Case:
     case = validate_case(
         {"name": name, "currency": "$", "commitment": True, **system, "units": units}, origin
     )
-    if bent := [unit.name for unit in case.units if unit.chooses_fuel]:
+    if nonconvex := [unit.name for unit in case.units if unit.chooses_fuel]:
         notice(
             origin,
-            f"the cost curve of {', '.join(bent)} is not convex. It is priced as given; "
+            f"the cost curve of {', '.join(nonconvex)} is not convex. It is priced as given; "
             "pglib-uc's own model would "
             "take its convex envelope, which can cost less.",
         )

@@ -1,6 +1,6 @@
 """Coefficients named by letters. `a` is the constant in one paper and the quadratic term in the next.
 
-Every usual reading is listed. Units of measure in the header strike out some, and magnitudes strike out
+Every usual reading is listed. Units of measure in the header rule out some, and magnitudes rule out
 more. One is taken only if it alone is left, and is clearly plausible or confirmed by the header.
 """
 
@@ -179,7 +179,7 @@ def _fit(
     fits = [Fit.CLEAR]
     if any(Term(gas, key) in guessed for key in POLYNOMIAL):
         terms = [each for each in zip(*map(sizes, POLYNOMIAL), strict=True) if any(each)]
-        # The higher terms do not dwarf the lower ones, and a constant, if there is one, is no mere crumb.
+        # The higher terms are not far larger than the lower ones, and a constant is not negligible.
         fits.append(
             grade([(c2 + c3) / (c0 + c1) if c0 + c1 else math.inf for c0, c1, c2, c3 in terms], 5, 50)
         )

@@ -17,13 +17,13 @@ def start_price(tiers: Any, pglib: bool, initial_status: int, t: int, stop: int)
     """
     if pglib:
         return _pglib_price(tiers, initial_status, t, stop)
-    rest = math.inf
+    hours_off = math.inf
     if stop != NO_STOP:
-        rest = t - stop
+        hours_off = t - stop
     elif initial_status < 0:
-        rest = t - 1 - initial_status
+        hours_off = t - 1 - initial_status
     tier = len(tiers) - 1
-    while tier > 0 and tiers[tier][0] > rest:
+    while tier > 0 and tiers[tier][0] > hours_off:
         tier -= 1
     price: float = tiers[tier][1]
     return price
