@@ -20,7 +20,7 @@ COMMITMENT = SMALL / "quadratic_commitment.json"  # Least cost 1700.
 
 
 def search_returns(monkeypatch, output, value):
-    def run(self, problem, seed, evaluations, clock, report):
+    def run(self, problem, seed, evaluations, clock, report, split_hours=True):
         report(Found(Schedule(np.array([output], dtype=float), np.ones((1, 2), dtype=bool)), value))
         return Effort(1, ())
 

@@ -65,6 +65,7 @@ def test_advice(load, columns, cells, condition, key, value):
     ("text", "words"),
     [
         ("Unit,Pmax,HR,Fuel cost|A,400,9,2", "'HR'"),
+        ("Unit,Pmax,On,cost|A,400,1,2|B,400,0,2", "'On'"),
         ("Unit,Pmax,LSL,cost|A,400,40,2", "'LSL'"),
         ("Type,No. of units,Pmax,cost|A,2,400,9|B,3,400,9", "No. of units"),
         ("Type,Units,Pmax,cost|A,5,400,9|B,4,400,9", "count identical units"),

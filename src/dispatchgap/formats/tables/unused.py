@@ -20,6 +20,7 @@ _ELECTRICAL = re.compile(r"(qg?|v|s)(min|max)(mvar)?|qg|v(g|set.*)")
 _MATTERS = re.compile(
     r"cost|price|tariff|tax|fee$|vom|^om$|bid|offer|opex|ramp|min|max|limit|cap|share|percent|factor|^cf$|avail|derat|outage"
     r"|start|shut|stop|noload|reserve|commit|must|status|online|active|service|enabled|initial|uptime|downtime"
+    r"|^on$|^off$|^in$|^use|includ|exclud|retire|operat|^stor|^flex"
     r"|valve|prohibit|forbid|poz|zone\d|count|quantity|^num|^n$|^qty$|multipl|loss|energy|storage|^[a-f]\d$|^p\d"
 )
 
@@ -28,7 +29,7 @@ _COUNT = re.compile(r"(n|no|nr|num|number)(of)?(units|gens|generators|sets|machi
 
 
 def seems_to_matter(label: Label, cells: Sequence[object]) -> bool:
-    """Any column of numbers does, unless its label plainly describes the unit."""
+    """Any column of numbers does, unless it plainly describes the unit."""
     filled = [cell for cell in cells if not is_blank(cell) and not is_dash(cell)]
     if not filled or _ELECTRICAL.fullmatch(label.word):
         return False
@@ -40,7 +41,8 @@ def seems_to_matter(label: Label, cells: Sequence[object]) -> bool:
         return label.word == "fuel" and any(is_number(cell) and not words(cell).isdigit() for cell in filled)
     if is_quantity or guess(label) or _MATTERS.search(label.word):
         return True
-    return any(is_number(words(cell).rstrip("%")) for cell in filled)
+    is_flag = {words(cell) for cell in filled} <= {"0", "1"}  # It marks a kind of unit.
+    return not is_flag and any(is_number(words(cell).rstrip("%")) for cell in filled)
 
 
 def guess(label: Label) -> str | None:
