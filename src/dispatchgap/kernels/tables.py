@@ -77,6 +77,12 @@ def typical_slope(tables: Tables) -> float:
     return float(np.median(slopes[(slopes > 0) & (slopes <= 1000 * marginal)]))
 
 
+def ceiling(tables: Tables) -> float:
+    """Every schedule's objective is less than this. So a bound that passes it proves that there is none."""
+    switching = (tables.tiers[:, 1].sum() + tables.units.shutdown_cost.sum()) * len(tables.demand)
+    return 2 * (magnitude(tables) + float(switching)) + 1
+
+
 def magnitude(tables: Tables, *, negative: bool = False) -> float:
     """No schedule's curves add up to more than this, whatever the signs of their terms.
 

@@ -1,94 +1,72 @@
-"""An hour's balance as a sum over the units (Lemma 12).
+"""Each hour's balance as a sum over the units (Lemma 12).
 
 Each node has a net output. Their sum over the units is the surplus, which must lie in a known range.
 Without losses, the net output is the output less a share of demand, and the surplus is 0.
 
-With losses, expand around a point x, with Δ = P - x, and write B = diag(d) + c·11' + R with R semidefinite.
-The diagonal goes into the net outputs. The surplus is what is left, c·(ΣΔ)² + Δ'RΔ, and it is small.
+With losses, expand around a point x, with Δ = P - x, and write B = diag(d) + R with R semidefinite.
+The diagonal goes into the net outputs. The surplus is what is left, Δ'RΔ, and it is small near x.
 """
 
 from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.grid import SAME, Grid
-from dispatchgap.bounds.loss_split import diagonal_floor
+from dispatchgap.bounds.decomposition.grid import SAME, Grid, by_hour
+from dispatchgap.bounds.evidence import Expansion
+from dispatchgap.bounds.loss_split import best_diagonals
 from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Flags, Floats
-from dispatchgap.problem.losses import delivered, loss
 
 
-class Balance(NamedTuple):
-    """Each node's net output, and the range of the surplus."""
+class Balances(NamedTuple):
+    """By hour: each node's net output, and the range of the surplus."""
 
     net: Floats
-    least: float
-    most: float
+    least: Floats
+    most: Floats
+    worth: Floats
+    """The MW of reserve that one more MW of net output costs, at most."""
 
-    def surplus_at(self, price: float) -> float:
+    def surplus_at(self, prices: Floats) -> Floats:
         """The surplus that makes price·surplus least."""
-        return self.least if price >= 0 else self.most
+        return np.where(prices >= 0, self.least, self.most)
 
 
-class _LossSplit(NamedTuple):
-    """d, and two measures of the size of R."""
+def expand(tables: Tables, x: Floats, variance: Floats, prices: Floats) -> Expansion:
+    """The expansion that errs least for outputs with the mean x and this variance.
 
-    diagonal: Floats
-    magnitudes: Floats
-    largest_eigenvalue: float
+    Any is valid. R takes the sign of the price, which makes the bound tight near x.
+    """
+    sign = np.where(prices >= 0, 1.0, -1.0)
+    if not len(tables.B):
+        return Expansion(x, np.zeros(x.shape), sign)
+    return Expansion(x, sign[:, None] * best_diagonals(sign[:, None, None] * tables.B, variance), sign)
 
 
-class Balances:
-    """Makes the `Balance` of any hour."""
+def make_balances(tables: Tables, grid: Grid, kept: Flags, expansion: Expansion) -> Balances:
+    """For outputs between the nodes that are kept. Each unit must have one in every hour."""
+    x, d, sign = expansion
+    hours, n = x.shape
+    points = by_hour(grid.points, hours)
+    tolerance = np.full(hours, 4 * n * SAME)
+    if not len(B := tables.B):
+        return Balances(points - tables.demand[:, None] / n, -tolerance, tolerance, np.ones(hours))
+    gradient = 2 * x @ B + tables.B0
+    shortage = tables.demand + ((x @ B + tables.B0 - 1) * x).sum(axis=1) + tables.B00
+    delta = points - x[:, grid.unit]
+    net = ((1 - gradient)[:, grid.unit] - d[:, grid.unit] * delta) * delta - shortage[:, None] / n
 
-    def __init__(self, tables: Tables) -> None:
-        self._tables = tables
-        B = tables.B
-        n = len(B)
-        self._common = float((B.sum() - B.trace()) / (n * n - n)) if n > 1 else 0.0
-        """c: the mean of B off its diagonal."""
-        self._splits = {sign: self._split(sign) for sign in (1, -1)} if n else {}
-
-    def _split(self, sign: int) -> _LossSplit:
-        """The split in which sign·R is positive semidefinite: the better of two from Lemma 8."""
-        rest = sign * (self._tables.B - self._common)
-        unscaled = np.diag(rest) + np.linalg.eigvalsh(rest - np.diag(np.diag(rest)))[0] * (1 + 1e-9)
-        d = max(unscaled, diagonal_floor(rest), key=np.sum)
-        R = rest - np.diag(d)
-        return _LossSplit(sign * d, np.abs(R), np.linalg.eigvalsh(R)[-1] * (1 + 1e-9))
-
-    def __call__(self, grid: Grid, t: int, kept: Flags, x: Floats, price: float) -> Balance:
-        """The balance of hour t, for outputs between the nodes that are not excluded.
-
-        Any x and price are valid. R takes the sign of the price, which makes the bound tight near x.
-        """
-        tables = self._tables
-        n = len(x)
-        if not len(tables.B):
-            return Balance(grid.points - tables.demand[t] / n, -2 * n * SAME, 2 * n * SAME)
-        starts = grid.first[:-1]
-        low = np.minimum.reduceat(np.where(kept, grid.points, np.inf), starts)
-        high = np.maximum.reduceat(np.where(kept, grid.points, -np.inf), starts)
-        x = np.clip(x, low, high)
-        sign = 1 if price >= 0 else -1
-        d, magnitudes, largest_eigenvalue = self._splits[sign]
-        gradient = 1 - delivered(tables.B, tables.B0, x)
-        shortage = tables.demand[t] + loss(tables.B, tables.B0, tables.B00, x) - x.sum()
-        delta = grid.points - x[grid.unit]
-        net = ((1 - gradient)[grid.unit] - d[grid.unit] * delta) * delta - shortage / n
-
-        # Limits on each |Δ|, on |Δ'RΔ| and on |ΣΔ|.
-        max_delta = np.maximum(high - x, x - low)
-        max_rest = min(largest_eigenvalue * max_delta @ max_delta, max_delta @ magnitudes @ max_delta)
-        max_sum = max_delta.sum()
-        # ΣΔ is the shortage at x plus the change of the loss. So one limit on it gives a tighter one.
-        for _ in range(4):
-            linear = np.abs(gradient - gradient.mean()) @ max_delta + abs(gradient.mean()) * max_sum
-            diagonal = np.abs(d) @ max_delta**2
-            common = abs(self._common) * max_sum**2
-            max_sum = min(max_sum, abs(shortage) + linear + diagonal + max_rest + common)
-        ends = np.array([[0, sign * max_rest], [0, self._common * max_sum**2]])
-        interpolation_error = np.abs(d).sum() * grid.step**2 / 4 + 4 * n * SAME
-        least = ends.min(axis=1).sum() - interpolation_error
-        most = ends.max(axis=1).sum() + interpolation_error
-        return Balance(net, float(least), float(most))
+    # Δ'RΔ = c·(ΣΔ)² + Δ'(R - c)Δ, where c is the mean of B off its diagonal. Both terms are small.
+    c = (B.sum() - B.trace()) / max(n * n - n, 1)
+    max_delta = np.maximum.reduceat(np.where(kept, np.abs(delta), 0.0), grid.first[:-1], axis=1)
+    off_diagonal = np.abs(B - c) - np.diag(np.abs(np.diag(B) - c))
+    max_rest = ((max_delta @ off_diagonal + np.abs(np.diag(B) - c - d) * max_delta) * max_delta).sum(axis=1)
+    # ΣΔ is the shortage at x plus the change of the loss.
+    max_sum = np.abs(shortage) + ((np.abs(gradient) + max_delta @ np.abs(B)) * max_delta).sum(axis=1)
+    least = np.where(sign > 0, 0.0, min(c, 0) * max_sum**2 - max_rest)
+    most = np.where(sign < 0, 0.0, max(c, 0) * max_sum**2 + max_rest)
+    # Interpolation lowers a concave net output, and raises a convex one.
+    widths = np.minimum(grid.steps, 2 * max_delta)
+    least -= (np.maximum(d, 0) * widths**2).sum(axis=1) / 4 + tolerance
+    most += (np.maximum(-d, 0) * widths**2).sum(axis=1) / 4 + tolerance
+    return Balances(net, least, most, 1 / np.maximum((1 - gradient).min(axis=1), 0.5))

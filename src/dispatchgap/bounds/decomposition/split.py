@@ -1,115 +1,131 @@
 """Each node's value, split into a unit's share and an hour's share. Any split gives a bound (Lemma 15)."""
 
 import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.balance import Balances
-from dispatchgap.bounds.decomposition.chain import totals_before, window_minima
-from dispatchgap.bounds.decomposition.grid import SAME, Grid, spans
-from dispatchgap.bounds.decomposition.hour import Hour
+from dispatchgap.bounds.decomposition.balance import Balances, expand, make_balances
+from dispatchgap.bounds.decomposition.grid import spans
+from dispatchgap.bounds.decomposition.hour import Hour, bucket_width
+from dispatchgap.bounds.decomposition.level import Level
+from dispatchgap.bounds.evidence import Expansion, HourShares, Prices, Step
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Flags, Floats
+from dispatchgap.problem.sizes import round_off
 
 
+class Hours(NamedTuple):
+    """The hours' problems for the nodes that a split keeps."""
+
+    each: list[Hour]
+    expansion: Expansion
+    balances: Balances
+    room: int
+
+
+@dataclass
 class Split:
-    """`share` is the unit's share, by hour and node. The hour's share is the rest of the node's value.
+    level: Level
+    share: Floats
+    """The unit's share, by hour and node. The hour's share is the rest of the node's value.
 
-    An excluded node has an infinite share. That also rules out the intervals on both of its sides.
-    """
+    An excluded node has an infinite share. That also rules out the intervals on both of its sides."""
+    prices: Prices
+    mean: Floats
+    variance: Floats
+    """Of the outputs that the hours have lately chosen, by hour and unit. Losses are expanded for these."""
 
-    def __init__(self, grid: Grid, share: Floats, prices: Floats) -> None:
-        self.grid = grid
-        self.share = share
-        self.prices = prices.copy()
-
-    def hours(self, balances: Balances, x: Floats) -> list[Hour] | None:
-        """The hours' problems, with losses expanded around x. None if a unit has no node left."""
+    def hours(self) -> Hours | None:
+        """None if a unit has no node left."""
+        level = self.level
+        grid = level.grid
         kept = np.isfinite(self.share)
-        if not np.logical_or.reduceat(kept, self.grid.first[:-1], axis=1).all():
+        if not level.has_every_unit(kept):
             return None
-        grid = self.grid
-        return [Hour(grid, balances(grid, t, row, x[t], self.prices[t]), row) for t, row in enumerate(kept)]
+        variance = self.variance + 0.05 * self.variance.mean(axis=1, keepdims=True) + grid.steps**2
+        expansion = expand(level.tables, self.mean, variance, self.prices.energy)
+        balances = make_balances(level.tables, grid, kept, expansion)
+        # The diagram has at most room + 1 states per unit, and far fewer if few statuses are undecided.
+        room = 1023 if len(grid.steps) <= 12 else 63
+        each = [Hour(grid, balances, t, row, level.reserve[t], room) for t, row in enumerate(kept)]
+        return Hours(each, expansion, balances, room)
 
-    def sweep(self, hours: list[Hour], sweeps: int, price_step: float, clock: Clock) -> None:
-        """Go back and forth through the hours, and move each hour's min-marginals into the units' shares."""
-        grid, share = self.grid, self.share
-        n = len(grid.first) - 1
-        # By hour and node, the least that a path through it costs in the earlier and in the later hours.
-        earlier = np.zeros(share.shape)
-        later = totals_before(share[::-1], grid.following)[::-1]
-        for direction in [1, -1] * (sweeps // 2):
-            for t in range(len(hours))[::direction]:
-                if clock.expired:
-                    return
-                other_hours = earlier[t] + later[t]
-                _, marginals, price = hours[t].solve(self._values(t) + other_hours, self.prices[t])
-                self.prices[t] += np.clip(price - self.prices[t], -price_step, price_step)
-                kept = np.isfinite(marginals)
-                share[t] = np.inf
-                # Each unit's min-marginals describe the whole hour, so each unit takes only 1/n of them.
-                share[t, kept] = marginals[kept] / n - other_hours[kept]
-                if direction == 1 and t + 1 < len(hours):
-                    earlier[t + 1] = window_minima(earlier[t] + share[t], grid.preceding)
-                elif direction == -1 and t > 0:
-                    later[t - 1] = window_minima(later[t] + share[t], grid.following)
+    def priced_values(self, t: int, hour: Hour) -> Floats:
+        """The value of each kept node, less what its net output and its reserve earn."""
+        values: Floats = self.level.values[t, hour.nodes] - self.prices.energy[t] * hour.net
+        if reserve_price := self.prices.reserve[t]:
+            values -= reserve_price * self.level.offers[t, hour.nodes]
+        return values
 
-    def certify(self, hours: list[Hour], clock: Clock) -> tuple[float, Floats]:
-        """The bound of the present split (Lemma 15), and each node's margin (Lemma 16).
+    def certify(self, hours: Hours, cutoff: float, clock: Clock) -> tuple[Step, Floats] | None:
+        """The bound of this split (Lemma 15), and each node's margin (Lemma 16). None if the time runs out.
 
-        The bound is -inf if the time runs out first.
+        If the bound reaches the cutoff, the margins are only the units' own.
         """
-        grid, share = self.grid, self.share
-        through = (
-            totals_before(share, grid.preceding) + share + totals_before(share[::-1], grid.following)[::-1]
-        )
-        least = np.minimum.reduceat(through[0], grid.first[:-1])
-        if not np.isfinite(least).all():
-            return math.inf, through
-        margins = through - least[grid.unit]
-        totals = least.tolist()
-        for t, hour in enumerate(hours):
+        level, (prices, reserve_prices) = self.level, self.prices
+        grid = level.grid
+        starts = grid.first[:-1]
+        share = self.share.copy()
+        rests = []
+        for t, hour in enumerate(hours.each):  # A proof stores the hour's share in single precision.
+            values = self.priced_values(t, hour)
+            rests.append(hour.shifted(values - share[t, hour.nodes]).astype(np.float32))
+            share[t, hour.nodes] = values - rests[-1]
+        through = level.chains.through(share, reserve_prices)
+        unit_minima = np.minimum.reduceat(through[0], starts)
+        hour_minima = []
+        for hour, rest, price in zip(hours.each, rests, prices, strict=True):
             if clock.expired:
-                return -math.inf, margins
-            kept = np.isfinite(share[t])
-            hour_share = np.subtract(self._values(t), share[t], out=share[t].copy(), where=kept)
-            total, marginals, _ = hour.solve(hour_share, self.prices[t])
-            margins[t] += marginals
-            totals.append(total)
-        round_off = 1e-13 * share.shape[0] * len(least) * np.abs(share[np.isfinite(share)]).max()
-        return math.fsum(totals) - float(round_off), margins
+                return None
+            hour_minima.append(hour.least(rest.astype(float), price))
+        kept = np.isfinite(share)
+        size = np.maximum.reduceat(np.where(kept, np.abs(share), 0), starts, axis=1).sum()
+        bound = math.fsum([*unit_minima, *hour_minima, *(reserve_prices * level.reserve)])
+        bound -= float(round_off(3 * len(share)) * size)
+        shares = HourShares(np.concatenate(rests), bucket_width(grid), hours.balances.worth, hours.room)
+        step = Step(bound, grid.nodes, kept, Prices(prices.copy(), reserve_prices.copy()), hours.expansion, shares)
+        if bound == math.inf:
+            return step, through
+        margins = through - unit_minima[grid.unit]
+        for t, hour in enumerate(hours.each if bound < cutoff else ()):
+            if clock.expired:
+                return None
+            margins[t, hour.nodes] = hour.through(rests[t] + margins[t, hour.nodes], prices[t]) - hour_minima[t]
+        return step, margins
 
     def prune(self, promising: Flags) -> None:
         """Exclude each node that is neither promising nor next to a promising one (Lemma 16)."""
-        same_unit = np.diff(self.grid.unit) == 0
+        joined = self.level.grid.joined
         needed = promising.copy()
-        needed[:, 1:] |= promising[:, :-1] & same_unit
-        needed[:, :-1] |= promising[:, 1:] & same_unit
+        needed[:, 1:] |= promising[:, :-1] & joined
+        needed[:, :-1] |= promising[:, 1:] & joined
         self.share[~needed] = np.inf
 
-    def refined(self, finer: Grid) -> "Split":
+    def refined(self, finer: Level) -> "Split":
         """This split, interpolated on a finer grid. An interval that was ruled out stays so."""
-        share = np.empty((len(self.share), len(finer.points)))
-        for old, new in zip(spans(self.grid), spans(finer), strict=True):
-            points = self.grid.points[old]
-            known = self.share[:, old]
-            p = finer.points[new]
-            left = np.searchsorted(points, p + 2 * SAME, "right") - 1
-            right = np.minimum(np.searchsorted(points, p - 2 * SAME), len(points) - 1)
-            weight = (p - points[left]) / np.maximum(points[right] - points[left], SAME)
+        grid = self.level.grid
+        share = np.empty(finer.allowed.shape)
+        share[:, finer.grid.off] = self.share[:, grid.off]
+        for points, p, old, new in zip(grid.nodes, finer.grid.nodes, spans(grid), spans(finer.grid), strict=True):
+            left = old.start + np.searchsorted(points, p, "right") - 1
+            right = old.start + np.searchsorted(points, p)
+            low, high = self.level.points[:, left], self.level.points[:, right]
+            weight = (finer.points[:, new] - low) / np.maximum(high - low, grid.lattice.quantum)
             weight = np.clip(weight, 1e-12, 1 - 1e-12)  # A weight of 0 times an infinite share is NaN.
-            share[:, new] = (1 - weight) * known[:, left] + weight * known[:, right]
-        share[np.isinf(np.broadcast_to(finer.values, share.shape))] = np.inf
-        return Split(finer, share, self.prices)
+            share[:, new] = (1 - weight) * self.share[:, left] + weight * self.share[:, right]
+        share[~finer.allowed] = np.inf
+        return replace(self, level=finer, share=share)
 
     def halves(self, t: int, k: int) -> tuple["Split", "Split"]:
-        """Two regions: in hour t, the output of node k's unit is at most that node, or at least that node."""
-        span = spans(self.grid)[self.grid.unit[k]]
-        below, above = (Split(self.grid, self.share.copy(), self.prices) for _ in range(2))
-        below.share[t, k + 1 : span.stop] = np.inf
-        above.share[t, span.start : k] = np.inf
-        return below, above
+        """Two regions: in hour t, node k's unit is at most at that node, or at least at that node.
 
-    def _values(self, t: int) -> Floats:
-        row: Floats = self.grid.values[min(t, len(self.grid.values) - 1)]
-        return row
+        If the node stands for "off", the unit is off, or it is on.
+        """
+        grid = self.level.grid
+        first, end = grid.first[grid.unit[k] : grid.unit[k] + 2]
+        below, above = (replace(self, share=self.share.copy()) for _ in range(2))
+        below.share[t, k + 1 : end] = np.inf
+        above.share[t, first : k + int(grid.off[k])] = np.inf
+        return below, above

@@ -2,183 +2,220 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
+from threading import Condition
 
 import numpy as np
 
 from dispatchgap.bounds.bound import NO_BOUND, Bound
 from dispatchgap.bounds.box import Box
-from dispatchgap.bounds.decomposition.balance import Balances
-from dispatchgap.bounds.decomposition.chain import cheapest_paths
-from dispatchgap.bounds.decomposition.grid import first_hour_nodes, make_grid, spans
-from dispatchgap.bounds.decomposition.prices import improve_prices
-from dispatchgap.bounds.decomposition.split import Split
+from dispatchgap.bounds.decomposition.balance import expand
+from dispatchgap.bounds.decomposition.branching import branching_node
+from dispatchgap.bounds.decomposition.grid import make_grid
+from dispatchgap.bounds.decomposition.level import Level
+from dispatchgap.bounds.decomposition.prices import Pricing
+from dispatchgap.bounds.decomposition.split import Hours, Split
+from dispatchgap.bounds.decomposition.sweeps import sweeps
+from dispatchgap.bounds.evidence import Prices, Step
 from dispatchgap.clock import Clock
-from dispatchgap.kernels.tables import Tables, magnitude, typical_slope
-from dispatchgap.problem import Floats
+from dispatchgap.kernels.tables import Tables, ceiling, magnitude, typical_slope
+from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.capabilities import DECOMPOSITION
 
 _FIRST_NODES = 40
-"""Nodes per unit on the first grid, on average."""
-_SWEEPS = 8
+"""Nodes per unit on the first grid, on average. A long horizon gets fewer."""
+_MOST_SWEEPS = 12
+_STALLED = 0.004
+"""A sweep has stalled if it gains less than this share of the gap."""
 _OPERATIONS_PER_SECOND = 1e10
-"""A rough speed of the convolution, used only to judge whether a finer grid is affordable."""
+_SECONDS_PER_VISIT = 1e-4
+"""Rough speeds, used only to judge what is affordable."""
 _MOST_NUMBERS = 4e6
 """The limit on hours times nodes in one split."""
 _MEMORY = 600e6
 """The limit on the bytes of all open regions."""
 
 
-@dataclass
+@dataclass(eq=False)
 class _Region:
     """A set of schedules, none of which costs less than `bound`."""
 
     split: Split
     bound: float
-    level: int = 0
+    siblings: dict[int, Step]
+    side: int = 0
+    """Its next step is recorded as siblings[side]."""
+    halvings: int = 0
     """How often its grid has been halved."""
     grid_error: float = math.inf
     """What the last halving of the grid gained. The error is of first order, so about as much is left."""
     before_halving: float | None = None
     """The bound before the last halving, until that halving's gain has been measured."""
+    is_taken: bool = False
+    """Whether a thread is working on it."""
 
 
 class DecompositionBound:
-    """Reserve is left out, which only lowers the bound."""
+    """Several threads may call `work` at once. Each then takes a region of its own."""
 
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, *, records: bool = False) -> None:
+        """With `records`, it keeps the evidence for a proof."""
         self._tables = tables
-        self._balances = Balances(tables)
+        self._records = records
         self._slope = typical_slope(tables)
-        span = float(np.mean(tables.units.p_max - tables.units.p_min))
-        self._grid = cache(partial(make_grid, tables, max(span, 1e-3) / _FIRST_NODES))
+        hours, n = len(tables.demand), len(tables.units)
+        nodes = min(max(_MOST_NUMBERS / 4 / (hours * n), 4), _FIRST_NODES)
+        step = max(float(np.mean(tables.units.p_max - tables.units.p_min)), 1e-3) / nodes
+        self._level = cache(lambda halvings: Level(tables, make_grid(tables, step, halvings)))
         self._size = magnitude(tables)
-        self._cutoff = 2 * self._size + 1  # A region whose bound passes this has no schedule.
+        self._cutoff = ceiling(tables)
         self._pruned_at = math.inf
         self._open: list[_Region] = []
-        self._price_bound = -math.inf
-        self._prices = np.full(len(tables.demand), self._slope)
+        self._changed = Condition()
+        self._priced: Step | None = None
+        """The best bound by prices alone."""
         self._price_rounds = 0
-        self.schedule: Floats | None = None
+        self._root: dict[int, Step] = {}
+        self.schedule: Schedule | None = None
         """The decomposition's latest guess: each unit's path of least margins. It balances only roughly."""
 
     @property
     def bound(self) -> Bound:
-        regions = min((region.bound for region in self._open), default=math.inf)
-        if self._price_rounds == 0:
+        if self._priced is None:
             return NO_BOUND
-        # The allowance covers corners that lie up to 1e-9 MW from their nodes, and the round-off of sums.
-        value = max(self._price_bound, min(regions, self._pruned_at)) - 1e-9 * self._size
-        return Bound(value, DECOMPOSITION.name)
+        # The allowance covers the rounding of outputs to the lattice, and the round-off of the curves.
+        return Bound(max(self._priced.bound, self._tree_bound) - 1e-9 * self._size, DECOMPOSITION.name)
+
+    @property
+    def evidence(self) -> Step | None:
+        """The first step of the evidence for `bound`."""
+        if self._priced is None or self._priced.bound >= self._tree_bound:
+            return self._priced
+        return self._root.get(0, self._priced)
+
+    @property
+    def _tree_bound(self) -> float:
+        with self._changed:
+            return min([self._pruned_at, *(region.bound for region in self._open)])
 
     def box(self) -> Box | None:
         """The range of the outputs that have not been pruned."""
-        if not self._open:
+        with self._changed:
+            splits = [region.split for region in self._open]
+        if not splits:
             return None
         lows, highs = [], []
-        for split in (region.split for region in self._open):
+        for split in splits:
             kept = np.isfinite(split.share)
-            points = split.grid.points
-            starts = split.grid.first[:-1]
-            lows.append(np.minimum.reduceat(np.where(kept, points, np.inf), starts, axis=1))
-            highs.append(np.maximum.reduceat(np.where(kept, points, -np.inf), starts, axis=1))
+            starts = split.level.grid.first[:-1]
+            lows.append(np.minimum.reduceat(np.where(kept, split.level.points, np.inf), starts, axis=1))
+            highs.append(np.maximum.reduceat(np.where(kept, split.level.points, -np.inf), starts, axis=1))
         return Box(np.min(lows, axis=0) - 1e-8, np.max(highs, axis=0) + 1e-8, self._pruned_at)
 
     def work(self, x: Floats, cutoff: float, clock: Clock, seconds: float) -> bool:
         """Take one step, and say whether more could help.
 
-        Losses are expanded around x, a good schedule. Whatever is above the cutoff may be discarded.
+        Losses are first expanded around x, a good schedule. Whatever is above the cutoff may be discarded.
         `seconds` is the time that all further steps may take together.
         """
-        if cutoff < self._cutoff:
-            self._cutoff = self._pruned_at = cutoff
-        if self._price_rounds == 0:
-            self._improve_prices(x, clock)
-            return self._price_bound < math.inf
-        if not self._open:
-            return False
-        region = min(self._open, key=lambda region: region.bound)
-        hours = region.split.hours(self._balances, x)
-        step_seconds = _SWEEPS * sum(hour.operations for hour in hours or ()) / _OPERATIONS_PER_SECOND
-        if region.level == 0 and 10 * step_seconds > seconds:  # The convolution would be too slow.
-            self._improve_prices(x, clock)
-            return self._price_rounds < 4
-        before = region.bound
-        if hours:
-            region.split.sweep(hours, _SWEEPS, 0.05 * self._slope, clock)
-            bound, margins = region.split.certify(hours, clock)
-        else:  # Some unit has no node left, so the region is empty.
-            bound = math.inf
-            margins = region.split.share
-        if bound == -math.inf:
-            return True
-        region.bound = max(before, bound)
-        if region.bound >= self._cutoff:
+        with self._changed:
+            if cutoff < self._cutoff:
+                self._cutoff = self._pruned_at = cutoff
+            if self._priced is None:
+                return self._improve_prices(x, clock) < math.inf
+            free = [region for region in self._open if not region.is_taken]
+            if not free:
+                self._changed.wait(min(clock.remaining, 0.05) if self._open else 0)
+                return bool(self._open)
+            region = min(free, key=lambda region: region.bound)
+            region.is_taken = True
+        parts, more = self._step(region, x, clock, seconds)
+        with self._changed:
             self._open.remove(region)
-            return bool(self._open)
-        region.split.prune(margins <= self._cutoff - bound)
-        self.schedule = region.split.grid.points[cheapest_paths(region.split.grid, margins)[1]]
-        gap = self._cutoff - region.bound if self._pruned_at < math.inf else 0.01 * abs(region.bound)
-        if region.bound - before > 0.02 * gap:
-            return True
-        return self._refine_or_branch(region, margins, gap, affordable=60 * step_seconds < seconds)
+            self._open += [replace(part, is_taken=False) for part in parts]
+            self._changed.notify_all()
+            return more and bool(self._open)
 
-    def _improve_prices(self, x: Floats, clock: Clock) -> None:
+    def _improve_prices(self, x: Floats, clock: Clock) -> float:
         """One round of ordinary Lagrangian relaxation. The first round also opens the first region."""
-        grid = self._grid(min(self._price_rounds, 2))
+        tables = self._tables
+        level = self._level(min(self._price_rounds, 2))
         hours = len(x)
-        costs = np.broadcast_to(grid.values, (hours, len(grid.points))).copy()
-        costs[0, ~first_hour_nodes(self._tables, grid)] = np.inf
-        kept = np.isfinite(costs)
-        if not np.logical_or.reduceat(kept, grid.first[:-1], axis=1).all():
-            self._price_bound = math.inf
-            self._price_rounds = 1
-            return
-        balances = [self._balances(grid, t, kept[t], x[t], self._prices[t]) for t in range(hours)]
-        steps = self._slope * 0.2**self._price_rounds * np.geomspace(0.1, 0.001, 200)
-        bound, self._prices = improve_prices(grid, costs, balances, self._prices, steps, clock)
-        if self._price_rounds == 0:
-            share = costs - self._prices[:, None] * grid.points
-            self._open.append(_Region(Split(grid, share, self._prices), -math.inf))
-        self._price_bound = max(self._price_bound, bound)
+        prices = self._priced.prices if self._priced else Prices(np.full(hours, self._slope), np.zeros(hours))
+        variance = np.broadcast_to(((tables.units.p_max - tables.units.p_min) / 8) ** 2, x.shape)
+        pricing = Pricing(level, expand(tables, x, variance + level.grid.steps**2, prices.energy), prices)
+        count = int(min(max(2e8 / (hours * level.chains.states), 40), 200))
+        pricing.ascend(self._slope * 0.2**self._price_rounds * np.geomspace(0.1, 0.001, count), clock)
+        if self._priced is None:
+            split = Split(level, pricing.shares(pricing.best), pricing.best, x, variance)
+            self._open.append(_Region(split, -math.inf, self._root))
+        if self._priced is None or pricing.bound > self._priced.bound:
+            self._priced = pricing.step
         self._price_rounds += 1
+        return self._priced.bound
 
-    def _refine_or_branch(self, region: _Region, margins: Floats, gap: float, affordable: bool) -> bool:
+    def _step(self, region: _Region, x: Floats, clock: Clock, seconds: float) -> tuple[list[_Region], bool]:
+        """The regions that take this one's place, and whether more could help."""
+        split = region.split
+        if region.bound >= self._cutoff or (hours := split.hours()) is None:
+            return [], True
+        sweep_seconds = 2 * sum(5 * hour.operations / _OPERATIONS_PER_SECOND + _SECONDS_PER_VISIT for hour in hours.each)
+        if region.bound == -math.inf and 8 * sweep_seconds > seconds:  # The convolution would be too slow.
+            self._improve_prices(x, clock)
+            return [region], self._price_rounds < 4
+        before = region.bound
+        self._sweep(region, hours, int(min(max(seconds / sweep_seconds / 8, 1), _MOST_SWEEPS)), clock)
+        cutoff = self._cutoff
+        if (certified := split.certify(hours, cutoff, clock)) is None:
+            return [region], True
+        step, margins = certified
+        if self._records:
+            region.siblings[region.side] = step
+        region = replace(region, bound=max(before, step.bound), siblings=step.children, side=0)
+        if region.bound >= cutoff:
+            return [], True
+        split.prune(margins <= cutoff - step.bound)
+        level = split.level
+        if not np.isfinite(np.minimum.reduceat(margins, level.grid.first[:-1], axis=1)).all():
+            return [], True
+        guess = level.chains.cheapest_paths(split.share + 10 * margins, split.prices.reserve)[1]
+        self.schedule = level.schedule(guess)
+        gap = self._gap(region.bound)
+        if region.bound - before > GAIN * gap:
+            return [region], True
+        parts = self._refine_or_branch(region, step, margins, affordable=100 * sweep_seconds < seconds)
+        return parts or [region], bool(parts)
+
+    def _gap(self, bound: float) -> float:
+        return self._cutoff - bound if self._pruned_at < math.inf else 0.01 * abs(bound) + 1e-300
+
+    def _sweep(self, region: _Region, hours: Hours, most: int, clock: Clock) -> None:
+        """Until the sweeps stall."""
+        estimates = [-math.inf, -math.inf]
+        for estimate in sweeps(region.split, hours, self._slope, self._gap(max(region.bound,self._priced.bound)), clock):
+            if estimate >= self._cutoff or len(estimates) > most:
+                return
+            if estimates[-1] <= estimate <= estimates[-2] + 2 * _STALLED * self._gap(estimate):
+                return
+            estimates.append(estimate)
+
+    def _refine_or_branch(self, region: _Region, step: Step, margins: Floats, affordable: bool) -> list[_Region]:
         """Sweeps have stalled: halve the grid if it accounts for much of the gap, and otherwise branch."""
         split = region.split
         if region.before_halving is not None:
             region.grid_error = region.bound - region.before_halving
             region.before_halving = None
-        if sum(each.split.share.nbytes for each in self._open) + 2 * split.share.nbytes > _MEMORY:
-            return False
+        if (len(self._open) + 2) * split.share.nbytes > _MEMORY:
+            return []
+        gap = self._gap(region.bound)
         may_refine = affordable and 2 * split.share.size < _MOST_NUMBERS
-        grid_is_coarse = region.level < 2 or region.grid_error > 0.3 * gap
-        choice = None if may_refine and grid_is_coarse else _branching_node(split, margins, gap)
-        if choice:
-            self._open.remove(region)
-            self._open += [replace(region, split=half) for half in split.halves(*choice)]
-        elif may_refine:
-            region.level += 1
-            region.before_halving = region.bound
-            region.split = split.refined(self._grid(region.level))
-        return bool(choice or may_refine)
-
-
-def _branching_node(split: Split, margins: Floats, gap: float) -> tuple[int, int] | None:
-    """The hour and node at which to branch, or None if the promising nodes all lie close together.
-
-    Nodes with small margins get large weights. The unit and hour whose weighted outputs have the greatest
-    variance are cut at their mean.
-    """
-    grid = split.grid
-    starts = grid.first[:-1]
-    lowest = np.minimum.reduceat(margins, starts, axis=1)[:, grid.unit]
-    weights = np.exp((lowest - margins) / (0.003 * gap))
-    total = np.add.reduceat(weights, starts, axis=1)
-    mean = np.add.reduceat(weights * grid.points, starts, axis=1) / total
-    variance = np.add.reduceat(weights * (grid.points - mean[:, grid.unit]) ** 2, starts, axis=1) / total
-    t, i = map(int, np.unravel_index(np.argmax(variance), variance.shape))
-    if not variance[t, i] > (2 * grid.step) ** 2:
-        return None
-    span = spans(grid)[i]
-    return t, span.start + int(np.argmin(np.abs(grid.points[span] - mean[t, i])))
+        grid_is_coarse = region.halvings < 2 or region.grid_error > COARSE * gap
+        step.cut = None if may_refine and grid_is_coarse else branching_node(split.level, margins, gap)
+        if step.cut:
+            return [replace(region, split=half, side=k) for k, half in enumerate(split.halves(*step.cut))]
+        if not may_refine:
+            return []
+        finer = split.refined(self._level(region.halvings + 1))
+        return [replace(region, split=finer, halvings=region.halvings + 1, before_halving=region.bound)]
+GAIN=0.1
+COARSE=0.3

@@ -1,0 +1,39 @@
+"""Choose where to cut a region in two."""
+
+import numpy as np
+
+from dispatchgap.bounds.decomposition.grid import spans
+from dispatchgap.bounds.decomposition.level import Level
+from dispatchgap.problem import Floats
+
+_UNDECIDED = 0.1
+"""A status is undecided if "on" and "off" each have at least this weight."""
+
+
+def branching_node(level: Level, margins: Floats, gap: float) -> tuple[int, int] | None:
+    """The hour and node at which to branch, or None if the promising nodes all lie close together.
+
+    Nodes with small margins get large weights. An undecided status goes first. Otherwise the unit and hour
+    whose weighted outputs have the greatest variance are cut at their mean.
+    """
+    grid = level.grid
+    starts = grid.first[:-1]
+    lowest = np.minimum.reduceat(margins, starts, axis=1)[:, grid.unit]
+    weights = np.exp((lowest - margins) / (0.01 * gap))
+    if grid.off.any():
+        off = weights[:, starts]
+        on = np.maximum.reduceat(np.where(grid.off, 0.0, weights), starts, axis=1)
+        doubt = np.minimum(on, off)
+        if doubt.max() > _UNDECIDED:
+            sizes = np.array([np.abs(points).max() + step for points, step in zip(grid.nodes, grid.steps, strict=True)])
+            t, i = np.unravel_index(np.argmax(np.where(doubt > _UNDECIDED, doubt * sizes, 0)), doubt.shape)
+            return int(t), int(starts[i])
+        weights[:, starts] = np.where(off > on, np.inf, 0.0).clip(max=1e100)  # Its outputs do not matter.
+    total = np.add.reduceat(weights, starts, axis=1)
+    mean = np.add.reduceat(weights * level.points, starts, axis=1) / total
+    variance = np.add.reduceat(weights * (level.points - mean[:, grid.unit]) ** 2, starts, axis=1) / total
+    t, i = np.unravel_index(np.argmax(variance), variance.shape)
+    if not variance[t, i] > (2 * grid.steps[i]) ** 2:
+        return None
+    span = spans(grid)[i]
+    return int(t), span.start + int(np.argmin(np.abs(level.points[t, span] - mean[t, i])))

@@ -1,0 +1,86 @@
+"""Where a unit's nodes lie.
+
+They include the corners: the valve points, and the ends of zones, fuels and limits. They repeat with a ramp
+limit as their period. So an output on a corner, or whole ramps from one, needs no rounding.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dispatchgap.kernels.records import Records
+from dispatchgap.kernels.tables import Tables
+from dispatchgap.problem import Floats
+
+
+class Lattice(NamedTuple):
+    """The whole multiples of `quantum`, a power of two. Their sums and differences are exact."""
+
+    quantum: float
+
+    def down(self, megawatts: Any) -> Any:
+        return np.floor(np.divide(megawatts, self.quantum)) * self.quantum
+
+    def up(self, megawatts: Any) -> Any:
+        return np.ceil(np.divide(megawatts, self.quantum)) * self.quantum
+
+
+def lattice_for(tables: Tables) -> Lattice:
+    """Every output is less than 2^48 quanta."""
+    largest = max(tables.units.p_max.max(), -tables.units.p_min.min())
+    return Lattice(math.ldexp(1.0, math.frexp(largest)[1] - 48))
+
+
+def keeps_ripple(fuel: Records, step: float) -> bool:
+    """A ripple whose arches are at most two steps wide is left out, which only lowers the curve."""
+    return bool(fuel.amplitude > 0 and fuel.arches_per_mw * step < 0.5)
+
+
+def initial_range(units: Records, lattice: Lattice) -> tuple[Any, Any]:
+    """The least and the most output that the ramps allow in the first hour. For one unit, or for all."""
+    known = (units.has_initial_output != 0) & (units.initial_status >= 0)
+    start = lattice.down(units.initial_output)
+    low = np.where(known, start - lattice.up(units.ramp_down), -np.inf)
+    high = np.where(known, start + lattice.up(units.ramp_up), np.inf)
+    return low, high
+
+
+def unit_nodes(tables: Tables, unit: Records, lattice: Lattice, first_step: float, level: int) -> Floats:
+    """Rising outputs, at most first_step/2^level apart. Each level has all the nodes of the one before."""
+    points = np.concatenate([_one_level(tables, unit, lattice, first_step, k) for k in range(level + 1)])
+    return np.unique(points[(lattice.down(unit.p_min) <= points) & (points <= lattice.down(unit.p_max))])
+
+
+def _one_level(tables: Tables, unit: Records, lattice: Lattice, first_step: float, level: int) -> Floats:
+    step = first_step / 2**level
+    span = unit.p_max - unit.p_min
+    corners = _corners(tables, unit, lattice, step)
+    ramps = [lattice.up(ramp) for ramp in (unit.ramp_up, unit.ramp_down) if ramp < span]
+    # The even spacing divides a ramp limit, so that these points have that limit as their period.
+    length = next((ramp for ramp in ramps if first_step <= ramp), min(first_step, 2 * span + 1))
+    count = math.ceil(length / first_step) * 2**level
+    offsets = lattice.down(np.arange(count) * length / count)
+    periods = lattice.up(length) * np.arange(math.ceil(span / length))
+    found = [corners, lattice.down(unit.p_min) + np.add.outer(periods, offsets).ravel()]
+    # Repeat the corners too, unless that adds more than about four nodes per step.
+    period = next((ramp for ramp in ramps if step <= ramp), None)
+    if period and len(corners) < 4 * period / step:
+        repeats = math.ceil(span / period)
+        found.append(np.add.outer(corners, period * np.arange(-repeats, repeats + 1)).ravel())
+    return np.concatenate(found)
+
+
+def _corners(tables: Tables, unit: Records, lattice: Lattice, step: float) -> Floats:
+    corners = [unit.p_min, unit.p_max, *initial_range(unit, lattice)]
+    corners += [*tables.zones[unit.first_zone : unit.end_zone].ravel()]
+    for fuel in tables.curves[0, unit.first_fuel : unit.end_fuel]:
+        corners += [fuel.p_min, fuel.p_max]
+        if keeps_ripple(fuel, step):
+            corners += [*np.arange(fuel.p_min, fuel.p_max, 1 / fuel.arches_per_mw)]
+    if tables.commitment:
+        corners += [unit.startup, unit.shutdown]
+    if tables.reserve.any():  # One ramp below these, the reserve has a kink.
+        corners += [*lattice.down([unit.p_max, unit.shutdown_with_reserve]) - lattice.up(unit.ramp_up)]
+    points = lattice.down(corners)
+    return np.unique(points[(lattice.down(unit.p_min) <= points) & (points <= unit.p_max)])

@@ -1,0 +1,51 @@
+"""What a bound records so that a proof can be written. `proof/format.py` says what each part means."""
+
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatchgap.problem import Flags, Floats
+
+
+class Expansion(NamedTuple):
+    """Of the losses. By hour and unit: the point x, and the diagonal d. By hour: the sign of B - diag(d)."""
+
+    x: Floats
+    diagonal: Floats
+    sign: Floats
+
+
+class Prices(NamedTuple):
+    """By hour: the multipliers of the balance, and those of the reserve, which are not negative."""
+
+    energy: Floats
+    reserve: Floats
+
+
+class HourShares(NamedTuple):
+    """What the hours' problems need beyond the prices."""
+
+    rest: NDArray[np.float32]
+    """For each kept node, hour by hour: the hour's share, less price·net."""
+    width: float
+    worth: Floats
+    room: int
+
+
+@dataclass(eq=False)
+class Step:
+    """One bound on a region."""
+
+    bound: float
+    nodes: list[Floats]
+    """The outputs of each unit's nodes."""
+    kept: Flags
+    prices: Prices
+    expansion: Expansion
+    shares: HourShares | None = None
+    cut: tuple[int, int] | None = None
+    """The hour and the node at which the region is cut in two."""
+    children: dict[int, "Step"] = field(default_factory=dict)
+    """The next step on the region, or on each of its two parts. A part may lack one."""
