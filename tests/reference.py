@@ -16,6 +16,7 @@ LEAST_COST = {
     "sinha40": 121412.5355,
     "sinha40_emission": 121412.5355,
     "park140": 1658002.73,
+    "park140_no_ramps": 1559748.45,
     "essiane3": 178468.126,
     "kazarlis10": 563937.69,
 }

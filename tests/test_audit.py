@@ -1,12 +1,14 @@
 """Verdicts on published results, and on claims built by hand."""
 
 import json
+from collections import Counter
 
 import numpy as np
 import pytest
 from builders import case, unit
 
 import dispatchgap as dg
+from dispatchgap.audit.sources import Given, gather
 from dispatchgap.formats.published import read_claims
 
 
@@ -82,6 +84,21 @@ def test_bundled_claims(cli):
     assert verdicts("kazarlis10", lambda each: each["claimed"] == 563937) == {"confirmed"}
     assert verdicts("kazarlis10", lambda each: each["claimed"] == 563977) == {"suboptimal"}
     assert all(amount is not None for each in found for amount in each["amounts"].values())
+
+
+@pytest.mark.parametrize(
+    ("name", "counts"),
+    [
+        ("basu5", {"basu5": 3, "basu5_spinning": 4}),
+        ("ded10", {"ded10_spinning": 3}),
+        ("ded10_losses", {"ded10_losses": 1, "ded10_losses_spinning": 2}),
+        ("ded10_losses_spinning", {"ded10_losses_spinning": 2}),
+    ],
+)
+def test_a_name_also_selects_the_claims_with_reserve(name, counts):
+    entries = gather(None, Given([name], None, None, None, None))
+
+    assert Counter(entry.case.name for entry in entries) == counts
 
 
 @pytest.mark.long

@@ -25,6 +25,27 @@ def test_least_cost(name):
     assert_proved(dg.solve(dg.load_case(name)), LEAST_COST[name])
 
 
+def data_of(name, *left_out):
+    return dg.load_case(name).model_dump(exclude={"name", "title", "source", "notes", *left_out})
+
+
+@pytest.mark.parametrize(("name", "share"), [("basu5", 0.05), ("ded10", 0.05), ("ded10_losses", 0.035)])
+def test_a_spinning_variant_adds_only_the_reserve(name, share):
+    variant = dg.load_case(f"{name}_spinning")
+
+    assert variant.reserve == pytest.approx([share * demand for demand in variant.demand], rel=1e-14)
+    assert variant.reserve_rule == "ramp"
+    assert data_of(variant.name, "reserve", "reserve_rule") == data_of(name, "reserve", "reserve_rule")
+
+
+def test_park140_no_ramps_lacks_only_the_ramps():
+    expected = data_of("park140")
+    for unit in expected["units"]:
+        unit.update(ramp_up=None, ramp_down=None, initial_output=None)
+
+    assert data_of("park140_no_ramps") == expected
+
+
 @pytest.mark.parametrize("name", LEAST_EMISSION)
 def test_least_emission(name):
     assert_proved(dg.solve(dg.load_case(name), objective="emission"), LEAST_EMISSION[name])

@@ -65,7 +65,7 @@ def gather(claims: object, given: Given) -> list[Entry]:
             raise InputError("there is nothing to judge with these options; give --cost, or a file")
         listed = read_claims()
         places = [f"bundled claims, claim {k}" for k in range(1, len(listed) + 1)]
-        return _with_cases(listed, places, Path(), given.cases)
+        return _with_cases(listed, places, Path(), _with_variants(given.cases, listed))
     if is_frame(claims):
         return _from_sheet(frame_sheet(claims), Path(), given)
     if not isinstance(claims, str | PathLike):
@@ -78,6 +78,16 @@ def gather(claims: object, given: Given) -> list[Entry]:
         return _from_list(claims_in_json(path, opened.value), str(claims), path.parent, given)
     sheet = pick_sheet(path, opened, "claims", "schedule")
     return _from_sheet(split_by_header(path, sheet), path.parent, given)
+
+
+def _with_variants(names: Sequence[str], claims: Sequence[Claim]) -> list[str]:
+    """Papers give a system the same name with and without reserve, so that name selects both."""
+    claimed = {claim.case for claim in claims}
+    wanted = []
+    for name in names:
+        found = [each for each in (name, f"{name}_spinning") if each in claimed]
+        wanted += found or [name]  # A name without claims is refused later.
+    return wanted
 
 
 def schedule_claim(case: Case, schedule: PrintedSchedule, kind: str | None = None) -> Claim:
