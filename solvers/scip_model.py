@@ -1,4 +1,8 @@
-"""The plain model in SCIP, written from the case format alone: an independent solver to compare with."""
+"""Two models in SCIP, written from the case format alone: an independent solver to compare with.
+
+They differ only in the valve-point term. "plain" has it as papers print it. "integer" has an integer
+variable for the nearest valve point.
+"""
 
 import math
 import time
@@ -11,9 +15,9 @@ from dispatchgap.case import CostCurve
 from dispatchgap.problem import make_problem
 
 
-def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, **objective):
+def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, *, form="plain", **objective):
     """Returns the best objective (inf if none), the lower bound (inf if infeasible), and the seconds."""
-    model = _plain_model(make_problem(case, **objective), time_limit, gap, feasibility)[0]
+    model = _model(make_problem(case, **objective), time_limit, gap, feasibility, form)[0]
     start = time.perf_counter()
     model.optimize()
     seconds = time.perf_counter() - start
@@ -24,7 +28,7 @@ def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, **objective):
 
 def scip_schedule(problem, time_limit, gap, feasibility):
     """The outputs and statuses of its best point, or None."""
-    model, P, on = _plain_model(problem, time_limit, gap, feasibility)
+    model, P, on = _model(problem, time_limit, gap, feasibility, "plain")
     model.optimize()
     if not model.getNSols():
         return None
@@ -32,7 +36,8 @@ def scip_schedule(problem, time_limit, gap, feasibility):
     return status * np.array([[model.getVal(p) for p in row] for row in P]), status
 
 
-def _plain_model(problem, time_limit, gap, feasibility):
+def _model(problem, time_limit, gap, feasibility, form):
+    valve_term = {"plain": _plain_valve_term, "integer": _integer_valve_term}[form]
     case, model = problem.case, scip.Model()
     model.hideOutput()
     model.setParams({"limits/time": time_limit, "limits/gap": gap, "numerics/feastol": feasibility})
@@ -49,7 +54,7 @@ def _plain_model(problem, time_limit, gap, feasibility):
             if unit.hourly_price:
                 value += problem.cost_weight * unit.hourly_price[t] * p
             terms.append(model.addVar(lb=None))
-            model.addCons(value + _cost(model, unit, p, u, problem.cost_weight) - terms[-1] <= 0)
+            model.addCons(value + _cost(model, unit, p, u, problem.cost_weight, valve_term) - terms[-1] <= 0)
         if case.commitment:
             terms.append(problem.cost_weight * _commitment(model, unit, output, status))
         _ramps(model, unit, output, status)
@@ -86,7 +91,31 @@ def _emission(curve, p, u):
     return _polynomial(curve, p, u) + exponential
 
 
-def _cost(model, unit, p, u, weight):
+def _plain_valve_term(model, curve, p_min, p_max, p, u):
+    return abs(curve.valve_amplitude) * abs(scip.sin(curve.valve_frequency * (p_min * u - p)))
+
+
+def _integer_valve_term(model, curve, p_min, p_max, p, u):
+    """The term as a function of the distance to the nearest valve point.
+
+    That distance is at most half an arch. There the sine is concave and needs no absolute value, so SCIP
+    can bound it by a chord. The sine also rises there, so at an optimum the inequalities are tight.
+    """
+    frequency = abs(curve.valve_frequency)
+    arch = math.pi / frequency
+    last = math.floor((p_max - p_min) / arch + 0.5)
+    nearest = model.addVar(vtype="I", ub=last)
+    model.addCons(nearest <= last * u)
+    offset = p - p_min * u - arch * nearest
+    distance = model.addVar(ub=min(arch / 2, p_max - p_min))
+    model.addConss([distance >= offset, distance >= -offset, distance <= arch / 2 * u])
+    # With a variable of its own, the term does not hide that the rest of the cost is convex.
+    term = model.addVar()
+    model.addCons(term >= abs(curve.valve_amplitude) * scip.sin(frequency * distance))
+    return term
+
+
+def _cost(model, unit, p, u, weight, valve_term):
     if unit.prohibited_zones:
         _one_of(model, unit.allowed_ranges, p, u)
     if points := unit.piecewise_cost:
@@ -98,12 +127,10 @@ def _cost(model, unit, p, u, weight):
         parts = [(fuel.p_min, fuel.p_max, fuel.cost) for fuel in unit.fuels or [unit]]
     choices = _one_of(model, [part[:2] for part in parts], p, u) if len(parts) > 1 else [(u, p)]
     value = 0
-    for (p_min, _, curve), (z, q) in zip(parts, choices, strict=True):
+    for (p_min, p_max, curve), (z, q) in zip(parts, choices, strict=True):
         value += weight * _polynomial(curve, q, z)
         if curve.has_valve_points and weight:
-            value += (
-                weight * abs(curve.valve_amplitude) * abs(scip.sin(curve.valve_frequency * (p_min * z - q)))
-            )
+            value += weight * valve_term(model, curve, p_min, p_max, q, z)
     return value
 
 

@@ -1,10 +1,14 @@
 """The runnable models and comparisons."""
 
+import math
 import runpy
 import sys
 from pathlib import Path
 
 import pytest
+from builders import case, unit
+from gap_table import ScipRun, better
+from scip_model import solve_with_scip
 
 import dispatchgap as dg
 
@@ -43,6 +47,55 @@ def test_cross_validate(monkeypatch, capsys):
 def test_gap_table(monkeypatch, capsys):
     run(monkeypatch, "solvers/gap_table.py", "gaing15")
     assert "32704.45 (4 more below the bound)" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("flag", "skipped", "column", "values"),
+    [
+        ("--only-ours", "scip_model.solve_with_scip", "Best published", {"8234.07"}),
+        ("--only-scip", "dispatchgap.solve", "SCIP's model", {"plain", "integer"}),
+    ],
+)
+def test_gap_table_of_one_side(monkeypatch, capsys, flag, skipped, column, values):
+    monkeypatch.setattr(skipped, None)
+
+    run(monkeypatch, "solvers/gap_table.py", "walters3", flag)
+
+    headings, _, cells = (line.strip("| ").split(" | ") for line in capsys.readouterr().out.splitlines())
+    assert dict(zip(headings, cells, strict=True))[column] in values
+
+
+@pytest.mark.parametrize(
+    ("winner", "loser"),
+    [
+        ((100, 99.99995, 1), (100, 100, 2)),  # Both are proofs, so the time decides.
+        ((100, 99, 60), (100, 90, 59)),
+        ((100, 50, 60), (math.inf, 99, 60)),
+        ((math.inf, 99, 60), (math.inf, 90, 60)),
+    ],
+)
+def test_scip_gets_its_better_run(winner, loser):
+    assert better([ScipRun("loser", *loser), ScipRun("winner", *winner)], 1e-6).form == "winner"
+
+
+@pytest.mark.parametrize("form", ["plain", "integer"])
+@pytest.mark.parametrize(
+    ("demand", "commitment", "optimum"),
+    [
+        (70, False, 600 + 300),  # A is at its valve point of 60 MW, and B gives 10 MW.
+        (145, False, 950 + 1500 + 200 * math.sin(0.3 * math.pi)),  # A is 15 MW short of its next one.
+        (5, True, 150),  # A is off.
+    ],
+)
+def test_both_scip_models_have_the_same_optimum(form, demand, commitment, optimum):
+    # The cost is concave between the valve points, so only they and the limits need to be compared.
+    ripple = {"valve_amplitude": 200, "valve_frequency": math.pi / 50}
+    a = unit("A", 10, p_min=10, p_max=95, cost=ripple)
+    system = case([demand], a, unit("B", 30, p_min=5, p_max=60), commitment=commitment)
+
+    best, bound, _ = solve_with_scip(system, 60, form=form)
+
+    assert (best, bound) == pytest.approx((optimum, optimum), rel=1e-5)
 
 
 @pytest.mark.parametrize("name", ["with_numpy", "with_scipy", "with_pymoo"])
