@@ -148,13 +148,54 @@ def test_a_script_counts_with_what_it_reaches(folder, script):
 
 def test_each_run_starts_afresh_with_its_defaults(folder):
     (folder / "seen.py").write_text(
-        "SEEN = []\ndef count(problem, size=5):\n    SEEN.extend([[0.5, "
+        "SEEN = []\ndef count(problem, *, size=5):\n    SEEN.extend([[0.5, "
         "0.5]] * size)\n    problem.evaluate(SEEN)"
     )
 
     runs = dg.compare(two_quadratics(), "seen:count", runs=2, workers=1).runs
 
     assert [run["evaluations"] for run in runs] == [5, 5]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "params", "expected", "warns"),
+    [
+        ("k=0", {}, {"k": 7}, True),
+        ("k", {}, {"k": 7}, True),
+        ("size=50, rate=2", {"rate": 3}, {"size": 7, "rate": 3}, True),
+        ("random_share=0.5", {}, {"random_share": 7}, True),
+        ("random_state=0", {}, {"random_state": 7}, False),
+        ("*rest", {}, {"rest": (7,)}, False),
+        ("size=50, k=0", {"size": 20}, {"size": 20, "k": 0}, False),
+        ("size=50, seed=0", {}, {"size": 50, "seed": 7}, False),
+        ("size=50, seed=0", {"seed": 3}, {"size": 50, "seed": 3}, False),
+        ("*, size=50", {}, {"size": 50}, False),
+        ("**rest", {}, {"rest": {}}, False),
+    ],
+)
+def test_which_parameter_gets_the_seed(caplog, parameters, params, expected, warns):
+    seen = {}
+    method = eval(f"lambda problem, {parameters}: seen.update(locals())", {"seen": seen})
+
+    dg.solve(two_quadratics(), method=method, seed=7, params=params, evaluations=1)
+
+    del seen["problem"]
+    assert seen == expected
+    assert ("rename it to 'seed'" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("front", [False, True])
+def test_a_study_seeds_a_second_parameter_and_warns_once(caplog, capfd, front):
+    def method(problem, k=0):
+        problem.evaluate([problem.lower] * k)
+
+    cases = ["abido6"] if front else ["walters3", "verma3"]
+
+    runs = dg.compare(cases, [method], seed=1, runs=2, front=front, bound_time=2, workers=1).runs
+
+    assert [run["evaluations"] for run in runs] == [1, 2] * len(cases)
+    assert caplog.text.count("'k', gets the seed of each run in place of its default 0") == 1
+    assert "gets the seed" not in capfd.readouterr().err
 
 
 def test_an_edit_during_a_study_stops_it(folder):

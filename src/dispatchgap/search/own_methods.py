@@ -1,6 +1,7 @@
 """A user's algorithm: a function of a SearchProblem, named as module:function or path.py:function."""
 
 import inspect
+import logging
 import random
 import re
 import sys
@@ -16,9 +17,11 @@ import numpy as np
 
 from dispatchgap.errors import InputError
 
+logger = logging.getLogger(__name__)
 Function = Callable[..., object]
 _OUR_FOLDER = Path(__file__).resolve().parents[1]
 _LIBRARY = Path(sysconfig.get_path("stdlib")).resolve()
+_SEED_NAME = re.compile(r"^(s|rs|state|rng|rand)$|seed|(random|rand|rng)_?state", re.I)
 
 
 def load_function(name: str, folder: str) -> Function:
@@ -99,6 +102,21 @@ def require_parameters(function: Callable[..., object], params: Mapping[str, obj
         raise InputError(
             f"{name_of(function)}: {error}; it must take a problem, and each --param by name"
         ) from None
+    second = _seed_by_position(function, params)
+    if second and second.kind is not second.VAR_POSITIONAL and not _SEED_NAME.search(second.name):
+        _warn_of_seed(function, second)
+
+
+def _warn_of_seed(function: Function, second: inspect.Parameter) -> None:
+    has_default = second.default is not second.empty
+    logger.warning(
+        "%s: its second parameter, '%s', gets the seed of each run%s. If that is right, rename it to 'seed'. "
+        "If not, put a parameter 'seed' before it, or give '%s' a value with --param.",
+        name_of(function),
+        second.name,
+        f" in place of its default {second.default!r:.60}" if has_default else "",
+        second.name,
+    )
 
 
 def describe_error(error: BaseException) -> str:
@@ -111,25 +129,24 @@ def describe_error(error: BaseException) -> str:
 
 
 def call(function: Function, problem: object, seed: int, params: Mapping[str, object]) -> None:
-    """The second argument, if it takes one, is the seed; or a NumPy generator, if it is named rng."""
-    parameters = list(inspect.signature(function).parameters.values())
-    names = [each.name for each in parameters if each.name not in params]
+    """A parameter named seed gets the seed, and one named rng a NumPy generator. Or else the second does."""
+    names = [name for name in inspect.signature(function).parameters if name not in params]
     given: dict[str, object] = {"seed": seed, "rng": np.random.default_rng(seed)}
+    by_name = {name: value for name, value in given.items() if name in names}
+    by_position = [seed] if _seed_by_position(function, params) else []
     with _global_seed(seed):
-        if by_name := {name: value for name, value in given.items() if name in names}:
-            function(problem, **by_name, **params)
-        elif len(parameters) > 1 and parameters[1].name in names and _takes_seed(parameters[1]):
-            function(problem, seed, **params)
-        else:
-            function(problem, **params)
+        function(problem, *by_position, **by_name, **params)
 
 
-def _takes_seed(second: inspect.Parameter) -> bool:
-    """A parameter such as pop_size=50 keeps its default."""
-    if second.kind in (second.KEYWORD_ONLY, second.VAR_KEYWORD):
-        return False
-    has_own_value = second.default is not second.empty and second.default is not None
-    return not has_own_value or bool(re.search(r"^s$|seed|rand|state", second.name, re.I))
+def _seed_by_position(function: Function, params: Mapping[str, object]) -> inspect.Parameter | None:
+    """The second parameter, if it gets the seed. A default does not stop that: f(problem, k=0) needs it."""
+    parameters = inspect.signature(function).parameters
+    if len(parameters) < 2 or "seed" in parameters or ("rng" in parameters and "rng" not in params):
+        return None
+    second = list(parameters.values())[1]
+    if second.name in params or second.kind in (second.KEYWORD_ONLY, second.VAR_KEYWORD):
+        return None
+    return second
 
 
 @contextmanager

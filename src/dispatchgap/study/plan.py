@@ -170,8 +170,9 @@ class Plan:
             if self.of_fronts:
                 self._validate_front(contender)
             elif contender.is_own:
+                options = make_options(contender.function, params=contender.params)
                 for problem in problems:
-                    make_job(problem, make_options(contender.function, params=contender.params))
+                    make_job(problem, options)
             else:
                 name = str(contender.method)
                 if name not in METHODS and not name.startswith(PREFIX):

@@ -1,5 +1,6 @@
 """A process that performs runs for its parent, so that a crash or a hang costs one run and no more."""
 
+import logging
 import os
 import pickle
 import subprocess
@@ -122,6 +123,8 @@ def _serve() -> None:
     threading.Thread(target=listen, daemon=True).start()
     from dispatchgap.study.runs import perform
 
+    # The parent has warned about each function once. A front would repeat that in every run.
+    logging.getLogger(describe_error.__module__).setLevel(logging.ERROR)
     for task in iter(tasks.get, None):
         try:
             forget_local_modules()
