@@ -82,7 +82,7 @@ def test_scip_gets_its_better_run(winner, loser):
 @pytest.mark.parametrize(
     ("demand", "commitment", "optimum"),
     [
-        (70, False, 600 + 300),  # A is at its valve point of 60 MW, and B gives 10 MW.
+        (70, False, 650 + 150 + 200 * math.sin(0.1 * math.pi)),  # A is 5 MW past its valve point of 60 MW.
         (145, False, 950 + 1500 + 200 * math.sin(0.3 * math.pi)),  # A is 15 MW short of its next one.
         (5, True, 150),  # A is off.
     ],
