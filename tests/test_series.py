@@ -23,6 +23,11 @@ def numbers(first, count):
     return ",".join(str(first + k) for k in range(count))
 
 
+@pytest.mark.parametrize(("measure", "demand"), [("MWh", (100, 120)), ("kWh", (0.1, 0.12))])
+def test_a_measure_of_energy_below_the_header(load, measure, demand):
+    assert load(f"hour,demand|,{measure}|1,100|2,120").demand == pytest.approx(demand)
+
+
 def periods(header, count):
     return header + "".join(f"|2031-03-04,{k + 1},{100 + k}" for k in range(count))
 

@@ -15,7 +15,7 @@ from dispatchgap.formats.notices import gathered, notice
 from dispatchgap.formats.published import Claim, claims_in_json, read_claims, read_figure, require_claim_list
 from dispatchgap.formats.schedules import PrintedSchedule, pick_sheet, schedules_in_sheet
 from dispatchgap.formats.sources import Json, open_source
-from dispatchgap.formats.tables.claims import ClaimRows, claim_keys, read_claim_rows, split_by_header
+from dispatchgap.formats.tables.claims import ClaimRows, claim_keys, count_claim_keys, read_claim_rows
 from dispatchgap.formats.tables.frames import frame_sheet, is_frame
 from dispatchgap.formats.tables.schedule import Labels
 from dispatchgap.formats.tables.sheet import Sheet, words
@@ -71,13 +71,13 @@ def gather(claims: object, given: Given) -> list[Entry]:
     if not isinstance(claims, str | PathLike):
         return _from_list(claims, "claims", Path(), given)
     path = Path(claims)
-    opened = open_source(path, as_typed=True)
+    opened = open_source(path, as_typed=True, count_labels=count_claim_keys)
     if isinstance(opened, str):
         raise InputError(f"{path}: is a MATPOWER case, not claims; give it as --case")
     if isinstance(opened, Json):
         return _from_list(claims_in_json(path, opened.value), str(claims), path.parent, given)
     sheet = pick_sheet(path, opened, "claims", "schedule")
-    return _from_sheet(split_by_header(path, sheet), path.parent, given)
+    return _from_sheet(sheet, path.parent, given)
 
 
 def _with_variants(names: Sequence[str], claims: Sequence[Claim]) -> list[str]:

@@ -31,18 +31,11 @@ Number = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-LARGEST, l
 NonNegative = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=0, le=LARGEST)]
 Duration = Annotated[int, Field(strict=True, ge=0, le=10**9), BeforeValidator(_whole)]
 PositiveDuration = Annotated[int, Field(strict=True, ge=1, le=10**9), BeforeValidator(_whole)]
-Hours = Annotated[
-    float,
-    Field(strict=True, allow_inf_nan=False, ge=-(10**9), le=10**9),
-    AfterValidator(_whole),
-    PlainSerializer(_whole),
-]
-MinimumTime = Annotated[
-    float,
-    Field(strict=True, allow_inf_nan=False, ge=0, le=10**9),
-    AfterValidator(_whole),
-    PlainSerializer(_whole),
-]
+_Value = TypeVar("_Value")
+_WholeIfPossible = Annotated[_Value, AfterValidator(_whole), PlainSerializer(_whole)]
+_Time = Annotated[float, Field(strict=True, allow_inf_nan=False, le=10**9)]
+Hours = _WholeIfPossible[Annotated[_Time, Field(ge=-(10**9))]]
+MinimumTime = _WholeIfPossible[Annotated[_Time, Field(ge=0)]]
 Flag = Annotated[bool, Field(strict=True)]
 
 

@@ -2,17 +2,17 @@
 
 import re
 from collections.abc import Iterable
+from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from dispatchgap.errors import InputError, unknown
-from dispatchgap.formats.files import decode, parse_json, read_bytes
+from dispatchgap.formats.files import parse_json
 from dispatchgap.formats.notices import notice
 from dispatchgap.formats.tables.labels import ANY_GAS, read_label, split_measure
 from dispatchgap.formats.tables.measures import HOUR, MW
 from dispatchgap.formats.tables.numbers import is_blank
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
-from dispatchgap.formats.tables.text import read_text_table
 from dispatchgap.formats.tables.totals import is_absent, is_plain_money
 
 _TEXTS = ("case", "kind", "penalty", "method", "source", "seen_in", "note")
@@ -46,24 +46,9 @@ def claim_keys(sheet: Sheet) -> set[str]:
     return set() if header is None or header.numbers else _keys(header)
 
 
-def split_by_header(path: Path, sheet: Sheet) -> Sheet:
-    """Claims are mostly words, so the header shows their separator better than their numbers do."""
-    if not sheet.separator and any(len(row.cells) > 1 for row in sheet.rows):
-        return sheet  # A workbook.
-    best = sheet
-    for separator in (",", ";", "\t"):
-        lines = (
-            Row("", list(re.split(f'"?{separator}"?', row.text.strip('"'))))
-            for row in sheet.rows[:_TITLE_ROWS]
-        )
-        most_keys = max((len(_keys(line)) for line in lines if not line.numbers), default=0)
-        if separator != sheet.separator and most_keys > max(len(claim_keys(best)), 1):
-            text = decode(path, read_bytes(path))
-            best = read_text_table(str(path), f"sep={separator}\n{text}")
-            # The line that names the separator is not in the file.
-            rows = [Row(f"line {int(row.place.split()[1]) - 1}", row.cells) for row in best.rows]
-            best = best.with_rows(rows)
-    return best
+def count_claim_keys(rows: Iterable[Row]) -> int:
+    """The most keys that one of the first rows has, if it has no numbers."""
+    return max((len(_keys(row)) for row in islice(rows, _TITLE_ROWS) if not row.numbers), default=0)
 
 
 def read_claim_rows(sheet: Sheet) -> ClaimRows:

@@ -80,6 +80,7 @@ _TRAILING = (
     r"[kmg]w(?:h|e)?|h|hrs?|hours|mins|minutes|days|p\.?u\.?|%|percent(?:age)?|pct|share|fraction|cents?|ct"
     r"|k?(?:[$€£¥₹]|usd|eur|gbp)|rs|lbs?|kg|tons?|t|rad|m{0,2}btu|[kmg]j"
 )
+_MEASURE = re.compile(r"[(\[].*[)\]]|.*/.*|[kMG]Wh?|[$€£%]|h|hrs?|hours?|p\.?u\.?", re.I)
 _MEASURE_START = re.compile(
     rf"[(\[]|(?:[ _,/]+in)?[ _,/]+(?=(?:{_TRAILING})(?:$| ?[/(\[]|[ _](?:per|of|min)(?![a-z]))|per[ _])"
     r"|(?=[%\u00d7*])|[ _](?=x ?10|10 ?\^|1e-?\d)"
@@ -150,6 +151,11 @@ def read_label(text: str) -> Label:
     if form in KNOWN:
         return label._replace(meaning=_meaning(label, form))
     return label._replace(letter=form)
+
+
+def looks_like_measure(text: str) -> bool:
+    """Whether the whole text could be a unit of measure, as in a row below the header."""
+    return bool(_MEASURE.fullmatch(text))
 
 
 def split_measure(text: str) -> tuple[str, str]:

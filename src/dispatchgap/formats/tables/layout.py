@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.notices import notice
-from dispatchgap.formats.tables.labels import read_label
+from dispatchgap.formats.tables.labels import looks_like_measure, read_label
 from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
 from dispatchgap.formats.tables.sheet import Row, Sheet, words
 
@@ -15,7 +15,6 @@ _TITLE_ROWS = 50
 _TOTAL = re.compile(
     r"(grand )?(totals?|sum|\u03a3|average|mean)\b( (cost|capacity|installed|system).*| ?\(.*| ?:)?", re.I
 )
-_MEASURE = re.compile(r"[(\[].*[)\]]|.*/.*|[kMG]W|[$\u20ac\u00a3%]|h|hrs?|hours?|p\.?u\.?", re.I)
 
 
 class Table(NamedTuple):
@@ -121,7 +120,7 @@ def _is_measures(row: Row) -> bool:
     """Whether it holds units of measure. A dash stands for none."""
     filled = [cell for cell in row.cells if not is_blank(cell)]
     return not row.numbers and (
-        any(_MEASURE.fullmatch(words(cell)) for cell in filled) or all(map(is_dash, filled))
+        any(looks_like_measure(words(cell)) for cell in filled) or all(map(is_dash, filled))
     )
 
 

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import islice, pairwise
 
 from dispatchgap.errors import InputError
@@ -29,11 +29,15 @@ _APART = re.compile(
 )
 
 
-def read_text_table(origin: str, text: str) -> Sheet:
+CountLabels = Callable[[Iterable[Row]], int]
+"""How many labels a reader knows in the header of these rows."""
+
+
+def read_text_table(origin: str, text: str, count_labels: CountLabels | None = None) -> Sheet:
     text = re.sub(r"^```\w*$", "", text, flags=re.M)
     declared = re.match(r'"?sep=(.)"?[,;]*\n', text, re.I)  # Excel's way to name the separator.
     text = "\n" + text[declared.end() :] if declared else text
-    separator = declared[1] if declared else _sniff(origin, text)
+    separator = declared[1] if declared else _sniff(origin, text, count_labels)
     if text.count(separator or "\n") > MOST_CELLS or text.count("\n") > MOST_CELLS // 10:
         raise too_many_cells(origin)
     if separator in ("", " ", "  "):  # pandas writes a missing value in a single column as "".
@@ -65,7 +69,26 @@ def encode_csv(rows: Sequence[Sequence[object]]) -> bytes:
     return text.getvalue().encode("ascii" if text.getvalue().isascii() else "utf-8-sig")
 
 
-def _sniff(origin: str, text: str) -> str:
+def _sniff(origin: str, text: str, count_labels: CountLabels | None) -> str:
+    """In a table that is mostly words, the header shows the separator better than the numbers do."""
+    best = _separator_of_numbers(origin, text)
+    if count_labels is None:
+        return best
+
+    def labels(separator: str) -> int:
+        rows = (row for row in _split(origin, text, separator) if not all(map(is_blank, row.cells)))
+        try:
+            return count_labels(rows)
+        except InputError:
+            return 0
+
+    for separator in (",", ";", "\t"):
+        if labels(separator) > max(labels(best), 1):  # A single label needs no separator.
+            best = separator
+    return best
+
+
+def _separator_of_numbers(origin: str, text: str) -> str:
     """The separator that turns most of the lines into numbers, in rows as long as the header."""
     lines = [line[:_SAMPLE_WIDTH] for line in text.lstrip("\n ").split("\n", _SAMPLE_LINES)[:_SAMPLE_LINES]]
     sample = "\n".join(lines)

@@ -4,7 +4,7 @@ import re
 from itertools import groupby
 
 from dispatchgap.errors import InputError
-from dispatchgap.formats.tables.labels import POLYNOMIAL, Label, read_label, split_measure
+from dispatchgap.formats.tables.labels import POLYNOMIAL, Label, looks_like_measure, read_label, split_measure
 from dispatchgap.formats.tables.numbers import is_blank, is_dash, is_number
 from dispatchgap.formats.tables.sheet import MOST_CELLS, too_many_cells
 from dispatchgap.formats.tables.xlsx_structure import Span
@@ -13,7 +13,6 @@ Grid = dict[int, list[object]]
 """The cells of each row, by its number."""
 
 _BRACKETED = re.compile(r"\s*[(\[]([^()\[\]]*)[)\]]$")
-_MEASURE = re.compile(r"[(\[].*[)\]]|.*/.*|[kMG]Wh?|[$€£%]|h|hrs?|hours?|p\.?u\.?", re.I)
 _FILLER = "units?|generators?|generating|generation|data|parameters?|characteristics?"
 _OF_POWER = re.compile(f"(?:{_FILLER}|limits?|power|real|active|output|capacity|range|operating|pg?)*")
 _OF_CURVES = re.compile(
@@ -94,7 +93,7 @@ def _is_group(grid: Grid, span: Span, alone: bool) -> bool:
     if len(covered) == len(_filled(below)) or read_label(str(covered[0])).meaning == "name":
         return False
     label = read_label(str(_first(grid, span)))
-    return bool(label.gas or _MEASURE.fullmatch(_parts(label)[1]))
+    return bool(label.gas or looks_like_measure(_parts(label)[1]))
 
 
 def _join_header(origin: str, grid: Grid, groups: list[Span]) -> None:
@@ -107,7 +106,7 @@ def _join_header(origin: str, grid: Grid, groups: list[Span]) -> None:
         upper, lower = (str(_at(grid, row, column)).strip() for row in (top, top + 1))
         if not (upper and lower):
             header.append(lower if column in grouped else upper or lower)
-        elif _MEASURE.fullmatch(lower) and not read_label(lower).known:
+        elif looks_like_measure(lower) and not read_label(lower).known:
             header.append(f"{upper} ({lower.strip('()[]')})")
         elif (label := _full_label(upper, lower)) is not None:
             header.append(label)
