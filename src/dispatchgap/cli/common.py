@@ -4,7 +4,6 @@ import io
 import json
 import logging
 import sys
-import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
@@ -52,18 +51,15 @@ def reporting_errors(as_json: bool) -> Iterator[None]:
 @contextmanager
 def running_own_code(as_json: bool) -> Iterator[None]:
     """An exception from a user's function, even an InputError, ends with its traceback and exit 1."""
-    from dispatchgap.search.own_methods import call
+    from dispatchgap.search.own_methods import is_from_own_function, own_traceback
 
     try:
         with redirect_stdout(sys.stderr):  # What it prints must not mix with the result.
             yield
     except Exception as error:
-        entry = error.__traceback__
-        while entry and entry.tb_frame.f_code is not call.__code__:
-            entry = entry.tb_next
-        if entry is None:
+        if not is_from_own_function(error):
             raise
-        traceback.print_exception(type(error), error, entry.tb_next)
+        print(own_traceback(error), end="", file=sys.stderr)
         if as_json:
             print_json({"error": f"{type(error).__name__}: {error}"})
         raise typer.Exit(1) from None

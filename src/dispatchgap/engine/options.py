@@ -73,14 +73,13 @@ def make_options(
     progress: Callable[[Progress], None] | None = None,
 ) -> Options:
     """Fill in the defaults, and refuse options that cannot apply."""
+    require_method(method)
     function = None
     if callable(method) or is_function_name(method):
-        function = method if callable(method) else load_function(method, ".")
+        function = own_function(method)
         label = label or (None if callable(method) else method)
         require_parameters(function, params or {})
         method = OWN
-    elif not isinstance(method, str):
-        raise InputError(f"{method!r:.60} is no method; give a name, a function, or from_pymoo(algorithm)")
     elif method not in METHODS and not method.startswith(PREFIX):
         raise InputError(
             f"--method: {unknown('method', method, [*METHODS, 'pyomo:NAME', 'module:function'])}"
@@ -109,9 +108,19 @@ def make_options(
     )  # fmt: skip
 
 
+def require_method(method: object) -> None:
+    if not callable(method) and not isinstance(method, str):
+        raise InputError(f"{method!r:.60} is no method; give a name, a function, or from_pymoo(algorithm)")
+
+
 def is_function_name(method: object) -> bool:
     """Whether it is text such as module:function."""
     return isinstance(method, str) and ":" in method and not method.startswith(PREFIX)
+
+
+def own_function(method: str | Function, folder: str = ".") -> Function:
+    """The function of a user's method. Its module is looked for in `folder` first."""
+    return method if callable(method) else load_function(method, folder)
 
 
 def gap_tolerance(case: Case, gap: float | None) -> float:

@@ -3,13 +3,12 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from dispatchgap.case import Case
 from dispatchgap.engine.gaps import LEAST_GAP, relative_gap
-from dispatchgap.engine.options import gap_tolerance, make_options
+from dispatchgap.engine.options import gap_tolerance, is_function_name, make_options, own_function
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.front import Front, FrontPoint
@@ -20,7 +19,7 @@ from dispatchgap.problem.ends import Ends, GivenEnds, read_ends
 from dispatchgap.problem.objective import require_emissions
 from dispatchgap.problem.sizes import TermSizes
 from dispatchgap.result import Progress, Status
-from dispatchgap.search.own_methods import load_function, name_of, require_parameters
+from dispatchgap.search.own_methods import name_of, require_parameters
 from dispatchgap.solving.trade_off import ends_of
 from dispatchgap.versions import versions
 
@@ -52,9 +51,9 @@ def pareto(
     make_problem(case)
     require_emissions(case, "a front")
     make_problem(case, objective="emission", gas=gas)
-    if isinstance(method, str) and ":" in method:
-        label = label or method
-        method = load_function(method, str(Path.cwd()))
+    if is_function_name(method):
+        label = label or str(method)
+        method = own_function(method)
     name = name_of(method) if callable(method) else str(method)
     if not callable(method) and name not in FRONT_METHODS:
         raise InputError(f"--method: {unknown('front method', name, [*FRONT_METHODS, 'module:function'])}")

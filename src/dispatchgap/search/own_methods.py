@@ -128,6 +128,20 @@ def describe_error(error: BaseException) -> str:
     return f"{text} ({Path(frames[-1].filename).name}, line {frames[-1].lineno})"
 
 
+def is_from_own_function(error: BaseException) -> bool:
+    return any(frame.f_code is call.__code__ for frame, _ in traceback.walk_tb(error.__traceback__))
+
+
+def own_traceback(error: BaseException) -> str:
+    """It starts where the user's code starts. It is whole if no such code ran."""
+    first = error.__traceback__
+    while first and not is_local(first.tb_frame.f_code.co_filename):
+        if first.tb_frame.f_code is call.__code__:  # The function may come from an installed package.
+            return "".join(traceback.format_exception(type(error), error, first.tb_next))
+        first = first.tb_next
+    return "".join(traceback.format_exception(type(error), error, first or error.__traceback__))
+
+
 def call(function: Function, problem: object, seed: int, params: Mapping[str, object]) -> None:
     """A parameter named seed gets the seed, and one named rng a NumPy generator. Or else the second does."""
     names = [name for name in inspect.signature(function).parameters if name not in params]

@@ -1,6 +1,7 @@
 """Run a study: every method on every case with every seed, all on the same budget."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -9,7 +10,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from dispatchgap.case import Case
-from dispatchgap.engine.options import cores
+from dispatchgap.engine.options import cores, require_method
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.formats.cases import load_case
 from dispatchgap.problem import ObjectiveOptions
@@ -110,11 +111,12 @@ def compare(
 def _comparison(
     plan: Plan, references: Sequence[Reference], records: Mapping[Key, Record], reused: int
 ) -> Comparison:
+    by_case = defaultdict(list)
+    for key in sorted(records):
+        by_case[key.case].append(records[key])
     cases, runs = [], []
     for k, (instance, found) in enumerate(zip(plan.instances, references, strict=False)):
-        best, measured = measure_runs(
-            [records[key] for key in sorted(records) if key.case == k], found, plan, instance
-        )
+        best, measured = measure_runs(by_case[k], found, plan, instance)
         cases.append(instance.describe() | best)
         runs += measured
     return Comparison(
@@ -158,12 +160,9 @@ def _labelled(methods: Methods) -> list[tuple[str, Method]]:
     names = [name_of(method) if callable(method) else method for method in listed]
     pairs: list[tuple[str, Method]] = []
     for name, method in zip(names, listed, strict=True):
+        require_method(method)
         if callable(method):
             pairs.append((f"{method.__module__}:{name}" if names.count(name) > 1 else name, method))
-        elif not isinstance(method, str):
-            raise InputError(
-                f"{method!r:.60} is no method; give a name, a function, or from_pymoo(algorithm)"
-            )
         else:
             label, has_label, rest = (part.strip() for part in method.partition("="))
             pairs.append((label, rest if has_label else label))

@@ -13,14 +13,14 @@ import cloudpickle
 
 from dispatchgap.backends.pyomo_solvers.external import PREFIX
 from dispatchgap.case import Case
-from dispatchgap.engine.options import METHODS, is_function_name, make_options, require_limits
+from dispatchgap.engine.options import METHODS, is_function_name, make_options, own_function, require_limits
 from dispatchgap.engine.routing import make_job
 from dispatchgap.errors import InputError, require_count, unknown
 from dispatchgap.pareto import FRONT_METHODS
 from dispatchgap.pareto.methods import front_parameters
 from dispatchgap.problem import ObjectiveOptions
 from dispatchgap.problem.objective import provisional_problem, require_emissions
-from dispatchgap.search.own_methods import load_function, require_parameters
+from dispatchgap.search.own_methods import require_parameters
 from dispatchgap.search.population.driver import DEFAULT_EVALUATIONS, has_independent_hours
 from dispatchgap.study.fingerprint import fingerprint
 
@@ -75,7 +75,7 @@ class Contender:
 
     @property
     def function(self) -> Callable[..., object]:
-        return self.method if callable(self.method) else load_function(self.method, self.folder)
+        return own_function(self.method, self.folder)
 
     def sha256(self) -> str | None:
         """Of a user's code, as it is now."""

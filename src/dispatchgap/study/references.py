@@ -110,20 +110,23 @@ def _measure_fronts(
     Its own ends scale the measures, unless the user has given ends.
     """
     assert known.ends is not None
-    fronts = [front for front in (known.front, *(run["front"] for run in runs)) if front]
+    reference_fronts = [known.front] if known.front else []
     if known.front is None and given is None:  # A folder of format 1 has only the reference's two ends.
         old = read_ends(known.ends)
-        fronts.append([[old.cost_min, old.emission_max], [old.cost_max, old.emission_min]])
+        reference_fronts.append([[old.cost_min, old.emission_max], [old.cost_max, old.emission_min]])
+    fronts = [*reference_fronts, *(run["front"] for run in runs if run["front"])]
     if not fronts:
         return {"best_known": known.best_known}
     best_front = best_known_front(fronts)
     (cost_min, emission_max), (cost_max, emission_min) = best_front[[0, -1]].tolist()
     ends = read_ends(given or (cost_min, cost_max, emission_min, emission_max))
-    # That front has more points than a run may give. So success is measured by the best single front.
-    best_single = max(front_hypervolume(front, ends) for front in fronts)
     for run in runs:
         run["hypervolume"] = front_hypervolume(run["front"], ends)
         run["igd_plus"] = igd_plus(run["front"], best_front, ends)
+    # That front has more points than a run may give. So success is measured by the best single front.
+    volumes = [front_hypervolume(front, ends) for front in reference_fronts]
+    best_single = max(volumes + [run["hypervolume"] for run in runs])
+    for run in runs:
         run["success"] = run["hypervolume"] >= (1 - target) * best_single
     best = max(front_hypervolume(best_front, ends), best_single)  # These two may differ by round-off.
     return {"best_known": best, "ends": ends._asdict(), "best_front": best_front.tolist()}

@@ -14,15 +14,14 @@ from typing import Any
 
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import read_json, require_format, write_json
-from dispatchgap.study.fingerprint import source_hash
 from dispatchgap.study.plan import Key, Plan
+from dispatchgap.study.store_format_1 import NumberedFiles, source_hashes, upgraded_index
 
 logger = logging.getLogger(__name__)
 STORE_FORMAT = 2
 OUTPUTS = ("runs", "summary", "tests", "ranks", "results", "convergence", "boxes", "profiles", "fronts")
 _TERMS = ("evaluations", "time_limit", "points", "split_hours")
 """What all runs of one folder share."""
-_CHANGED_SINCE_FORMAT_1 = ("appfpa", "nsga2", "corridor")
 _Json = dict[str, Any]
 
 
@@ -45,10 +44,9 @@ class Store:
                 _require_no_outputs(folder)
                 index = now
             self._require_same_study(index)
-            self._numbered: _Json | None = index.get("numbered")
-            """The study of format 1 that the folder began as. Its files are named by position."""
-            self._bind_numbered_methods()
-            self._warn_of_changed_methods()
+            self._numbered = NumberedFiles(index, plan, now)
+            self._numbered.bind_own_methods()
+            self._numbered.warn_of_changed_methods()
             grown = {
                 "cases": _merged(index["cases"], now["cases"], "case"),
                 "methods": _merged(index["methods"], now["methods"], "method"),
@@ -62,7 +60,7 @@ class Store:
             ) from None
 
     def read_run(self, key: Key) -> _Json | None:
-        return self._read(self._run_name(key)) or self._read(self._numbered_run_name(key))
+        return self._read(self._run_name(key)) or self._read(self._numbered.run_name(key))
 
     def write_run(self, key: Key, data: Mapping[str, Any]) -> None:
         contender = self._plan.contenders[key.method]
@@ -74,10 +72,7 @@ class Store:
         self._write(self._run_name(key), data)
 
     def read_reference(self, case: int) -> _Json | None:
-        old = self._old_position("cases", "case", case)
-        return self._read(self._reference_name(case)) or self._read(
-            None if old is None else f"reference-{old}"
-        )
+        return self._read(self._reference_name(case)) or self._read(self._numbered.reference_name(case))
 
     def write_reference(self, case: int, data: Mapping[str, Any]) -> None:
         self._write(self._reference_name(case), data)
@@ -90,53 +85,6 @@ class Store:
     def _reference_name(self, k: int) -> str:
         case = self._now["cases"][k]
         return f"reference-{_slug(case['case'])}-{_hash(case, self._now['points'])}"
-
-    def _old_position(self, kind: str, label: str, k: int) -> int | None:
-        labels = [each[label] for each in self._numbered[kind]] if self._numbered else []
-        wanted = self._now[kind][k][label]
-        return labels.index(wanted) if wanted in labels else None
-
-    def _numbered_run_name(self, key: Key) -> str | None:
-        case = self._old_position("cases", "case", key.case)
-        method = self._old_position("methods", "method", key.method)
-        if self._numbered is None or case is None or method is None:
-            return None
-        if self._plan.contenders[key.method].is_own:
-            # In format 1 a user's function always got the whole horizon.
-            same_code = (
-                self._numbered["methods"][method].get("code") == self._now["methods"][key.method]["sha256"]
-            )
-            if not same_code or self._plan.splits(self._plan.instances[key.case]):
-                return None
-        return f"run-{case}-{method}-{key.seed}"
-
-    def _bind_numbered_methods(self) -> None:
-        """Format 1 hashed only a function's own source. If that is unchanged, its runs are kept."""
-        for k, contender in enumerate(self._plan.contenders):
-            position = self._old_position("methods", "method", k)
-            if self._numbered is None or position is None or not contender.is_own:
-                continue
-            old = self._numbered["methods"][position]
-            if "code" not in old and old["sha256"] and old["sha256"] == source_hash(contender.function):
-                old["code"] = self._now["methods"][k]["sha256"]
-                logger.warning(
-                    "%s: the function is unchanged, but this older folder does not record its constants and "
-                    "helpers. If they have changed, choose another folder.",
-                    contender.label,
-                )
-
-    def _warn_of_changed_methods(self) -> None:
-        for k, method in enumerate(self._now["methods"]):
-            if (
-                method["name"] in _CHANGED_SINCE_FORMAT_1
-                and self._old_position("methods", "method", k) is not None
-            ):
-                logger.warning(
-                    "%s: its runs in this older folder came from an earlier version of the method. "
-                    "For runs of "
-                    "one version, give it a new label.",
-                    method["method"],
-                )
 
     def _require_same_study(self, index: _Json) -> None:
         """Cases, methods and seeds may come and go. A label must keep its meaning."""
@@ -151,7 +99,7 @@ class Store:
             old = methods.get(each["method"], each)
             if (old["name"], old["params"]) != (each["name"], each["params"]):
                 differing.append(f"methods or parameters under the label '{each['method']}'")
-            elif old["sha256"] not in (each["sha256"], *self._source_hashes(each["method"])):
+            elif old["sha256"] not in (each["sha256"], *source_hashes(self._plan, each["method"])):
                 edited.append(each["method"])
         if differing:
             raise InputError(
@@ -161,13 +109,6 @@ class Store:
             )
         for label in edited:
             logger.warning("%s: its code has changed, so the runs of the last version are not used.", label)
-
-    def _source_hashes(self, label: str) -> list[str | None]:
-        return [
-            source_hash(each.function)
-            for each in self._plan.contenders
-            if each.label == label and each.is_own
-        ]
 
     def _read(self, name: str | None) -> _Json | None:
         path = self._folder / "runs" / f"{name}.json"
@@ -195,11 +136,8 @@ def _read_index(folder: Path) -> _Json | None:
     require_format(path, index.get("format") if isinstance(index, dict) else None, STORE_FORMAT)
     if not all(isinstance(index.get(key), list) for key in ("cases", "methods", "seeds")):
         raise InputError(f"{path}: is damaged; restore it, or choose another folder")
-    if index["format"] == 1:  # Our population methods always split the hours then.
-        index |= {"split_hours": index.get("points") is None}
-        index["numbered"] = {key: [dict(each) for each in index[key]] for key in ("cases", "methods")}
-    upgraded: _Json = index
-    return upgraded
+    checked: _Json = index
+    return upgraded_index(checked) if checked["format"] == 1 else checked
 
 
 def _require_no_outputs(folder: Path) -> None:

@@ -6,7 +6,6 @@ import pickle
 import subprocess
 import sys
 import threading
-import traceback
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
@@ -14,7 +13,7 @@ from typing import IO, Any
 
 import cloudpickle
 
-from dispatchgap.search.own_methods import describe_error, forget_local_modules, is_local
+from dispatchgap.search.own_methods import describe_error, forget_local_modules, own_traceback
 
 _STARTUP_SECONDS = 600.0
 """For importing and compiling, before a run's own time begins."""
@@ -87,14 +86,6 @@ def _failed(error: str) -> dict[str, Any]:
     return {"status": "failed", "error": error}
 
 
-def _traceback(error: BaseException) -> str:
-    """From the first line of the user's own code on, if there is one."""
-    first = error.__traceback__
-    while first and not is_local(first.tb_frame.f_code.co_filename):
-        first = first.tb_next
-    return "".join(traceback.format_exception(type(error), error, first or error.__traceback__))
-
-
 def _relay(pipe: IO[bytes], queue: SimpleQueue[Any]) -> None:
     """Put each pickled object from the pipe into the queue, and None when the pipe closes."""
     with pipe, suppress(EOFError, OSError, pickle.UnpicklingError):
@@ -124,13 +115,13 @@ def _serve() -> None:
     from dispatchgap.study.runs import perform
 
     # The parent has warned about each function once. A front would repeat that in every run.
-    logging.getLogger(describe_error.__module__).setLevel(logging.ERROR)
+    logging.getLogger("dispatchgap.search.own_methods").setLevel(logging.ERROR)
     for task in iter(tasks.get, None):
         try:
             forget_local_modules()
             send(perform(cloudpickle.loads(task), lambda: send(_STARTED)))
         except (Exception, SystemExit) as error:
-            send(_failed(describe_error(error)) | {"traceback": _traceback(error)})
+            send(_failed(describe_error(error)) | {"traceback": own_traceback(error)})
 
 
 if __name__ == "__main__":
