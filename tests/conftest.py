@@ -6,10 +6,13 @@ from typer.testing import CliRunner
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+RANDOM_CASES = 40
 
 
 def pytest_addoption(parser):
-    parser.addoption("--random-cases", type=int, default=40, help="how many seeded random cases to try")
+    parser.addoption(
+        "--random-cases", type=int, default=RANDOM_CASES, help="how many seeded random cases to try"
+    )
     parser.addoption("--long", action="store_true", help="also run the tests that are marked long")
 
 
@@ -23,9 +26,11 @@ def pytest_generate_tests(metafunc):
     if "case_seed" in metafunc.fixturenames:
         count = metafunc.config.getoption("--random-cases")
         marker = metafunc.definition.get_closest_marker("quick_seeds")
-        quick = marker.args[0] if marker else count
+        quick = range(count)
+        if marker and count == RANDOM_CASES:  # Whoever asks for another number wants all of them.
+            quick = [*range(marker.args[0]), *marker.kwargs.get("also", ())]
         seeds = [
-            pytest.param(seed, marks=[] if seed < quick else [pytest.mark.long]) for seed in range(count)
+            pytest.param(seed, marks=[] if seed in quick else [pytest.mark.long]) for seed in range(count)
         ]
         metafunc.parametrize("case_seed", seeds)
 
@@ -40,6 +45,12 @@ def compiled_kernels(monkeypatch):
 def unhurried_bound(monkeypatch):
     """The bound beside a named method normally gets one second. Here it may finish its fixed work."""
     monkeypatch.setattr("dispatchgap.engine.methods._QUICK_BOUND", 60.0)
+
+
+@pytest.fixture
+def brief_bound(monkeypatch):
+    """For a test of the search alone, which would wait up to a second for a bound in each solve."""
+    monkeypatch.setattr("dispatchgap.engine.methods._QUICK_BOUND", 0.001)
 
 
 @pytest.fixture

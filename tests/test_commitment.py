@@ -36,11 +36,13 @@ def test_formulations_agree_on_the_small_cases(path):
     assert_formulations_agree(dg.load_case(path))
 
 
+@pytest.mark.quick_seeds(20)
 def test_formulations_agree_on_random_cases(case_seed):
     system, objective = random_case(case_seed, commitment=True)
     assert_formulations_agree(system, **objective)
 
 
+@pytest.mark.quick_seeds(17, also=[30])  # Seed 30 is the first with fuels.
 def test_formulations_groups_and_the_search_agree_on_random_fleets(case_seed):
     system, objective = random_fleet(case_seed)
     if system.commitment:

@@ -11,6 +11,7 @@ from pathlib import Path
 import equations
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import dispatchgap as dg
 from dispatchgap.cli.main import app
@@ -31,9 +32,9 @@ def blocks(name, language):
 
 
 def run(command):
-    words = [sys.executable, "-m", "dispatchgap", *shlex.split(command, comments=True)]
-    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=900)
-    assert done.returncode == 0, (command, done.stderr)
+    """In this process, since a new one spends most of its time on imports."""
+    done = CliRunner().invoke(app, shlex.split(command, comments=True), catch_exceptions=False)
+    assert done.exit_code == 0, (command, done.stderr)
     return done.stdout
 
 
@@ -54,11 +55,18 @@ def follow(name):
 @pytest.fixture(autouse=True)
 def empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))  # Loading a user's function adds its folder.
+    monkeypatch.setattr("dispatchgap.study.compare.cores", lambda: 1)  # Each worker takes seconds to start.
 
 
 def test_the_first_command_of_the_readme():
     assert f"dispatchgap {WHOLE_DAY}\n" in page("../README.md")
-    assert "42984.4" in run(f"{WHOLE_DAY} --time-limit 600")  # It ends at its proof.
+    words = [sys.executable, "-m", "dispatchgap", *WHOLE_DAY.split(), "--time-limit", "600"]
+
+    done = subprocess.run(words, capture_output=True, encoding="utf-8", timeout=900)  # It ends at its proof.
+
+    assert done.returncode == 0, done.stderr
+    assert "42984.4" in done.stdout
 
 
 def test_the_readme():

@@ -48,7 +48,7 @@ def replace_in(path, old, new):
     [
         ("belmadani6", False, 2000),
         ("belmadani6", True, 500),
-        ("basu5", False, 2000),
+        pytest.param("basu5", False, 2000, marks=pytest.mark.long),
         ("kazarlis10", False, 4000),
     ],
 )
@@ -60,6 +60,7 @@ def test_the_same_algorithm_does_as_well_as_ours(name, split_hours, evaluations)
         evaluations=evaluations,
         split_hours=split_hours,
         bound_time=0.5,
+        workers=1,
     )
 
     ours, theirs = (
@@ -85,7 +86,9 @@ def test_a_run_that_the_time_cuts_short_is_named():
 def test_other_methods_are_marked_and_labelled(cli):
     arguments = ("--methods", "Ours=hybrid,exact,soft=de,de", "--param", "soft.constraints=penalty")
 
-    data = cli("compare", "walters3", *arguments, "--runs", 1, "--evaluations", 300, "--json").data
+    data = cli(
+        "compare", "walters3", *arguments, "--runs", 1, "--evaluations", 300, "--workers", 1, "--json"
+    ).data
 
     assert list(data["marks"]) == ["Ours", "exact", "soft"]
     assert f"{data['runs'][0]['evaluations']} evaluations" in data["marks"]["Ours"]
@@ -239,7 +242,12 @@ def test_a_released_folder_grows_and_keeps_only_fair_runs(tmp_path):
     index["methods"][1] = {"method": "mine", "name": None, "params": {}, "sha256": source_hash(own_de.de)}
     (folder / "study.json").write_text(json.dumps(index))
     study = partial(
-        dg.compare, ["belmadani6", "walters3"], {"mine": own_de.de, "de": "de"}, evaluations=1000, out=folder
+        dg.compare,
+        ["belmadani6", "walters3"],
+        {"mine": own_de.de, "de": "de"},
+        evaluations=1000,
+        out=folder,
+        workers=1,
     )
 
     grown = study(runs=3)
@@ -251,9 +259,9 @@ def test_a_released_folder_grows_and_keeps_only_fair_runs(tmp_path):
 def test_a_crash_shows_its_place(cli, folder):
     replace_in(folder / "tools.py", "0.5", "1 / 0")
 
-    outcome = cli(
-        "compare", "walters3", "--methods", "de,mine:guess", "--runs", 1, "--evaluations", 100, "--out", "out"
-    )
+    options = ("--runs", 1, "--evaluations", 100, "--out", "out", "--workers", 1)
+
+    outcome = cli("compare", "walters3", "--methods", "de,mine:guess", *options)
 
     (stored,) = (json.loads(path.read_text()) for path in folder.glob("out/runs/run-*mine_guess*"))
     assert outcome.exit_code == 1

@@ -21,6 +21,7 @@ from dispatchgap.problem.caps import emitted
 from dispatchgap.problem.rescaling import rescale
 
 
+@pytest.mark.quick_seeds(15, also=[35])  # These have every feature, objective and reserve rule.
 def test_no_false_claim(case_seed, record_property):
     """A solve that the time limit cuts short claims less, so a slow machine cannot fail this."""
     trial = Trial(case_seed, time_limit=1)

@@ -62,6 +62,7 @@ def test_the_repair_looks_ahead():
 
 
 @pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.usefixtures("brief_bound")
 def test_a_seed_repeats_and_another_differs(method):
     case = dg.load_case("basu5")
     first, again, other = (
@@ -75,6 +76,7 @@ def test_a_seed_repeats_and_another_differs(method):
     assert values[-1] == pytest.approx(first.objective, rel=1e-9)
 
 
+@pytest.mark.usefixtures("brief_bound")
 def test_hybrid_repeats_whichever_thread_is_slower(monkeypatch):
     explore = Worker.explore
 
@@ -96,6 +98,7 @@ def test_hybrid_repeats_whichever_thread_is_slower(monkeypatch):
 @pytest.mark.parametrize("budget", [1, 7, 333])
 @pytest.mark.parametrize("name", ["sinha13", "belmadani6", "kazarlis10"])
 @pytest.mark.parametrize("method", SEARCHES)
+@pytest.mark.usefixtures("brief_bound")
 def test_no_budget_is_exceeded(method, name, budget):
     result = dg.solve(dg.load_case(name), method=method, evaluations=budget, threads=2)
 
@@ -130,6 +133,7 @@ def proved_random_case(seed):
 
 @pytest.mark.parametrize("constraints", ["repair", "penalty"])
 @pytest.mark.parametrize("method", POPULATION_METHODS)
+@pytest.mark.usefixtures("brief_bound")
 def test_every_kind_of_case_and_objective(method, constraints):
     for seed in range(16):
         case, objective, proved = proved_random_case(seed)
