@@ -48,7 +48,7 @@ def replace_in(path, old, new):
     [
         ("belmadani6", False, 2000),
         ("belmadani6", True, 500),
-        ("basu5", False, 2000),
+        pytest.param("basu5", False, 2000, marks=pytest.mark.long),
         ("kazarlis10", False, 4000),
     ],
 )
@@ -60,6 +60,7 @@ def test_the_same_algorithm_does_as_well_as_ours(name, split_hours, evaluations)
         evaluations=evaluations,
         split_hours=split_hours,
         bound_time=0.5,
+        workers=1,
     )
 
     ours, theirs = (
@@ -85,7 +86,9 @@ def test_a_run_that_the_time_cuts_short_is_named():
 def test_other_methods_are_marked_and_labelled(cli):
     arguments = ("--methods", "Ours=hybrid,exact,soft=de,de", "--param", "soft.constraints=penalty")
 
-    data = cli("compare", "walters3", *arguments, "--runs", 1, "--evaluations", 300, "--json").data
+    data = cli(
+        "compare", "walters3", *arguments, "--runs", 1, "--evaluations", 300, "--workers", 1, "--json"
+    ).data
 
     assert list(data["marks"]) == ["Ours", "exact", "soft"]
     assert f"{data['runs'][0]['evaluations']} evaluations" in data["marks"]["Ours"]
@@ -148,13 +151,54 @@ def test_a_script_counts_with_what_it_reaches(folder, script):
 
 def test_each_run_starts_afresh_with_its_defaults(folder):
     (folder / "seen.py").write_text(
-        "SEEN = []\ndef count(problem, size=5):\n    SEEN.extend([[0.5, "
+        "SEEN = []\ndef count(problem, *, size=5):\n    SEEN.extend([[0.5, "
         "0.5]] * size)\n    problem.evaluate(SEEN)"
     )
 
     runs = dg.compare(two_quadratics(), "seen:count", runs=2, workers=1).runs
 
     assert [run["evaluations"] for run in runs] == [5, 5]
+
+
+@pytest.mark.parametrize(
+    ("parameters", "params", "expected", "warns"),
+    [
+        ("k=0", {}, {"k": 7}, True),
+        ("k", {}, {"k": 7}, True),
+        ("size=50, rate=2", {"rate": 3}, {"size": 7, "rate": 3}, True),
+        ("random_share=0.5", {}, {"random_share": 7}, True),
+        ("random_state=0", {}, {"random_state": 7}, False),
+        ("*rest", {}, {"rest": (7,)}, False),
+        ("size=50, k=0", {"size": 20}, {"size": 20, "k": 0}, False),
+        ("size=50, seed=0", {}, {"size": 50, "seed": 7}, False),
+        ("size=50, seed=0", {"seed": 3}, {"size": 50, "seed": 3}, False),
+        ("*, size=50", {}, {"size": 50}, False),
+        ("**rest", {}, {"rest": {}}, False),
+    ],
+)
+def test_which_parameter_gets_the_seed(caplog, parameters, params, expected, warns):
+    seen = {}
+    method = eval(f"lambda problem, {parameters}: seen.update(locals())", {"seen": seen})
+
+    dg.solve(two_quadratics(), method=method, seed=7, params=params, evaluations=1)
+
+    del seen["problem"]
+    assert seen == expected
+    assert ("rename it to 'seed'" in caplog.text) == warns
+
+
+@pytest.mark.parametrize("front", [False, True])
+def test_a_study_seeds_a_second_parameter_and_warns_once(caplog, capfd, front):
+    def method(problem, k=0):
+        problem.evaluate([problem.lower] * k)
+
+    cases = ["abido6"] if front else ["walters3", "verma3"]
+
+    runs = dg.compare(cases, [method], seed=1, runs=2, front=front, bound_time=2, workers=1).runs
+
+    assert [run["evaluations"] for run in runs] == [1, 2] * len(cases)
+    assert caplog.text.count("'k', gets the seed of each run in place of its default 0") == 1
+    assert "gets the seed" not in capfd.readouterr().err
 
 
 def test_an_edit_during_a_study_stops_it(folder):
@@ -198,7 +242,12 @@ def test_a_released_folder_grows_and_keeps_only_fair_runs(tmp_path):
     index["methods"][1] = {"method": "mine", "name": None, "params": {}, "sha256": source_hash(own_de.de)}
     (folder / "study.json").write_text(json.dumps(index))
     study = partial(
-        dg.compare, ["belmadani6", "walters3"], {"mine": own_de.de, "de": "de"}, evaluations=1000, out=folder
+        dg.compare,
+        ["belmadani6", "walters3"],
+        {"mine": own_de.de, "de": "de"},
+        evaluations=1000,
+        out=folder,
+        workers=1,
     )
 
     grown = study(runs=3)
@@ -210,9 +259,9 @@ def test_a_released_folder_grows_and_keeps_only_fair_runs(tmp_path):
 def test_a_crash_shows_its_place(cli, folder):
     replace_in(folder / "tools.py", "0.5", "1 / 0")
 
-    outcome = cli(
-        "compare", "walters3", "--methods", "de,mine:guess", "--runs", 1, "--evaluations", 100, "--out", "out"
-    )
+    options = ("--runs", 1, "--evaluations", 100, "--out", "out", "--workers", 1)
+
+    outcome = cli("compare", "walters3", "--methods", "de,mine:guess", *options)
 
     (stored,) = (json.loads(path.read_text()) for path in folder.glob("out/runs/run-*mine_guess*"))
     assert outcome.exit_code == 1
