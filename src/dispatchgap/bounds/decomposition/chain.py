@@ -36,8 +36,8 @@ class Messages(NamedTuple):
 
 
 class Chains:
-    def __init__(self, tables: Tables, grid: Grid) -> None:
-        self._graph, self._beginning = make_graph(tables, grid)
+    def __init__(self, tables: Tables, grid: Grid, *, strict: bool = False) -> None:
+        self._graph, self._beginning = make_graph(tables, grid, strict=strict)
         self._grid = grid
         self.states = len(self._graph.node)
 

@@ -13,11 +13,12 @@ from dispatchgap.problem import Flags, Floats, Ints, Schedule
 
 
 class Level:
-    def __init__(self, tables: Tables, grid: Grid) -> None:
+    def __init__(self, tables: Tables, grid: Grid, *, strict: bool = False) -> None:
+        """With `strict`, paths keep the ramps exactly. They are then schedules, but give no bound."""
         hours = len(tables.demand)
         self.tables = tables
         self.grid = grid
-        self.chains = Chains(tables, grid)
+        self.chains = Chains(tables, grid, strict=strict)
         self.points: Floats = by_hour(grid.points, hours)
         self.values: Floats = by_hour(grid.values, hours)
         self.offers: Floats = by_hour(grid.offers, hours)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.grid import Grid, spans
+from dispatchgap.bounds.decomposition.grid import SAME, Grid, spans
 from dispatchgap.kernels.records import Records
 from dispatchgap.problem import Floats, Ints
 
@@ -18,7 +18,9 @@ class Moves(NamedTuple):
     """The nodes of this hour from which each node of the next can be reached."""
 
 
-def allowed_moves(grid: Grid, units: Records) -> Moves:
+def allowed_moves(grid: Grid, units: Records, *, strict: bool) -> Moves:
+    """With `strict`, only the moves that keep the ramps. Those give schedules, but no bound."""
+    highest = _within_ramp if strict else _highest
     rows, count = grid.points.shape
     nodes = np.arange(count)
     following = np.tile(nodes, (rows, 2, 1))
@@ -36,12 +38,16 @@ def allowed_moves(grid: Grid, units: Records) -> Moves:
                 continue
             now, then = points[t], points[min(t + 1, rows - 1)]
             # Falling is rising on the mirrored grid.
-            following[t, 0, span] = span.stop - 1 - _highest(-now[::-1], -then[::-1], down)[::-1]
-            following[t, 1, span] = span.start + _highest(now, then, up)
+            following[t, 0, span] = span.stop - 1 - highest(-now[::-1], -then[::-1], down)[::-1]
+            following[t, 1, span] = span.start + highest(now, then, up)
     preceding = [
         (np.searchsorted(last, nodes), np.searchsorted(first, nodes, "right") - 1) for first, last in following
     ]
     return Moves(following, np.array(preceding))
+
+
+def _within_ramp(now: Floats, then: Floats, ramp: float) -> Ints:
+    return np.searchsorted(then, now + ramp + SAME, "right") - 1
 
 
 def _highest(now: Floats, then: Floats, ramp: float) -> Ints:

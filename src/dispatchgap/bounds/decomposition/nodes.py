@@ -65,7 +65,7 @@ def _one_level(tables: Tables, unit: Records, lattice: Lattice, first_step: floa
     found = [corners, lattice.down(unit.p_min) + np.add.outer(periods, offsets).ravel()]
     # Repeat the corners too, unless that adds more than about four nodes per step.
     period = next((ramp for ramp in ramps if step <= ramp), None)
-    if period and len(corners) < 4 * period / step:
+    if period and len(corners) < 4 * max(period / step, 4):
         repeats = math.ceil(span / period)
         found.append(np.add.outer(corners, period * np.arange(-repeats, repeats + 1)).ravel())
     return np.concatenate(found)

@@ -51,7 +51,7 @@ class Beginning(NamedTuple):
     unreachable: Floats
 
 
-def make_graph(tables: Tables, grid: Grid) -> tuple[Graph, Beginning]:
+def make_graph(tables: Tables, grid: Grid, *, strict: bool) -> tuple[Graph, Beginning]:
     lattice, units = grid.lattice, tables.units
     below = np.where(np.append(False, grid.joined), np.roll(grid.points, 1, axis=1), np.inf)
 
@@ -81,7 +81,7 @@ def make_graph(tables: Tables, grid: Grid) -> tuple[Graph, Beginning]:
     table = records(len(arcs), "ceiling ramp", "kind unit first end source target rest")
     for name, column in zip(table.dtype.names, np.array(arcs).T, strict=True):
         table[name] = column
-    moves = allowed_moves(grid, units)
+    moves = allowed_moves(grid, units, strict=strict)
     graph = Graph(
         units, tiers, table, np.concatenate(nodes), grid.points, *moves, may_start, within(units.shutdown), most
     )

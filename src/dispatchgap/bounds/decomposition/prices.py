@@ -13,7 +13,7 @@ from dispatchgap.bounds.decomposition.balance import make_balances
 from dispatchgap.bounds.decomposition.level import Level
 from dispatchgap.bounds.evidence import Expansion, Prices, Step
 from dispatchgap.clock import Clock
-from dispatchgap.problem import Floats, Ints
+from dispatchgap.problem import Flags, Floats, Ints
 from dispatchgap.problem.sizes import round_off
 
 
@@ -45,6 +45,14 @@ class Pricing:
     def step(self) -> Step:
         level = self.level
         return Step(self.bound, level.grid.nodes, level.allowed, self.best, self._expansion)
+
+    def hold(self, on: Flags, off: Flags) -> None:
+        """From now on, keep the units on and off where these tables say so. The bound starts afresh."""
+        level = self.level
+        unit = level.grid.unit
+        barred = np.where(level.grid.off, on[:, unit], off[:, unit])
+        self._values = np.where(level.allowed & ~barred, level.values, np.inf)
+        self.bound = -math.inf
 
     def shares(self, prices: Prices) -> Floats:
         """By hour and node: its value, less what it earns."""
