@@ -20,7 +20,7 @@ from dispatchgap.backends.model import CompiledModel
 from dispatchgap.bounds.decomposition.grid import make_grid, spans
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
-from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.bounds.loss_split import diagonal_floor
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.check import fuel_cost

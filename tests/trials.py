@@ -16,7 +16,7 @@ from dispatchgap.backends.linear import Gap
 from dispatchgap.backends.models import Models
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
-from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.clock import Clock
 from dispatchgap.problem import make_problem

@@ -7,7 +7,7 @@ import numpy as np
 
 from dispatchgap.backends.multipliers import Multipliers
 from dispatchgap.bounds.bound import Bound
-from dispatchgap.bounds.hulls.tree import HullBound
+from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.case.features import Feature
 from dispatchgap.check import CheckResult, check_schedule
 from dispatchgap.clock import Clock
