@@ -1,39 +1,73 @@
 """The hourly prices at a run's schedule."""
 
+from collections.abc import Sequence
+
+from dispatchgap.backends.block_prices import block_prices
 from dispatchgap.backends.highs import HighsError
 from dispatchgap.backends.incremental import incremental_prices
+from dispatchgap.backends.prices import Prices
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import Accepted
 from dispatchgap.engine.run import LAST_STEP, Run
-from dispatchgap.engine.size import builds_quickly
+from dispatchgap.engine.size import builds_quickly, fits_one_model
+from dispatchgap.problem.capabilities import BLOCK_PRICES
+
+_MOST_LISTED = 24
+"""Hours that a note names."""
+
+
+class _NoPricesError(Exception):
+    """Its text is the reason."""
 
 
 def prices_of(run: Run, best: Accepted) -> tuple[float | None, ...] | None:
-    """The price per MWh in each hour. If there are none, the run gets a note that says why."""
+    """The price per MWh in each hour. Where there are none, the run gets a note that says why."""
     referee = run.referee
-    models = run.models
     clock = Clock(LAST_STEP if run.clock.expired else run.clock.remaining + LAST_STEP)
-    prices = incremental_prices(run.problem, best.schedule.output)
-    if prices is None:
-        seconds = LAST_STEP if referee.answers_with else clock.remaining
-        if models.built:
-            seconds *= 8  # The model is already built, so a larger one fits in the time.
-        if not builds_quickly(run.problem.case, seconds):
-            referee.note("There are no prices, since the model is too large for the time that was left.")
-            return None
-        model = models.built or models.single()
-        try:
-            prices = model.prices(model.point(best.schedule, best.x), clock)
-        except HighsError as error:
-            referee.note(f"There are no prices, since {error}.")
-            return None
-    if prices is None:
-        reason = "the time ran out" if clock.expired else "the schedule is not a local optimum"
+    try:
+        prices = _find(run, best, clock)
+    except (HighsError, _NoPricesError) as reason:
         referee.note(f"There are no prices, since {reason}.")
         return None
-    if hours := ", ".join(map(str, prices.full_hours)):
+    reason_missing = "the time ran out" if clock.expired else "the schedule is not a local optimum"
+    if prices is None or len(prices.unpriced_hours) == len(prices.hourly):
+        referee.note(f"There are no prices, since {reason_missing}.")
+        return None
+    if prices.unpriced_hours:
         referee.note(
-            f"The running units can serve no extra MW in hour(s) {hours}; "
+            f"There is no price in hour(s) {_listed(prices.unpriced_hours)}, where {reason_missing}."
+        )
+    if prices.full_hours:
+        referee.note(
+            f"The running units can serve no extra MW in hour(s) {_listed(prices.full_hours)}; "
             "the price there is that of the last MW, if one can be shed."
         )
     return tuple(price and price / run.job.rescaled.megawatt_hours for price in prices.hourly)
+
+
+def _find(run: Run, best: Accepted, clock: Clock) -> Prices | None:
+    """By the quickest way that fits the problem."""
+    problem = run.problem
+    models = run.models
+    features = run.job.structure.features
+    if prices := incremental_prices(problem, best.schedule.output):
+        return prices
+    if BLOCK_PRICES.fits(features) and not builds_quickly(problem.case, LAST_STEP):
+        clock.extend(clock.elapsed + max(clock.remaining, 1.8 * LAST_STEP))
+        return block_prices(problem, best.schedule, clock)
+    seconds = LAST_STEP if run.referee.answers_with else clock.remaining
+    if models.built:
+        seconds *= 8  # The model is already built, so a larger one fits in the time.
+    if not builds_quickly(problem.case, seconds) or not (models.built or fits_one_model(problem.case)):
+        if BLOCK_PRICES.fits(features):
+            return block_prices(problem, best.schedule, clock)
+        raise _NoPricesError(
+            f"the model is too large for the time that was left, and {BLOCK_PRICES.obstacle(features)}"
+        )
+    model = models.built or models.single()
+    return model.prices(model.point(best.schedule, best.x), clock)
+
+
+def _listed(hours: Sequence[int]) -> str:
+    named = ", ".join(map(str, hours[:_MOST_LISTED]))
+    return f"{named} and {len(hours) - _MOST_LISTED} more" if len(hours) > _MOST_LISTED else named

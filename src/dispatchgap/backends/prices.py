@@ -18,7 +18,7 @@ from dispatchgap.problem import Flags, Floats
 
 TOUCHING = 1e-6
 """An output this close to a limit or a valve point counts as on it."""
-_MOVE_COSTS = (1e-7, 1e-5, 1e-3)
+MOVE_COSTS = (1e-7, 1e-5, 1e-3)
 """Costs per MW moved, relative to the typical slope, tried in turn.
 
 Without one, a point that is not exactly optimal would make the LP unbounded.
@@ -29,11 +29,30 @@ class Prices(NamedTuple):
     hourly: tuple[float | None, ...]
     full_hours: list[int]
     """Here no extra MW can be served. The price is that of the last MW, or None if that is forced too."""
+    unpriced_hours: Sequence[int] = ()
+    """Here no price was found."""
+
+
+class Directions(NamedTuple):
+    """The ways in which a point can move. Each pair of rows is for rising and for falling."""
+
+    slopes: Floats
+    typical_slope: float
+    can_move: Flags
+    """By column."""
+    jacobian: sparse.csr_array
+    blocked: Flags
+    row_units: Floats
+    """By row: whether it is at its bound, and the size of its entries."""
+
+
+Pricer = Callable[[int, float], float | None]
+"""Gives the objective's slope as a held row moves by +1 or -1, or None if that row cannot."""
 
 
 def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock: Clock) -> Prices | None:
     """One price per balance row. None if x is no local optimum, or the time runs out."""
-    price = _pricer(program, x, balances, clock)
+    price = pricer(_directions(program, x), balances, clock)
     if price is None:
         return None
     rises = [price(row, 1) for row in balances]
@@ -46,15 +65,12 @@ def marginal_prices(program: Program, x: Floats, balances: Sequence[int], clock:
 
 def cost_of_lowering(program: Program, x: Floats, row: int, clock: Clock) -> float | None:
     """The rise in the objective per unit by which a row falls below its value at x, whatever its bounds."""
-    price = _pricer(program, x, [row], clock)
+    price = pricer(_directions(program, x), [row], clock)
     slope = price and price(row, -1)
     return None if slope is None else max(-slope, 0.0)
 
 
-def _pricer(
-    program: Program, x: Floats, held: Sequence[int], clock: Clock
-) -> Callable[[int, float], float | None] | None:
-    """A function that gives the objective's slope as one of the held rows moves by +1 or -1."""
+def _directions(program: Program, x: Floats) -> Directions:
     free = np.flatnonzero(~program.integer & (program.lower < program.upper))
     derivatives = program.derivatives
     touching = TOUCHING * program.unit
@@ -63,26 +79,32 @@ def _pricer(
     right, here, left = (derivatives.matrix(x + side)[[-1]].toarray()[0, free] for side in (step, 0, -step))
     typical = _typical_slope(program, x)
     slopes = np.where(right - left > 1e-4 * typical, [right, left], here)
-    # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
-    cost = np.concatenate([slopes[0], -slopes[1]]) / typical
     can_move = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
     values = derivatives.values(x)[:-1]
     jacobian = derivatives.matrix(x)[:-1][:, free]
     row_units = program.row_units(x)
     blocked = np.array([program.row_upper - values, values - program.row_lower]) <= TOUCHING * row_units
+    return Directions(slopes, typical, can_move, jacobian, blocked, row_units / program.unit)
+
+
+def pricer(directions: Directions, held: Sequence[int], clock: Clock) -> Pricer | None:
+    """None if the point is no local optimum."""
+    slopes, typical, can_move, jacobian, blocked, row_units = directions
+    # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
+    cost = np.concatenate([slopes[0], -slopes[1]]) / typical
     blocked[:, held] = True
     needed = _eliminate(jacobian, can_move, blocked, held)
     place = np.cumsum(needed) - 1  # Each needed row's number in the LP.
     cost = cost[can_move.ravel()]
     # Scale the rows: HiGHS ignores tiny entries, and in a huge system all entries of a cap's row are tiny.
-    units = (row_units / program.unit)[needed]
+    units = row_units[needed]
     jacobian = sparse.csr_array(jacobian[needed] / units[:, None])
     matrix = sparse.hstack([jacobian, -jacobian], format="csr")[:, can_move.ravel()]
     if not len(cost):
         return lambda row, extra: None
     box = np.column_stack([0 * cost, np.full(len(cost), np.inf)])
     rows = np.where(blocked[::-1, needed].T, 0, [-np.inf, np.inf])
-    for move_cost in _MOVE_COSTS:
+    for move_cost in MOVE_COSTS:
         highs = load(cost + move_cost, box, matrix, rows, clock)
         set_options(highs, presolve="off", dual_feasibility_tolerance=1e-9)
         if solves(highs):

@@ -36,7 +36,16 @@ def rebalance(problem: Problem, schedule: Schedule, *, snap: bool = True) -> Sch
     B, B0, B00 = kron(case)
     steepness = np.array([_steepness(unit) for unit in case.units])
     units = unit_records(case)
+
+    def shortage_of(t: int) -> tuple[float, Floats]:
+        """Demand + loss - output, and B·P."""
+        P = output[t]
+        flow = B @ P if B.size else 0 * P
+        return case.demand[t] + P @ flow + B0 @ P + B00 - math.fsum(P.tolist()), flow
+
     for t, P in enumerate(output):
+        if abs(shortage_of(t)[0]) <= 1e-15 * case.demand[t]:
+            continue
         low, high = _ramp_window(units, output, on, t)
         low = np.minimum(np.maximum(low, floor[t]), P)
         high = np.maximum(np.minimum(high, ceiling[t]), P)
@@ -45,8 +54,7 @@ def rebalance(problem: Problem, schedule: Schedule, *, snap: bool = True) -> Sch
         to_limit = np.minimum(P - low, high - P)
         for i in np.lexsort((steepness, -np.where(to_limit > noise, to_limit, 0.0))):
             for _ in range(8):  # Newton's method on this unit's output.
-                flow = B @ P if B.size else 0 * P
-                shortage = case.demand[t] + P @ flow + B0 @ P + B00 - math.fsum(P)
+                shortage, flow = shortage_of(t)
                 before = P[i]
                 delivered = delivered_share(flow[i], B0[i])
                 if abs(shortage) > 1e-15 * case.demand[t] and delivered:

@@ -12,17 +12,18 @@ from dispatchgap.check.ledger import Ledger, Part
 
 def _check(case: Case, schedule: Schedule, ledger: Ledger) -> None:
     injections = np.hstack(ledger.injections)
+    B = np.array(case.losses.B if case.losses else ())
     for t, demand in enumerate(case.demand):
-        ledger.losses[t] = _loss(case, schedule.output[t])
-        imbalance = math.fsum(injections[t]) - demand - ledger.losses[t]
+        ledger.losses[t] = _loss(case, B, schedule.output[t])
+        imbalance = math.fsum(injections[t].tolist()) - demand - ledger.losses[t]
         ledger.note_excess(None, [("balance", t + 1, abs(imbalance))])
 
 
-def _loss(case: Case, p: Floats) -> float:
+def _loss(case: Case, B: Floats, p: Floats) -> float:
     if case.losses is None:
         return 0.0
     linear = np.dot(case.losses.B0, p) if case.losses.B0 else 0.0
-    return float(p @ np.array(case.losses.B) @ p + linear + case.losses.B00)
+    return float(p @ B @ p + linear + case.losses.B00)
 
 
 BALANCE = Part(_check, {Feature.LOSSES})

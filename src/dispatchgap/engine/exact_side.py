@@ -14,6 +14,7 @@ from dispatchgap.bounds.bound import Bound, UnmetCap
 from dispatchgap.bounds.box import Box
 from dispatchgap.case.features import Feature
 from dispatchgap.clock import Clock
+from dispatchgap.engine.chunks import Chunks, polish_best
 from dispatchgap.engine.drivers.decomposition import DecompositionDriver
 from dispatchgap.engine.drivers.hulls import HullDriver, price_caps
 from dispatchgap.engine.drivers.local import LocalDriver
@@ -22,10 +23,10 @@ from dispatchgap.engine.entry import START, Entry
 from dispatchgap.engine.gaps import SOLVER_TOLERANCE
 from dispatchgap.engine.referee import Referee
 from dispatchgap.engine.routing import Route, choose_route
-from dispatchgap.engine.size import builds_quickly, is_small
+from dispatchgap.engine.size import builds_quickly, fits_one_model, is_long, is_small, seconds_to_finish
 from dispatchgap.kernels.tables import magnitude
 from dispatchgap.problem import Problem
-from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS, Capability
+from dispatchgap.problem.capabilities import CHUNKS, DECOMPOSITION, HULLS, Capability
 from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
@@ -63,6 +64,9 @@ class ExactSide:
                 self._test_cap(cap, route, clock.share(0.5), quick)
         if referee.infeasible:
             return
+        if is_long(referee.problem.case) and CHUNKS.fits(structure_of(referee.problem).features):
+            self._take_hours_apart(route, clock, quick)
+            return
         if route is Route.HULLS:
             if referee.problem.caps:
                 self._price_caps(clock, quick)
@@ -74,8 +78,7 @@ class ExactSide:
             if route is Route.DECOMPOSITION:
                 DecompositionDriver(referee, entry, clock, quick).work(clock, None)
             else:
-                fix = "use --method auto" if quick else "raise --time-limit"
-                referee.note(f"The Pyomo model is too large for the time it had; for its bound, {fix}.")
+                referee.note(_why_no_model(referee.problem, quick))
             return
         program = self._models.smallest().program
         if (program.lower > program.upper).any():
@@ -98,6 +101,8 @@ class ExactSide:
 
     def _can_build_model(self, route: Route, clock: Clock, quick: bool) -> bool:
         """Whether there is time for it. Building a model cannot be interrupted."""
+        if not self._models.is_edited and not fits_one_model(self._referee.problem.case):
+            return False
         seconds = 2 * clock.remaining
         if quick:
             seconds = 0.3 if route is Route.DECOMPOSITION else _FIRST_STEP
@@ -144,11 +149,35 @@ class ExactSide:
     def _price_caps(self, clock: Clock, quick: bool) -> None:
         referee = self._referee
         tolerance = max(referee.tolerance_for(magnitude(tabulate(referee.problem))), 1e-8)
-        _, outputs = price_caps(referee, self._entry, clock.share(1 if quick else 0.3), tolerance)
-        if not quick and builds_quickly(referee.problem.case, clock.remaining):
+        case = referee.problem.case
+        share = 1 if quick else 0.3 if fits_one_model(case) else 0.9
+        _, outputs = price_caps(referee, self._entry, clock.share(share), tolerance)
+        if not quick and fits_one_model(case) and builds_quickly(case, clock.remaining):
             for output in outputs:
                 if not clock.expired:
                     self._refinement.local.finish(output, clock)
+
+    def _take_hours_apart(self, route: Route, clock: Clock, quick: bool) -> None:
+        """A long horizon of independent hours: the hulls, and then the model on what they leave open."""
+        referee = self._referee
+        entry = self._entry
+        finishing = min(seconds_to_finish(referee.problem.case), clock.remaining / 4)
+        working = clock.within(clock.remaining - finishing)
+        hulls = None
+        if route is Route.HULLS:
+            driver = HullDriver(referee, entry, quick)
+            driver.work(working.share(0.6 if self._drops_rules(HULLS) and not quick else 1))
+            hulls = driver.hulls
+        if quick and hulls:
+            return
+        if not working.expired:
+            Chunks(referee, entry, hulls).solve(self._solve_chunk, working)
+        if not quick:
+            polish_best(referee, entry, clock.at_least(0).share(0.5))
+
+    def _solve_chunk(self, referee: Referee, clock: Clock) -> None:
+        entry = referee.enter(self._entry.method, "exact")
+        ExactSide(Models(referee.problem), referee, entry, presolve=self._presolve).run(Route.MODEL, clock)
 
     def _branch_on_hulls(self, clock: Clock, quick: bool) -> None:
         problem = self._referee.problem
@@ -208,6 +237,13 @@ class ExactSide:
             self._refinement.solve(clock.within(seconds * (4 if milp_leads else 0.5)), box=box())
             milp_leads = entry.bound.value > before
             seconds *= 2
+
+
+def _why_no_model(problem: Problem, quick: bool) -> str:
+    if not fits_one_model(problem.case):
+        return "The horizon is too long for one Pyomo model; for its bound, solve a shorter one."
+    fix = "use --method auto" if quick else "raise --time-limit"
+    return f"The Pyomo model is too large for the time it had; for its bound, {fix}."
 
 
 def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:

@@ -15,6 +15,7 @@ from dispatchgap.engine.options import OWN
 from dispatchgap.engine.routing import Job
 from dispatchgap.engine.run import Run
 from dispatchgap.engine.search_side import run_hybrid, run_own, run_population
+from dispatchgap.engine.windows import run_windows
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.kernels.marks import is_interpreting
 from dispatchgap.problem import Schedule
@@ -25,6 +26,8 @@ _AGREEMENT = 1e-4
 """A search in plain Python stops this near to a proved optimum, relatively."""
 _QUICK_BOUND = 1.0
 """Seconds for the bound that goes with a named method."""
+_BOUND_SHARE = 0.3
+"""The bound's share of the time, where it takes turns with the windows."""
 
 
 def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
@@ -45,6 +48,9 @@ def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
         _with_quick_bound(run, referee.enter(name, "exact"), _lambda)
     elif job.options.is_external:
         _with_quick_bound(run, referee.enter(name, "exact"), _external)
+    elif job.uses_windows:
+        entry = run.enter_exact(method)
+        _bound_then_windows(run, entry, entry)
     else:
         run.together(partial(run.exact, run.enter_exact(method), run.clock))
     return run
@@ -66,7 +72,8 @@ def _both_sides(run: Run) -> None:
     """
     job = run.job
     referee = run.referee
-    exact_side = partial(run.exact, run.enter_exact("exact"), run.clock)
+    exact = run.enter_exact("exact")
+    exact_side = partial(run.exact, exact, run.clock)
     if not job.runs_hybrid:
         referee.note(f"The exact side ran alone, since {SEARCH.obstacle(job.structure.features)}.")
         run.together(exact_side)
@@ -82,12 +89,28 @@ def _both_sides(run: Run) -> None:
         if referee.proved:
             clock = run.clock.until(lambda: _agrees(run, entry))
             run.together(partial(search, clock, threads=1, enough=referee.settled))
+    elif job.takes_hours_apart and job.options.evaluations is None:
+        # The exact side has the better schedules here, and a search beside it would slow its Python down.
+        run.together(partial(search, run.clock.share(0.1), threads=1, polish=False, enough=lambda: True))
+        run.together(exact_side)
+    elif job.uses_windows and threads > 1:
+        run.together(exact_side, partial(run_windows, run, entry, run.clock, threads=threads - 1))
+    elif job.uses_windows and job.has_one_model:
+        run.together(partial(run_windows, run, entry, run.clock.share(0.5 if leads else 0.25)))
+        run.together(exact_side)
+    elif job.uses_windows:
+        _bound_then_windows(run, exact, entry)
     elif threads > 1:
         run.together(exact_side, partial(search, run.clock, threads=threads - 1, enough=referee.settled))
     else:
         clock = run.clock.share(0.5 if leads else 0.1)
         run.together(partial(search, clock, threads=1, enough=lambda: not leads))
         run.together(exact_side)
+
+
+def _bound_then_windows(run: Run, bounding: Entry, searching: Entry) -> None:
+    run.together(partial(run.exact, bounding, run.clock.share(_BOUND_SHARE)))
+    run.together(partial(run_windows, run, searching, run.clock))
 
 
 def _agrees(run: Run, entry: Entry) -> bool:

@@ -58,7 +58,7 @@ def _warm_ups(job: Job) -> list[WarmUp]:
         warm_ups.append(partial(warm_up_population, method))
     if job.options.function:
         warm_ups.append(warm_up_search_problem)
-    if job.runs_hybrid:
+    if job.runs_hybrid or job.uses_windows:
         warm_ups.append(partial(warm_up_annealing, commitment))
         warm_ups.append(partial(warm_up_rounds, commitment, capped))
     if job.route is Route.HULLS or (job.route is Route.DECOMPOSITION and capped):

@@ -9,10 +9,11 @@ from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
 from dispatchgap.case.features import Feature, in_words, labels
 from dispatchgap.check import require_checked
 from dispatchgap.engine.options import Options
+from dispatchgap.engine.size import builds_quickly, fits_one_model, is_long
 from dispatchgap.errors import InputError
 from dispatchgap.formulation.blocks import require_modelled
 from dispatchgap.problem import Problem
-from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS, SEARCH, Capability
+from dispatchgap.problem.capabilities import CHUNKS, DECOMPOSITION, HULLS, SEARCH, WINDOWS, Capability
 from dispatchgap.problem.rescaling import Rescaled, rescale
 from dispatchgap.problem.structure import Structure, structure_of
 from dispatchgap.search import POPULATION_METHODS
@@ -46,6 +47,27 @@ class Job:
         return self.options.method in ("auto", "hybrid") and SEARCH.fits(self.structure.features)
 
     @property
+    def takes_hours_apart(self) -> bool:
+        """Whether the horizon is long, and nothing couples its hours."""
+        return is_long(self.stated.case) and CHUNKS.fits(self.structure.features)
+
+    @property
+    def uses_windows(self) -> bool:
+        """Whether the schedule comes from overlapping windows. They follow the clock, and not a budget."""
+        case, options, structure = self.stated.case, self.options, self.structure
+        if not is_long(case) or _has_independent_hours(structure) or not WINDOWS.fits(structure.features):
+            return False
+        if options.method == "exact":
+            return not self.has_one_model
+        return options.method == "auto" and options.evaluations is None
+
+    @property
+    def has_one_model(self) -> bool:
+        """Whether the exact side can build the Pyomo model of the whole horizon."""
+        case = self.stated.case
+        return fits_one_model(case) and builds_quickly(case, self.options.time_limit)
+
+    @property
     def search_leads(self) -> bool:
         """Whether the search is likely to find better schedules than the exact side."""
         return bool(self.structure.nonconvex_curves)
@@ -56,9 +78,11 @@ class Job:
         if method not in ("auto", "exact"):
             return f"{self.options.name} was asked for."
         reason = _describe(self.structure, self.route)
+        if self.uses_windows:
+            return f"{reason} The horizon is long, so overlapping windows look for a schedule."
         if not self.runs_hybrid:
             return reason
-        if self.search_leads:
+        if self.search_leads and not self.takes_hours_apart:
             return f"{reason} The hybrid search leads, since such curves have many local optima."
         return f"{reason} The hybrid search cross-checks it."
 
@@ -75,7 +99,15 @@ def make_job(problem: Problem, options: Options, edited: Edited | None = None) -
     needs_no_bound = options.in_study and options.gives_own_schedule
     if options.method in ("ipopt", "highs") or needs_no_bound:
         return Job(problem, rescaled, options, Route.MODEL)
-    return Job(problem, rescaled, options, choose_route(structure_of(rescaled.problem)))
+    structure = structure_of(rescaled.problem)
+    if is_long(problem.case) and _has_independent_hours(structure) and HULLS.fits(structure.features):
+        return Job(problem, rescaled, options, Route.HULLS)
+    return Job(problem, rescaled, options, choose_route(structure))
+
+
+def _has_independent_hours(structure: Structure) -> bool:
+    """Caps aside, since the hulls price them."""
+    return structure.coupled <= {Feature.CAPS}
 
 
 def choose_route(structure: Structure) -> Route:
@@ -96,7 +128,7 @@ def _special_route(structure: Structure) -> tuple[Route, list[Capability]]:
 
 def _describe(structure: Structure, route: Route) -> str:
     if route is Route.HULLS:
-        features = in_words(structure.nonconvex)
+        features = in_words(structure.nonconvex) if structure.nonconvex else "a long horizon"
         return f"The case has {features}, and no ramp couples its hours, so {HULLS.name} takes each hour."
     if route is Route.DECOMPOSITION:
         features = in_words(structure.nonconvex_curves)

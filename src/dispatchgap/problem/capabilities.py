@@ -51,6 +51,7 @@ _THERMAL = _ONE_HOUR | {F.COUPLING_RAMPS, F.RESERVE, F.COMMITMENT}
 
 # Ways to find a schedule.
 SEARCH = Capability("the search", _THERMAL | {F.CAPS})
+WINDOWS = Capability("overlapping windows", _THERMAL | {F.CAPS})
 LAMBDA = Capability(
     "the lambda iteration",
     _POLYNOMIALS | _LOSSES | {F.HOURLY_LIMITS, F.ZONES, F.RAMPS, F.CAPS, F.NEGATIVE_OUTPUT},
@@ -63,6 +64,7 @@ HULLS = Capability(
     {F.COUPLING_RAMPS, F.RESERVE, F.CAPS},
 )
 DECOMPOSITION = Capability("the hour-and-unit decomposition", _ONE_HOUR | _RAMPS, {F.RESERVE, F.CAPS})
+CHUNKS = Capability("the sum over independent hours", _ONE_HOUR | {F.RESERVE})
 SCREEN = Capability(
     "the units' limits",
     _CURVES | _LOSSES | {F.HOURLY_LIMITS, F.RESERVE, F.COMMITMENT, F.NEGATIVE_OUTPUT},
@@ -85,6 +87,7 @@ REBALANCE = Capability("rebalancing", _THERMAL - {F.RESERVE}, {F.RESERVE, F.CAPS
 INCREMENTAL_PRICES = Capability(
     "prices from incremental costs", _ONE_HOUR - {F.PIECEWISE_COSTS, F.FALLING_SLOPES}
 )
+BLOCK_PRICES = Capability("pricing without a Pyomo model", _THERMAL)
 DIAGNOSIS = Capability("the diagnosis", _THERMAL | {F.CAPS, F.ADDED_CONSTRAINTS})
 EXPLANATION = Capability("--explain", _THERMAL | {F.PERIODS})
 ROUNDING = Capability("the test of a schedule's rounding", _THERMAL | {F.PERIODS})

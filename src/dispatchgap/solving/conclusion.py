@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 from dispatchgap.analysis.diagnosis import diagnose, is_infeasible
@@ -93,9 +92,16 @@ def _with_schedule(result: Result, run: Run, best: Accepted) -> Result:
         output=schedule.output,
         on=schedule.on,
         losses=checked.losses,
-        prices=run.compute(partial(prices_of, run, best)),
+        prices=_prices(run, best),
         _devices=schedule.devices,
     )
+
+
+def _prices(run: Run, best: Accepted) -> tuple[float | None, ...] | None:
+    found = run.compute(lambda: [prices_of(run, best)])
+    if found is None:
+        run.referee.note("There are no prices, since the run was stopped before they were found.")
+    return found[0] if found else None
 
 
 def _with_diagnosis(result: Result, run: Run) -> Result:
@@ -129,6 +135,14 @@ def _add_notes(run: Run) -> None:
             referee.note(f"{entry.method} found no feasible schedule before it stopped.")
 
 
+def _why_no_bound(run: Run) -> str:
+    if run.interrupted:
+        return "the run was interrupted before it had one"
+    if run.referee.answers_with:
+        return "the quick one that goes with this method did not finish; for a bound, use --method auto"
+    return "the exact side stopped before it had one"
+
+
 def _note_accuracy(run: Run, best: Accepted) -> None:
     referee, bound = run.referee, run.referee.strongest.bound
     if referee.contradiction:
@@ -136,6 +150,8 @@ def _note_accuracy(run: Run, best: Accepted) -> None:
             "There is no bound. The schedule keeps the rules only within the checker's tolerance, "
             "and none that keeps them exactly is as good."
         )
+    elif referee.lower_bound is None and not run.job.options.in_study:
+        referee.note(f"There is no bound, since {_why_no_bound(run)}.")
     if referee.lower_bound is None:
         return
     lowered_by = max(entry.lowered_by for entry in referee.entries)

@@ -16,46 +16,120 @@ _MEMORY = 400e6
 """The limit on the bytes of all open nodes."""
 _BATCH = 50
 """Nodes of one hour before the next hour gets its turn."""
+_MOST_TREES = 200
+"""A tree's cells can take a megabyte. So with more hours than this, each turn builds its tree anew."""
+_GROWTH = 4
+"""A tree that is built anew gets this many times the nodes of its last turn."""
 
 
 class HullBound:
-    """The sum of the hours' bounds, always working on the hour with the most left to gain."""
+    """The sum of the hours' bounds, always working on the hours with the most left to gain."""
 
     def __init__(self, tables: Tables, tolerance: float) -> None:
-        self._tolerance = tolerance = max(tolerance, 1e-11)
-        self._trees = [
-            HourTree(tables.hour(t), *output_range(tables, t), tolerance) for t in range(len(tables.demand))
-        ]
+        self._tables = tables
+        self._tolerance = max(tolerance, 1e-11)
+        hours = len(tables.demand)
+        self._keeps_trees = hours <= _MOST_TREES
+        self._trees: dict[int, HourTree] = {}
+        self._gaps = np.full(hours, math.inf)
+        self._last_nodes = np.zeros(hours, dtype=int)
+        self._output = np.zeros((hours, len(tables.units)))
+        self._out_of_memory = False
+        self.bounds = np.full(hours, -math.inf)
+        self.values = np.full(hours, math.inf)
+        """By hour: the bound, and the objective of the best dispatch."""
         self.nodes = 0
 
     @property
     def bound(self) -> Bound:
-        bounds = [tree.bound for tree in self._trees]
-        return Bound(math.inf if math.inf in bounds else sum(bounds), HULLS.name)
+        return Bound(math.inf if math.inf in self.bounds else math.fsum(self.bounds), HULLS.name)
 
     @property
     def value(self) -> float:
         """The objective of `output`; infinite until every hour has a dispatch."""
-        return math.fsum(tree.value for tree in self._trees)
+        return math.fsum(self.values)
 
     @property
     def output(self) -> Floats:
-        return np.array([tree.output for tree in self._trees])
+        return self._output.copy()
 
     def work(self, clock: Clock, nodes: float) -> bool:
         """Relax about this many nodes, and say whether more could help."""
         end = self.nodes + nodes
         while self.nodes < end and not clock.expired:
-            gaps = [tree.open_gap for tree in self._trees]
             enough = 0.5 * self._tolerance * abs(self.value) if self.value < math.inf else 0.0
-            out_of_memory = sum(tree.bytes for tree in self._trees) > _MEMORY
-            if sum(gaps) <= enough or self.bound.value == math.inf or out_of_memory:
+            if self._gaps.sum() <= enough or self.bound.value == math.inf or self._out_of_memory:
                 return False
-            widest = max(gaps)
-            for tree in (tree for tree, gap in zip(self._trees, gaps, strict=True) if gap >= widest / 2):
-                for _ in range(_BATCH):
-                    if tree.open_gap <= enough / len(gaps) or clock.expired:
-                        break
-                    tree.branch()
-                    self.nodes += 1
+            if self._keeps_trees:
+                self._continue_trees(enough / len(self._gaps), clock)
+            elif self._last_nodes.all():
+                self._rebuild_trees(enough / len(self._gaps), clock)
+            else:
+                self._first_turns(clock)
         return True
+
+    def _continue_trees(self, enough: float, clock: Clock) -> None:
+        for t in np.flatnonzero(self._gaps >= self._gaps.max() / 2).tolist():
+            if clock.expired:
+                return
+            if t not in self._trees:
+                self._trees[t] = self._new_tree(t)
+            tree = self._trees[t]
+            for _ in range(_BATCH):
+                if tree.open_gap <= enough or clock.expired:
+                    break
+                tree.branch()
+                self.nodes += 1
+            self._record(t, tree)
+        self._out_of_memory = sum(tree.bytes for tree in self._trees.values()) > _MEMORY
+
+    def _first_turns(self, clock: Clock) -> None:
+        """The hours share the time equally, since there is no bound until each has had a turn."""
+        waiting = np.flatnonzero(self._last_nodes == 0).tolist()
+        for done, t in enumerate(waiting):
+            if clock.expired:
+                return
+            turn = clock.share(0.9 / (len(waiting) - done))
+            tree = self._new_tree(t)
+            while not self._is_closed(tree) and not self._out_of_memory:
+                self._branch(t, tree)
+                if turn.expired and (tree.value < math.inf or self._last_nodes[t] >= _BATCH):
+                    break
+            self._record(t, tree)
+            if tree.bound == math.inf:
+                return
+
+    def _rebuild_trees(self, enough: float, clock: Clock) -> None:
+        for t in np.argsort(-self._gaps).tolist():
+            if self._gaps[t] <= enough or self._out_of_memory or clock.expired:
+                return
+            nodes = _BATCH + _GROWTH * self._last_nodes[t]
+            self._last_nodes[t] = 1
+            tree = self._new_tree(t)
+            for _ in range(nodes):
+                if tree.open_gap <= enough or self._out_of_memory or clock.expired:
+                    break
+                self._branch(t, tree)
+            self._record(t, tree)
+
+    def _new_tree(self, t: int) -> HourTree:
+        return HourTree(self._tables.hour(t), *output_range(self._tables, t), self._tolerance)
+
+    def _is_closed(self, tree: HourTree) -> bool:
+        """Whether its gap is within the tolerance of its own value."""
+        size = abs(tree.value) if tree.value < math.inf else 0.0
+        return tree.open_gap <= 0.5 * self._tolerance * size
+
+    def _branch(self, t: int, tree: HourTree) -> None:
+        """One node of a tree that is the only one in memory."""
+        tree.branch()
+        self.nodes += 1
+        self._last_nodes[t] += 1
+        self._out_of_memory = tree.bytes > _MEMORY
+
+    def _record(self, t: int, tree: HourTree) -> None:
+        self._gaps[t] = tree.open_gap
+        self.bounds[t] = max(self.bounds[t], tree.bound)
+        if tree.value <= self.values[t]:
+            self.values[t] = tree.value
+            self._output[t] = tree.output

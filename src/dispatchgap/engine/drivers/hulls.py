@@ -38,17 +38,17 @@ class HullDriver:
         self._entry = entry
         self._quick = quick
         tables = tabulate(referee.problem)
-        self._hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)))
+        self.hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)))
         self._best_value = math.inf
 
     @property
     def output(self) -> Floats | None:
         """The best dispatch found. It may break a constraint that the hulls drop."""
-        return self._hulls.output if self._best_value < math.inf else None
+        return self.hulls.output if self._best_value < math.inf else None
 
     def work(self, clock: Clock) -> bool:
         """Work until the clock expires, and say whether more could help."""
-        hulls = self._hulls
+        hulls = self.hulls
         problem = self._referee.problem
         dropped = HULLS.dropped(structure_of(problem).features)
         while True:
