@@ -21,7 +21,7 @@ from dispatchgap.problem.tabulation import tabulate
 from dispatchgap.problem.window import window
 
 _UNIT_HOURS = 600
-"""The size of a smooth chunk. Any other is one hour, since a MILP of many would multiply their branches."""
+"""The most in one chunk."""
 _LEAST_SECONDS = 0.5
 """For one chunk. It is better to close the widest gaps than to begin on all."""
 
@@ -36,10 +36,7 @@ class Chunks:
         self._entry = entry
         self._problem = problem = referee.problem
         case = problem.case
-        structure = structure_of(problem)
-        width = 1 if structure.nonconvex or structure.discrete else max(_UNIT_HOURS // len(case.units), 1)
-        width = min(width, LONG)
-        self._edges = np.append(np.arange(0, case.hours, width), case.hours)
+        self._edges = np.append(np.arange(0, case.hours, _width(problem)), case.hours)
         self._output = np.zeros((case.hours, len(case.units)))
         self._values = np.full(case.hours, math.inf)
         self._bounds = np.full(len(self._edges) - 1, -math.inf)
@@ -104,6 +101,14 @@ def polish_best(referee: Referee, entry: Entry, clock: Clock) -> None:
         polished = exchange(referee.problem, best.schedule, clock)
         if (polished.output != best.schedule.output).any():
             referee.offer(entry, polished, None)
+
+
+def _width(problem: Problem) -> int:
+    """The hours of a chunk. A MILP gets only one, unless any schedule will do: their branches would multiply."""
+    structure = structure_of(problem)
+    if (structure.nonconvex or structure.discrete) and magnitude(tabulate(problem)):
+        return 1
+    return min(max(_UNIT_HOURS // len(problem.case.units), 1), LONG)
 
 
 def _hourly_values(problem: Problem, checked: CheckResult) -> Floats:

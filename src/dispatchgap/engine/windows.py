@@ -1,8 +1,8 @@
 """A schedule for many coupled hours, from overlapping windows.
 
-A pass solves the windows in order. It keeps the first hours of each, and the next window starts from the state
-that these leave. The other hours only let the window look ahead. Windows prove nothing about the whole: one
-may be infeasible just because of the state that it was given.
+A pass solves the windows in order. It keeps the first hours of each, and the next window starts from the
+state that these leave. The other hours only let the window look ahead. Windows prove nothing about the whole:
+one may be infeasible just because of the state that it was given.
 """
 
 import math
@@ -27,9 +27,8 @@ from dispatchgap.problem.window import window
 from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort
 
-_KEPT = 24
 _AHEAD = 12
-"""The fewest periods that a window keeps, and the hours that it looks ahead."""
+"""The hours that a window looks ahead. It keeps at least as many."""
 _MOST_KEPT = 168
 """A hurried pass keeps this many periods of each window."""
 _LEAST_SECONDS = 0.04
@@ -180,7 +179,7 @@ def _look_ahead(problem: Problem) -> int:
 
 def _kept_hours(ahead: int, seconds_per_hour: float) -> int:
     affordable = _LEAST_SECONDS / seconds_per_hour if seconds_per_hour else math.inf
-    return int(min(max(affordable, _KEPT, ahead), _MOST_KEPT))
+    return int(min(max(affordable, ahead), _MOST_KEPT))
 
 
 def _continues(problem: Problem, draft: Schedule, found: Schedule, first: int) -> bool:

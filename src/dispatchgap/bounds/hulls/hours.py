@@ -18,6 +18,8 @@ _BATCH = 50
 """Nodes of one hour before the next hour gets its turn."""
 _MOST_TREES = 200
 """A tree's cells can take a megabyte. So with more hours than this, each turn builds its tree anew."""
+_FIRST_NODES = 2000
+"""The most nodes of such a tree's first turn."""
 _GROWTH = 4
 """A tree that is built anew gets this many times the nodes of its last turn."""
 
@@ -84,17 +86,26 @@ class HullBound:
         self._out_of_memory = sum(tree.bytes for tree in self._trees.values()) > _MEMORY
 
     def _first_turns(self, clock: Clock) -> None:
-        """The hours share the time equally, since there is no bound until each has had a turn."""
+        """The hours share the time equally, since there is no bound until each has had a turn.
+
+        An hour's gap is measured against its own value, or the mean so far if that is larger.
+        """
         waiting = np.flatnonzero(self._last_nodes == 0).tolist()
+        total = 0.0
         for done, t in enumerate(waiting):
             if clock.expired:
                 return
             turn = clock.share(0.9 / (len(waiting) - done))
             tree = self._new_tree(t)
-            while not self._is_closed(tree) and not self._out_of_memory:
+            for node in range(_FIRST_NODES):
                 self._branch(t, tree)
-                if turn.expired and (tree.value < math.inf or self._last_nodes[t] >= _BATCH):
+                has_dispatch = tree.value < math.inf
+                size = max(abs(tree.value), total / max(done, 1)) if has_dispatch else 0.0
+                if tree.open_gap <= 0.5 * self._tolerance * size:
                     break
+                if turn.expired and (has_dispatch or node >= _BATCH):
+                    break
+            total += size
             self._record(t, tree)
             if tree.bound == math.inf:
                 return
@@ -114,11 +125,6 @@ class HullBound:
 
     def _new_tree(self, t: int) -> HourTree:
         return HourTree(self._tables.hour(t), *output_range(self._tables, t), self._tolerance)
-
-    def _is_closed(self, tree: HourTree) -> bool:
-        """Whether its gap is within the tolerance of its own value."""
-        size = abs(tree.value) if tree.value < math.inf else 0.0
-        return tree.open_gap <= 0.5 * self._tolerance * size
 
     def _branch(self, t: int, tree: HourTree) -> None:
         """One node of a tree that is the only one in memory."""
