@@ -1,5 +1,6 @@
 """The hourly prices at a run's schedule."""
 
+import math
 from collections.abc import Sequence
 
 from dispatchgap.backends.block_prices import block_prices
@@ -58,7 +59,9 @@ def _find(run: Run, best: Accepted, clock: Clock) -> Prices | None:
     seconds = LAST_STEP if run.referee.answers_with else clock.remaining
     if models.built:
         seconds *= 8  # The model is already built, so a larger one fits in the time.
-    if not builds_quickly(problem.case, seconds) or not (models.built or fits_one_model(problem.case)):
+    if not builds_quickly(problem.case, seconds) or not (
+        models.built or fits_one_model(problem.case, math.inf)
+    ):
         if BLOCK_PRICES.fits(features):
             return block_prices(problem, best.schedule, clock)
         raise _NoPricesError(

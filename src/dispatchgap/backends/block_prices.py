@@ -5,10 +5,12 @@ prices do not depend on any other block. Most blocks are single hours, which nee
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
 
+from dispatchgap.backends.highs import load, solves
 from dispatchgap.backends.incremental import next_and_last, one_sided
 from dispatchgap.backends.margins import DOWN, UP, Margins
 from dispatchgap.backends.prices import MOVE_COSTS, TOUCHING, Directions, Pricer, Prices, pricer
@@ -16,7 +18,7 @@ from dispatchgap.clock import Clock
 from dispatchgap.kernels.tables import typical_slope
 from dispatchgap.problem import Flags, Floats, Ints, Problem, Schedule
 
-_UNIT_HOURS = 600
+_UNIT_HOURS = 1000
 """Short blocks share an LP of about this size, since loading an LP takes longer than solving it."""
 
 
@@ -37,18 +39,42 @@ def block_prices(problem: Problem, schedule: Schedule, clock: Clock) -> Prices:
     next_mw[alone[is_optimal]] = cheapest[is_optimal]
     last_mw[alone] = costliest
 
-    waiting = [hours[needs_lp]] if needs_lp.any() else []
-    while waiting and not clock.expired:
-        batch = waiting.pop()
-        borders = np.flatnonzero(~tied[batch])[1:]
-        price = None
-        if not len(borders) or len(batch) * len(problem.case.units) <= _UNIT_HOURS:
-            price = pricer(_directions(margins, batch, typical), range(len(batch)), clock)
+    block = np.cumsum(~tied)
+    for batch in _batches(hours[needs_lp], block, len(problem.case.units)):
+        if clock.expired:
+            break
+        directions = _directions(margins, batch, typical)
+        price = pricer(directions, range(len(batch)), clock)
+        optimal = batch
+        if price is None:
+            can_gain = _descent(directions, clock).reshape(2, len(batch), -1).any(axis=(0, 2))
+            optimal = batch[~np.isin(block[batch], block[batch[can_gain]])]
+            if len(optimal):
+                price = pricer(_directions(margins, optimal, typical), range(len(optimal)), clock)
         if price:
-            next_mw[batch], last_mw[batch] = _both_sides(price, len(batch), clock)
-        elif len(borders):
-            waiting += np.split(batch, [borders[len(borders) // 2]])
+            next_mw[optimal], last_mw[optimal] = _both_sides(price, len(optimal), clock)
     return one_sided(next_mw, last_mw)._replace(unpriced_hours=(hours[np.isnan(next_mw)] + 1).tolist())
+
+
+def _batches(hours: Ints, block: Ints, units: int) -> Iterator[Ints]:
+    """These hours, in groups of whole blocks. `block` numbers the block of every hour."""
+    first = 0
+    for end in (np.flatnonzero(np.diff(block[hours], append=-1)) + 1).tolist():
+        if (end - first) * units >= _UNIT_HOURS or end == len(hours):
+            yield hours[first:end]
+            first = end
+
+
+def _descent(directions: Directions, clock: Clock) -> Flags:
+    """The columns that the steepest feasible direction moves. They lie in the blocks that are not optimal."""
+    slopes, typical, can_move, jacobian, blocked, _ = directions
+    cost = np.concatenate([slopes[0], -slopes[1]]) / typical + MOVE_COSTS[-1]
+    box = np.column_stack([0 * cost, can_move.ravel()])
+    rows = np.where(blocked[::-1].T, 0, [-np.inf, np.inf])
+    highs = load(cost, box, sparse.hstack([jacobian, -jacobian], format="csr"), rows, clock)
+    if not solves(highs):
+        return np.ones(len(slopes[0]), dtype=bool)
+    return np.asarray(np.reshape(highs.getSolution().col_value, (2, -1)).max(axis=0) > 1e-9)
 
 
 def _ties(margins: Margins, hours: Ints) -> Flags:

@@ -92,6 +92,8 @@ def pricer(directions: Directions, held: Sequence[int], clock: Clock) -> Pricer 
     slopes, typical, can_move, jacobian, blocked, row_units = directions
     # A direction is rise - fall, both non-negative, since slopes differ across a valve point.
     cost = np.concatenate([slopes[0], -slopes[1]]) / typical
+    can_move = can_move.copy()
+    blocked = blocked.copy()
     blocked[:, held] = True
     needed = _eliminate(jacobian, can_move, blocked, held)
     place = np.cumsum(needed) - 1  # Each needed row's number in the LP.

@@ -104,7 +104,7 @@ def polish_best(referee: Referee, entry: Entry, clock: Clock) -> None:
 
 
 def _width(problem: Problem) -> int:
-    """The hours of a chunk. A MILP gets only one, unless any schedule will do: their branches would multiply."""
+    """The hours of a chunk. In a MILP their branches multiply, so it gets one unless any schedule will do."""
     structure = structure_of(problem)
     if (structure.nonconvex or structure.discrete) and magnitude(tabulate(problem)):
         return 1

@@ -22,8 +22,8 @@ from dispatchgap.engine.drivers.refinement import RefinementDriver
 from dispatchgap.engine.entry import START, Entry
 from dispatchgap.engine.gaps import SOLVER_TOLERANCE
 from dispatchgap.engine.referee import Referee
-from dispatchgap.engine.routing import Route, choose_route
-from dispatchgap.engine.size import builds_quickly, fits_one_model, is_long, is_small, seconds_to_finish
+from dispatchgap.engine.routing import Route, route_for
+from dispatchgap.engine.size import before_finishing, builds_quickly, fits_one_model, is_long, is_small
 from dispatchgap.kernels.tables import magnitude
 from dispatchgap.problem import Problem
 from dispatchgap.problem.capabilities import CHUNKS, DECOMPOSITION, HULLS, Capability
@@ -101,7 +101,7 @@ class ExactSide:
 
     def _can_build_model(self, route: Route, clock: Clock, quick: bool) -> bool:
         """Whether there is time for it. Building a model cannot be interrupted."""
-        if not self._models.is_edited and not fits_one_model(self._referee.problem.case):
+        if not self._models.is_edited and not fits_one_model(self._referee.problem.case, clock.remaining):
             return False
         seconds = 2 * clock.remaining
         if quick:
@@ -121,7 +121,7 @@ class ExactSide:
         probing = probe.enter(entry.method, "exact")
         side = ExactSide(Models(problem), probe, probing, presolve=self._presolve)
         if route is not Route.MODEL:
-            route = choose_route(structure_of(problem))
+            route = route_for(problem)
         side.run(route, clock, quick=quick)
         edge = cap.limit + CAP_TOLERANCE * cap.size
         undecided = probe.best is not None and probe.best.value > cap.limit and probing.bound.value <= edge
@@ -150,9 +150,10 @@ class ExactSide:
         referee = self._referee
         tolerance = max(referee.tolerance_for(magnitude(tabulate(referee.problem))), 1e-8)
         case = referee.problem.case
-        share = 1 if quick else 0.3 if fits_one_model(case) else 0.9
+        has_model = fits_one_model(case, clock.remaining)
+        share = 1 if quick else 0.3 if has_model else 0.9
         _, outputs = price_caps(referee, self._entry, clock.share(share), tolerance)
-        if not quick and fits_one_model(case) and builds_quickly(case, clock.remaining):
+        if not quick and has_model and builds_quickly(case, clock.remaining):
             for output in outputs:
                 if not clock.expired:
                     self._refinement.local.finish(output, clock)
@@ -161,8 +162,7 @@ class ExactSide:
         """A long horizon of independent hours: the hulls, and then the model on what they leave open."""
         referee = self._referee
         entry = self._entry
-        finishing = min(seconds_to_finish(referee.problem.case), clock.remaining / 4)
-        working = clock.within(clock.remaining - finishing)
+        working = before_finishing(referee.problem.case, clock)
         hulls = None
         if route is Route.HULLS:
             driver = HullDriver(referee, entry, quick)
@@ -240,7 +240,7 @@ class ExactSide:
 
 
 def _why_no_model(problem: Problem, quick: bool) -> str:
-    if not fits_one_model(problem.case):
+    if not fits_one_model(problem.case, math.inf):
         return "The horizon is too long for one Pyomo model; for its bound, solve a shorter one."
     fix = "use --method auto" if quick else "raise --time-limit"
     return f"The Pyomo model is too large for the time it had; for its bound, {fix}."

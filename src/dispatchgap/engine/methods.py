@@ -15,6 +15,7 @@ from dispatchgap.engine.options import OWN
 from dispatchgap.engine.routing import Job
 from dispatchgap.engine.run import Run
 from dispatchgap.engine.search_side import run_hybrid, run_own, run_population
+from dispatchgap.engine.size import before_finishing
 from dispatchgap.engine.windows import run_windows
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.kernels.marks import is_interpreting
@@ -73,7 +74,8 @@ def _both_sides(run: Run) -> None:
     job = run.job
     referee = run.referee
     exact = run.enter_exact("exact")
-    exact_side = partial(run.exact, exact, run.clock)
+    exact_clock = before_finishing(run.problem.case, run.clock) if job.uses_windows else run.clock
+    exact_side = partial(run.exact, exact, exact_clock)
     if not job.runs_hybrid:
         referee.note(f"The exact side ran alone, since {SEARCH.obstacle(job.structure.features)}.")
         run.together(exact_side)
@@ -91,7 +93,11 @@ def _both_sides(run: Run) -> None:
             run.together(partial(search, clock, threads=1, enough=referee.settled))
     elif job.takes_hours_apart and job.options.evaluations is None:
         # The exact side has the better schedules here, and a search beside it would slow its Python down.
-        run.together(partial(search, run.clock.share(0.1), threads=1, polish=False, enough=lambda: True))
+        # So the search gives only a first schedule, unless it has to keep a cap.
+        clock = run.clock.share(0.25)
+        run.together(
+            partial(search, clock, threads=threads, polish=False, enough=lambda: not run.problem.caps)
+        )
         run.together(exact_side)
     elif job.uses_windows and threads > 1:
         run.together(exact_side, partial(run_windows, run, entry, run.clock, threads=threads - 1))

@@ -9,7 +9,7 @@ from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
 from dispatchgap.case.features import Feature, in_words, labels
 from dispatchgap.check import require_checked
 from dispatchgap.engine.options import Options
-from dispatchgap.engine.size import builds_quickly, fits_one_model, is_long
+from dispatchgap.engine.size import fits_one_model, is_long
 from dispatchgap.errors import InputError
 from dispatchgap.formulation.blocks import require_modelled
 from dispatchgap.problem import Problem
@@ -48,8 +48,8 @@ class Job:
 
     @property
     def takes_hours_apart(self) -> bool:
-        """Whether the horizon is long, and nothing couples its hours."""
-        return is_long(self.stated.case) and CHUNKS.fits(self.structure.features)
+        """Whether the horizon is long, and nothing but caps couples its hours."""
+        return is_long(self.stated.case) and CHUNKS.fits(self.structure.features - {Feature.CAPS})
 
     @property
     def uses_windows(self) -> bool:
@@ -57,15 +57,15 @@ class Job:
         case, options, structure = self.stated.case, self.options, self.structure
         if not is_long(case) or _has_independent_hours(structure) or not WINDOWS.fits(structure.features):
             return False
-        if options.method == "exact":
-            return not self.has_one_model
-        return options.method == "auto" and options.evaluations is None
+        if options.method not in ("auto", "exact") or options.evaluations is not None:
+            return False
+        # Without commitment, the search does as well on the whole horizon.
+        return not self.has_one_model or (options.method == "auto" and case.commitment)
 
     @property
     def has_one_model(self) -> bool:
-        """Whether the exact side can build the Pyomo model of the whole horizon."""
-        case = self.stated.case
-        return fits_one_model(case) and builds_quickly(case, self.options.time_limit)
+        """Whether the exact side will build the model of the whole horizon, even after some other steps."""
+        return fits_one_model(self.stated.case, 0.7 * self.options.time_limit)
 
     @property
     def search_leads(self) -> bool:
@@ -99,10 +99,15 @@ def make_job(problem: Problem, options: Options, edited: Edited | None = None) -
     needs_no_bound = options.in_study and options.gives_own_schedule
     if options.method in ("ipopt", "highs") or needs_no_bound:
         return Job(problem, rescaled, options, Route.MODEL)
-    structure = structure_of(rescaled.problem)
+    return Job(problem, rescaled, options, route_for(rescaled.problem))
+
+
+def route_for(problem: Problem) -> Route:
+    """The hulls need no Pyomo model, so they also take many independent hours that are smooth."""
+    structure = structure_of(problem)
     if is_long(problem.case) and _has_independent_hours(structure) and HULLS.fits(structure.features):
-        return Job(problem, rescaled, options, Route.HULLS)
-    return Job(problem, rescaled, options, choose_route(structure))
+        return Route.HULLS
+    return choose_route(structure)
 
 
 def _has_independent_hours(structure: Structure) -> bool:

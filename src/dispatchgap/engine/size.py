@@ -1,11 +1,12 @@
 """What the size of a case allows. It is judged by counts and not by a clock, so that a run repeats."""
 
 from dispatchgap.case import Case
+from dispatchgap.clock import Clock
 
 LONG = 200
 """A horizon with more periods is long."""
-_LARGEST_MODEL = 20.0
-"""In the seconds of `builds_quickly`."""
+_LARGEST_MODEL = 40.0
+"""In the seconds of `builds_quickly`. A larger model can take over 2 GB."""
 
 
 def is_small(case: Case) -> bool:
@@ -24,11 +25,13 @@ def is_long(case: Case) -> bool:
     return case.hours > LONG
 
 
-def fits_one_model(case: Case, units: int | None = None) -> bool:
-    """Whether the Pyomo model of a long horizon leaves the memory below about 2 GB. Any short one counts."""
-    return not is_long(case) or builds_quickly(case, _LARGEST_MODEL, units)
+def fits_one_model(case: Case, seconds: float) -> bool:
+    """Whether one Pyomo model of a long horizon is of use in this time. A short horizon always counts."""
+    seconds /= 7 if case.commitment else 1.5  # Solving a MILP takes far longer than building it.
+    return not is_long(case) or builds_quickly(case, min(seconds, _LARGEST_MODEL))
 
 
-def seconds_to_finish(case: Case) -> float:
-    """About the time to polish, check and price the last schedule of a long horizon."""
-    return 4e-5 * case.hours * len(case.units)
+def before_finishing(case: Case, clock: Clock) -> Clock:
+    """A clock that leaves the time to polish, check and price the last schedule of a long horizon."""
+    seconds = 5e-5 * case.hours * len(case.units)
+    return clock.within(clock.remaining - min(seconds, clock.remaining / 4))

@@ -20,7 +20,7 @@ from dispatchgap.engine.exact_side import ExactSide, seek_schedule
 from dispatchgap.engine.referee import Referee
 from dispatchgap.engine.routing import Route
 from dispatchgap.engine.run import Run
-from dispatchgap.engine.size import builds_quickly, seconds_to_finish
+from dispatchgap.engine.size import before_finishing, builds_quickly
 from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.window import window
@@ -30,9 +30,11 @@ from dispatchgap.search.outcome import Effort
 _AHEAD = 12
 """The hours that a window looks ahead. It keeps at least as many."""
 _MOST_KEPT = 168
-"""A hurried pass keeps this many periods of each window."""
+"""Periods of one window."""
 _LEAST_SECONDS = 0.04
 """With less time for each window, they grow longer, since setting one up takes time too."""
+_REPAIR_SECONDS = 1e-4
+"""By unit and hour, the time that a window may take beyond its share while it has no schedule."""
 _SHARES = (0.0, 0.1, 1.0)
 """Each pass's share of the time that is left. The first takes any feasible schedule."""
 _SHARES_WITH_CAPS = (0.0, *(1 / passes for passes in range(10, 0, -1)))
@@ -44,7 +46,7 @@ def run_windows(run: Run, entry: Entry, clock: Clock, *, threads: int = 1) -> No
     referee = run.referee
     problem = run.problem
     clock = clock.until(lambda: referee.infeasible or (referee.settled() and entry.best is not None))
-    clock = clock.within(max(clock.remaining - seconds_to_finish(problem.case), clock.remaining / 2))
+    clock = before_finishing(problem.case, clock)
     windows = Windows(run.job.options.seed, threads, prefers_model=entry.side == "exact")
     multipliers = Multipliers(problem) if problem.caps else None
     history: list[tuple[int, float]] = []
@@ -100,7 +102,7 @@ class Windows:
             if guide and not seconds_per_hour and (joined := _joined(problem, draft, guide, reached)):
                 return joined
             first = seams[-1]
-            kept = reached + _kept_hours(ahead, seconds_per_hour)
+            kept = reached + _kept_hours(case.commitment, ahead, seconds_per_hour)
             end = min(kept + ahead, case.hours)
             kept = end if end == case.hours else kept
             part = window(problem, first, end, draft)
@@ -142,7 +144,7 @@ class Windows:
         if start and _is_feasible(part, start):
             search.archive.add(search.archive.price(start))
         # The search tries again to repair a first schedule only while it has time.
-        limit = clock.at_least(_LEAST_SECONDS)
+        limit = clock.at_least(_LEAST_SECONDS + _REPAIR_SECONDS * part.case.hours * len(part.case.units))
         effort = search.run(
             limit.until(lambda: search.archive.best is not None and clock.expired),
             lambda found: None,
@@ -171,13 +173,16 @@ def _any_schedule(part: Problem, clock: Clock) -> Schedule | None:
 def _look_ahead(problem: Problem) -> int:
     """Enough periods to see the end of a minimum time, unless that takes days."""
     periods = math.ceil(_AHEAD / problem.stated.period_hours)
-    longest = max(max(unit.min_up, unit.min_down) for unit in problem.case.units)
     if problem.case.commitment:
+        longest = max(max(unit.min_up, unit.min_down) for unit in problem.case.units)
         periods = max(periods, min(int(longest), 4 * periods))
     return min(max(periods, 2), _MOST_KEPT // 2)
 
 
-def _kept_hours(ahead: int, seconds_per_hour: float) -> int:
+def _kept_hours(commitment: bool, ahead: int, seconds_per_hour: float) -> int:
+    """A change of status is repaired over the whole window, so only commitment gains from short windows."""
+    if not commitment:
+        return _MOST_KEPT
     affordable = _LEAST_SECONDS / seconds_per_hour if seconds_per_hour else math.inf
     return int(min(max(affordable, ahead), _MOST_KEPT))
 

@@ -14,6 +14,8 @@ from dispatchgap.report.page import Page
 
 _WIDEST_TEXT = 24
 """Columns of text wrap at this width before a table is split."""
+_MOST_ROWS = 500
+"""Rich takes over a millisecond for each row, so a longer table is printed as plain text."""
 
 
 def print_page(page: Page) -> None:
@@ -24,7 +26,10 @@ def print_page(page: Page) -> None:
         if len(table.rows) > 1:
             console.print(_text(table.title, "italic"), end="\n" if table.title else "")
             for block in _blocks(table, console.width):
-                console.print(_grid(block), "")
+                if len(block.rows) > _MOST_ROWS and not block.bold:
+                    console.out(_plain(block), "", sep="\n", highlight=False)
+                else:
+                    console.print(_grid(block), "")
     facts = Table.grid(padding=(0, 2))
     facts.add_column(style="bold", no_wrap=True)
     facts.add_column(overflow="fold")
@@ -58,6 +63,17 @@ def _grid(table: TextTable) -> Table:
     for r, row in enumerate(table.rows[1:], 1):
         grid.add_row(*(_text(cell, "bold" if (r, c) in table.bold else "") for c, cell in enumerate(row)))
     return grid
+
+
+def _plain(table: TextTable) -> str:
+    columns = []
+    for k, column in enumerate(zip(*table.rows, strict=True)):
+        cells = [printable(cell) for cell in column]
+        width = max(map(cell_len, cells))
+        padded = [(cell, " " * (width - cell_len(cell))) for cell in cells]
+        columns.append([cell + space if k < table.words else space + cell for cell, space in padded])
+    heading, *lines = map("  ".join, zip(*columns, strict=True))
+    return "\n".join([heading, "-" * cell_len(heading), *lines])
 
 
 def _text(words: str, style: str = "") -> Text:
