@@ -1,5 +1,6 @@
 """Long horizons: hours taken apart, overlapping windows, and prices without a Pyomo model."""
 
+import long_horizons
 import numpy as np
 import pytest
 from builders import case, unit
@@ -16,6 +17,8 @@ from dispatchgap.engine.windows import Windows
 from dispatchgap.problem import Schedule, make_problem
 from dispatchgap.problem.rescaling import rescale
 from dispatchgap.problem.window import window
+from dispatchgap.report.result_page import result_page
+from dispatchgap.report.terminal import print_page
 
 TIME = 120
 A = {"linear": 10, "quadratic": 0.01}
@@ -62,13 +65,14 @@ def test_reserve_that_binds_in_a_few_of_many_hours():
     assert result.prices == pytest.approx([30 if each else 20 for each in reserve])
 
 
-@pytest.mark.parametrize("method", ["auto", "highs"])
+@pytest.mark.parametrize("method", ["auto", pytest.param("highs", marks=pytest.mark.long)])
 def test_one_impossible_hour_among_many(method):
     demand = [20] * 249 + [50]
     result = dg.solve(case(demand, unit("A", prohibited_zones=[[40, 60]])), method=method, time_limit=TIME)
     assert (result.status, result.cause["hour"]) == ("infeasible", 250)
 
 
+@pytest.mark.quick_seeds(26)
 def test_hours_apart_agree_with_the_whole(case_seed, monkeypatch):
     planted, options, value = uncapped(case_seed)
     if planted.case.commitment or any(each.ramp_up or each.ramp_down for each in planted.case.units):
@@ -95,7 +99,7 @@ def test_a_window_starts_from_the_state_before_it():
 def test_joined_windows_pass_the_checker(case_seed, short_windows):
     planted, options, _ = uncapped(case_seed)
     rescaled = rescale(make_problem(planted.case, **options))
-    solver = Windows(case_seed, 1, prefers_model=False)
+    solver = Windows(case_seed, 1)
     first = solver.solve(rescaled.problem, None, 0, Clock(TIME))
     second = solver.solve(rescaled.problem, first, 0.02, Clock(TIME))
 
@@ -107,7 +111,7 @@ def test_windows_back_out_of_a_dead_end(short_windows):
     cheap = unit("A", p_min=10, cost={"linear": 1}, initial_status=1)
     slow = unit("B", p_min=10, cost={"linear": 9}, initial_status=1, min_down=9)
     system = case([50, 50, 50, 50, 150], cheap, slow, commitment=True)
-    schedule = Windows(0, 1, prefers_model=False).solve(make_problem(system), None, 0, Clock(TIME))
+    schedule = Windows(0, 1).solve(make_problem(system), None, 0, Clock(TIME))
 
     # A window that does not see the last hour stops B, which then cannot start in time.
     assert schedule.on.all()
@@ -118,7 +122,7 @@ def test_a_stop_does_not_take_the_reserve_of_the_window_before(short_windows):
     cheap = unit("A", p_min=10, cost={"linear": 1})
     costly = unit("B", p_min=10, cost={"linear": 9}, shutdown_ramp=10)
     system = case([50] * 3, cheap, costly, commitment=True, reserve=[100, 0, 0], reserve_rule="reachable")
-    schedule = Windows(0, 1, prefers_model=False).solve(make_problem(system), None, 0, Clock(TIME))
+    schedule = Windows(0, 1).solve(make_problem(system), None, 0, Clock(TIME))
 
     # Hour 1 needs B's reserve, and B offers none in its last hour.
     assert schedule.on[:2, 1].all()
@@ -160,7 +164,7 @@ def test_only_the_hours_that_are_not_optimal_lack_a_price():
     assert exchange(problem, schedule, Clock(TIME)).output == pytest.approx(np.array([[30, 10]] * 2))
 
 
-@pytest.mark.quick_seeds(20)
+@pytest.mark.quick_seeds(10)
 def test_block_prices_agree_with_the_model(case_seed):
     planted, options, _ = uncapped(case_seed)
     if any(each.cost and each.cost.quadratic > 1e3 for each in planted.case.units):
@@ -195,3 +199,12 @@ def test_a_missing_bound_has_a_note(monkeypatch):
 
     assert result.lower_bound is None
     assert any("There is no bound" in note for note in result.notes)
+
+
+def test_the_script_and_a_long_report(capsys):
+    assert "| belmadani6 | optimal |" in long_horizons.row("belmadani6", 210, TIME, "exact", 1)
+
+    print_page(result_page(dg.solve(case([50] * 600, unit("A")), method="exact", time_limit=TIME)))
+    assert ["600", "50.000", "50.000", "10"] in [
+        line.split() for line in capsys.readouterr().out.splitlines()
+    ]

@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dispatchgap.backends.block_prices import block_prices
 from dispatchgap.backends.highs import HighsError
 from dispatchgap.backends.incremental import incremental_prices
-from dispatchgap.backends.prices import Prices
+from dispatchgap.backends.prices import TOUCHING, Prices
+from dispatchgap.case.features import Feature
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import Accepted
 from dispatchgap.engine.run import LAST_STEP, Run
@@ -51,6 +52,8 @@ def _find(run: Run, best: Accepted, clock: Clock) -> Prices | None:
     problem = run.problem
     models = run.models
     features = run.job.structure.features
+    if all(cap.excess(best.checked.emissions) < -TOUCHING for cap in problem.caps):
+        features -= {Feature.CAPS}  # A cap that does not bind changes no price.
     if prices := incremental_prices(problem, best.schedule.output):
         return prices
     if BLOCK_PRICES.fits(features) and not builds_quickly(problem.case, LAST_STEP):

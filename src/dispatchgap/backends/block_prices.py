@@ -39,7 +39,7 @@ def block_prices(problem: Problem, schedule: Schedule, clock: Clock) -> Prices:
     next_mw[alone[is_optimal]] = cheapest[is_optimal]
     last_mw[alone] = costliest
 
-    block = np.cumsum(~tied)
+    block = np.cumsum(~tied, dtype=np.int64)
     for batch in _batches(hours[needs_lp], block, len(problem.case.units)):
         if clock.expired:
             break

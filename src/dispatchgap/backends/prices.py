@@ -115,6 +115,8 @@ def pricer(directions: Directions, held: Sequence[int], clock: Clock) -> Pricer 
         return None
 
     def price(row: int, extra: float) -> float | None:
+        if clock.expired:
+            return None
         accepted(highs.changeRowBounds(place[row], *[extra / units[place[row]]] * 2), "change a row")
         solved = solves(highs)
         direction = np.array(highs.getSolution().col_value)

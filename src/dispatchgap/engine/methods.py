@@ -82,7 +82,7 @@ def _both_sides(run: Run) -> None:
         return
     leads = job.search_leads
     threads = job.options.threads
-    entry = referee.enter("hybrid", "metaheuristic")
+    entry = referee.enter("windows" if job.uses_windows else "hybrid", "metaheuristic")
     search = partial(run_hybrid, run, entry, polish=leads)
     if referee.infeasible:
         referee.note("The search did not run, since no schedule exists.")

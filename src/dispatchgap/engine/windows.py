@@ -47,7 +47,7 @@ def run_windows(run: Run, entry: Entry, clock: Clock, *, threads: int = 1) -> No
     problem = run.problem
     clock = clock.until(lambda: referee.infeasible or (referee.settled() and entry.best is not None))
     clock = before_finishing(problem.case, clock)
-    windows = Windows(run.job.options.seed, threads, prefers_model=entry.side == "exact")
+    windows = Windows(run.job.options.seed, threads)
     multipliers = Multipliers(problem) if problem.caps else None
     history: list[tuple[int, float]] = []
     schedule = None
@@ -73,11 +73,9 @@ def run_windows(run: Run, entry: Entry, clock: Clock, *, threads: int = 1) -> No
 
 
 class Windows:
-    def __init__(self, seed: int, threads: int, *, prefers_model: bool) -> None:
-        """With `prefers_model`, the exact side solves each window for which it has the time."""
+    def __init__(self, seed: int, threads: int) -> None:
         self._rng = np.random.default_rng(seed)
         self._threads = threads
-        self._prefers_model = prefers_model
         self.evaluations = 0.0
         """Those of the search, counted in whole schedules."""
 
@@ -134,7 +132,7 @@ class Windows:
         # Ipopt needs about the time in which the model is built, and a MILP many times that.
         if is_smooth and builds_quickly(part.case, clock.remaining):
             return _by_model(part, clock) or self._by_search(part, start, clock, hours)
-        if self._prefers_model and builds_quickly(part.case, clock.remaining / 10):
+        if builds_quickly(part.case, clock.remaining / 10):
             start = self._by_search(part, start, clock.share(0.2), hours)
             return _by_model(part, clock, start)
         return self._by_search(part, start, clock, hours)
