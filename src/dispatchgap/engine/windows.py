@@ -27,7 +27,7 @@ from dispatchgap.problem.window import window
 from dispatchgap.search.hybrid.rounds import HybridSearch
 from dispatchgap.search.outcome import Effort
 
-_AHEAD = 12
+_AHEAD = 8
 """The hours that a window looks ahead. It keeps at least as many."""
 _MOST_KEPT = 168
 """Periods of one window."""
