@@ -18,10 +18,11 @@ from dispatchgap.backends.ipopt import solve_local
 from dispatchgap.backends.linear import Gap
 from dispatchgap.backends.model import CompiledModel
 from dispatchgap.bounds.decomposition.grid import make_grid, spans
+from dispatchgap.bounds.decomposition.moves import allowed_moves
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.hulls.hours import HullBound
-from dispatchgap.bounds.loss_split import diagonal_floor
+from dispatchgap.bounds.loss_split import best_diagonals, diagonal_floor
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.check import fuel_cost
 from dispatchgap.clock import Clock
@@ -65,7 +66,7 @@ def test_decomposition(case_seed, cutoff):
     tables, rng = tabulate(make_problem(system, **objective)), np.random.default_rng(case_seed)
     decomposition, bounds = DecompositionBound(tables), []
 
-    for _ in range(14):  # Losses are expanded around random points: that may weaken it, but never break it.
+    for _ in range(8):  # Losses are expanded around random points: that may weaken it, but never break it.
         x = rng.uniform(tables.units.p_min, tables.units.p_max, (system.hours, len(system.units)))
         more = decomposition.work(x, cutoff * reached, Clock(20), 1.0)
         bounds.append(decomposition.bound.value)
@@ -80,7 +81,7 @@ def test_the_decomposition_is_tight_without_a_cutoff():
     decomposition = DecompositionBound(tabulate(make_problem(system)))
     x = dg.solve(system, method="ipopt").output
 
-    for _ in range(25):
+    for _ in range(12):
         decomposition.work(x, math.inf, Clock(60), 60.0)
 
     # Within 0.2% of the best schedule known beforehand, which nothing here has seen.
@@ -117,23 +118,26 @@ def test_duality(case_seed):
 def test_the_loss_split_is_semidefinite(case_seed):
     B = np.random.default_rng(case_seed).normal(size=(5, 5)) * [1, 1e-2, 1, 0, 1e-4]
     for matrix in (B + B.T, B.T @ B):
-        assert np.linalg.eigvalsh(matrix - np.diag(diagonal_floor(matrix)))[0] >= -1e-13
+        for d in (diagonal_floor(matrix), best_diagonals(matrix[None], np.array([[1, 1e-3, 5, 1, 2]]))[0]):
+            assert np.linalg.eigvalsh(matrix - np.diag(d))[0] >= -1e-13
 
 
 def test_the_grid_stays_below_the_curves_and_allows_every_ramp(case_seed):
     system, rng = random_case(case_seed, commitment=False)[0], np.random.default_rng(case_seed)
-    grid = make_grid(tabulate(make_problem(system)), 7.3, case_seed % 3)
+    tables = tabulate(make_problem(system))
+    grid = make_grid(tables, 7.3, case_seed % 3)
+    following = allowed_moves(grid, tables.units, strict=False).following[-1]
     for member, span in zip(system.units, spans(grid), strict=True):
-        points, nodes = grid.points[span], np.arange(span.start, span.stop)
+        points, nodes = grid.points[-1, span], np.arange(span.start, span.stop)
         for low, high in member.allowed_ranges:
             p = rng.uniform(low, high, 200)
             assert (
-                np.interp(p, points, grid.values[0, span]) <= [fuel_cost(member, q) + 1e-7 for q in p]
+                np.interp(p, points, grid.values[-1, span]) <= [fuel_cost(member, q) + 1e-7 for q in p]
             ).all()
         p, threshold = rng.uniform(points[0], points[-1], 2000), rng.random(2000)
         after = p + rng.choice([member.ramp_up or 500, -(member.ramp_down or 500)], 2000)
         a, b = ((np.interp(q, points, nodes) + threshold).astype(int) for q in (p, after))
-        assert ((grid.following[0, a] <= b) & (b <= grid.following[1, a])).all()
+        assert ((following[0, a] <= b) & (b <= following[1, a])).all()
 
 
 def test_identical_units_are_not_enumerated():

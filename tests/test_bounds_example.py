@@ -5,10 +5,11 @@ import pytest
 from bounds_figure import STEP, worked_example
 
 import dispatchgap as dg
-from dispatchgap.bounds.decomposition.balance import Balances
-from dispatchgap.bounds.decomposition.chain import cheapest_paths
 from dispatchgap.bounds.decomposition.grid import make_grid
+from dispatchgap.bounds.decomposition.level import Level
+from dispatchgap.bounds.decomposition.moves import allowed_moves
 from dispatchgap.bounds.decomposition.split import Split
+from dispatchgap.bounds.evidence import Prices
 from dispatchgap.check import check_schedule
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Schedule, make_problem
@@ -25,35 +26,37 @@ def tables():
 
 @pytest.fixture
 def split(tables):
-    grid = make_grid(tables, STEP, 0)
-    return Split(grid, grid.values - np.outer(PRICES, grid.points), PRICES)
+    level = Level(tables, make_grid(tables, STEP, 0))
+    return Split(level, level.values - PRICES[:, None] * level.points, Prices(PRICES, np.zeros(2)), BEST, 0 * BEST)
 
 
 def test_the_table(split):
-    assert split.grid.points.tolist() == [0, 10, 20, 0, 10, 20]
-    assert split.grid.values[0] == pytest.approx([-1, 13, 35, 0, 30, 60])
+    assert split.level.points[0].tolist() == [0, 10, 20, 0, 10, 20]
+    assert split.level.values[0] == pytest.approx([-1, 13, 35, 0, 30, 60])
     assert split.share[0] == pytest.approx([-1, 7, 23, 0, 24, 48])
     assert split.share[1] == pytest.approx([-1, -17, -25, 0, 0, 0])
 
 
-def test_the_units(split):
-    assert split.grid.following[:, :3].T.tolist() == [[0, 1], [0, 2], [1, 2]]
-    assert cheapest_paths(split.grid, split.share)[0] == pytest.approx(-18)
+def test_the_units(tables, split):
+    following = allowed_moves(split.level.grid, tables.units, strict=False).following[0]
+
+    assert following[:, :3].T.tolist() == [[0, 1], [0, 2], [1, 2]]
+    assert split.level.chains.cheapest_paths(split.share, np.zeros(2))[0] == pytest.approx([-18, 0])
 
 
 @pytest.mark.parametrize(("t", "with_offset", "without_offset"), [(0, 3, 0), (1, 75, 60)])
-def test_the_hours(tables, split, t, with_offset, without_offset):
-    hour = split.hours(Balances(tables), BEST)[t]
-    shares = PRICES[t] * split.grid.points
+def test_the_hours(split, t, with_offset, without_offset):
+    hour = split.hours().each[t]
+    shares = PRICES[t] * split.level.points[t]
 
-    assert hour.solve(shares, PRICES[t])[0] == pytest.approx(with_offset, abs=1e-5)
-    assert hour.solve(shares, 0.0)[0] == pytest.approx(without_offset, abs=1e-5)
+    assert hour.least(shares - PRICES[t] * hour.net, PRICES[t]) == pytest.approx(with_offset, abs=1e-5)
+    assert hour.least(shares, 0.0) == pytest.approx(without_offset, abs=1e-5)
 
 
-def test_the_bound_and_the_margins(tables, split):
-    bound, margins = split.certify(split.hours(Balances(tables), BEST), Clock(600))
+def test_the_bound_and_the_margins(split):
+    step, margins = split.certify(split.hours(), np.inf, Clock(600))
 
-    assert 60 - 1e-5 <= bound <= 60
+    assert 60 - 1e-5 <= step.bound <= 60
     assert margins[0, 3:5] == pytest.approx([0, 24], abs=1e-5)
 
 

@@ -18,10 +18,10 @@ from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
 from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.bounds.relaxation import Relaxation
+from dispatchgap.bounds.unit_prices.bound import UnitPriceBound
 from dispatchgap.clock import Clock
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.rescaling import rescale
-from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
 
 METHODS = ("auto", "exact", "highs")
@@ -172,19 +172,26 @@ def bounds_alone(problem, cutoff, rng):
             shaken = local.multipliers * rng.normal(1, 0.3, len(local.multipliers))
             x = rng.uniform(smooth.lower, smooth.upper)
             yield "duality at a random point", duality_bound(smooth, x, shaken).value, "recomputed"
-    if problem.case.commitment:
-        return
+    yield from special_bounds(problem, cutoff, rng)
+
+
+def special_bounds(problem, cutoff, rng):
+    """The bounds that need no Pyomo model."""
     priced = problem.priced(rng.uniform(0, 0.1 * problem.cost_weight, len(problem.caps)))
     tables = tabulate(priced)
-    hulls = HullBound(tables, 1e-7)
-    hulls.work(Clock(5), 300)
-    yield "hulls", hulls.bound.value + priced.offset, "recomputed"
-    if structure_of(priced).coupled:
-        decomposition = DecompositionBound(tables)
-        # Losses are expanded around random points: that may weaken it, but never break it.
-        for _ in range(6):
-            x = rng.uniform(tables.units.p_min, tables.units.p_max, (problem.case.hours, len(tables.units)))
-            more = decomposition.work(x, cutoff - priced.offset, Clock(5), 0.3)
-            yield "decomposition", decomposition.bound.value + priced.offset, "recomputed"
-            if not more:
-                break
+    if not problem.case.commitment:
+        hulls = HullBound(tables, 1e-7)
+        hulls.work(Clock(5), 300)
+        yield "hulls", hulls.bound.value + priced.offset, "recomputed"
+    unit_prices = UnitPriceBound(tables, 1e-4)
+    unit_prices.ascend(Clock(5))
+    unit_prices.generate(0.0, Clock(0.3))
+    yield "unit prices", unit_prices.bound.value + priced.offset, "recomputed"
+    decomposition = DecompositionBound(tables)
+    # Losses are first expanded around random points: that may weaken it, but never break it.
+    for _ in range(6):
+        x = rng.uniform(tables.units.p_min, tables.units.p_max, (problem.case.hours, len(tables.units)))
+        more = decomposition.work(x, cutoff - priced.offset, Clock(5), 0.3)
+        yield "decomposition", decomposition.bound.value + priced.offset, "recomputed"
+        if not more:
+            break

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 
 import dispatchgap as dg
 from dispatchgap.bounds.decomposition.grid import make_grid, spans
+from dispatchgap.bounds.decomposition.moves import allowed_moves
 from dispatchgap.check import fuel_cost
 from dispatchgap.problem import make_problem
 from dispatchgap.problem.tabulation import tabulate
@@ -30,20 +31,23 @@ def draw_node_values(axes):
     grid = make_grid(tabulate(make_problem(case)), STEP, 0)
     outputs = np.linspace(0, 60, 601)
     axes.plot(outputs, [fuel_cost(case.units[0], p) for p in outputs], color="black", label="curve")
-    axes.plot(grid.points, grid.values[0], "o--", label="node values, interpolated")
+    axes.plot(grid.points[0], grid.values[0], "o--", label="node values, interpolated")
     axes.annotate("valve point", (30, 19), (36, 5), arrowprops={"arrowstyle": "->"})
     axes.set(title="Lemma 10: the grid stays below the curve", xlabel="Output (MW)", ylabel="Cost")
     axes.legend(loc="upper left", frameon=False)
 
 
 def draw_paths(axes):
-    grid = make_grid(tabulate(make_problem(worked_example())), STEP, 0)
+    tables = tabulate(make_problem(worked_example()))
+    grid = make_grid(tables, STEP, 0)
+    points = grid.points[0]
+    following = allowed_moves(grid, tables.units, strict=False).following[0]
     hours = [1, 2]
     nodes = spans(grid)[0]
     for k in range(nodes.start, nodes.stop):
-        first, last = grid.following[:, k]
-        for after in grid.points[first : last + 1]:
-            (move,) = axes.plot(hours, [grid.points[k], after], "o-", color="0.8", linewidth=1)
+        first, last = following[:, k]
+        for after in points[first : last + 1]:
+            (move,) = axes.plot(hours, [points[k], after], "o-", color="0.8", linewidth=1)
     move.set_label("allowed moves")
     axes.plot(hours, [10, 20], "o--", color="C1", label="rounded, θ ≥ 0.5")
     axes.plot(hours, [5, 15], "s-", color="black", label="schedule")

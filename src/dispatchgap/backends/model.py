@@ -70,10 +70,10 @@ class CompiledModel:
         return Statuses(columns, program.lower[columns], program.upper[columns], capacity, need)
 
     def within(self, low: Floats, high: Floats) -> Program:
-        """The program with its outputs held to a box, given by hour and unit."""
-        program = self.program
-        power = self._model.power
-        columns = [[program.column[power[g, t]] for g in self._model.UNITS] for t in self._model.HOURS]
+        """The program with its outputs held to a box, given by hour and unit. With commitment, its statuses."""
+        program, model = self.program, self._model
+        variable = model.on if case_of(model).commitment else model.power
+        columns = [[program.column[variable[g, t]] for g in model.UNITS] for t in model.HOURS]
         lower, upper = program.lower.copy(), program.upper.copy()
         lower[columns] = np.maximum(lower[columns], low)
         upper[columns] = np.minimum(upper[columns], high)

@@ -5,9 +5,11 @@ from functools import cached_property
 from threading import RLock
 from typing import NamedTuple
 
+import numpy as np
 import pyomo.core as pyo
 
 from dispatchgap.backends.model import Candidate, CompiledModel
+from dispatchgap.backends.program import Program
 from dispatchgap.backends.rebalance import rebalance
 from dispatchgap.check import check_schedule, default_tolerance
 from dispatchgap.clock import Clock
@@ -40,6 +42,12 @@ class GroupedModel(CompiledModel):
     @property
     def is_linear(self) -> bool:
         return self.program.objective.is_affine and bool(self.program.affine.all())
+
+    def within(self, low: Floats, high: Floats) -> Program:
+        sums = (
+            np.transpose([limit[:, members].sum(axis=1) for members in self._groups]) for limit in (low, high)
+        )
+        return super().within(*sums)
 
     def point(self, schedule: Schedule, others: Floats | None = None) -> Floats:
         with self._lock:

@@ -1,4 +1,4 @@
-"""Ranges of output that hold the optimum. One bound finds them, and another can start from them."""
+"""Ranges that hold the optimum. One bound finds them, and another can start from them."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,10 @@ from dispatchgap.problem import Floats
 
 
 class Box(NamedTuple):
-    """By hour and unit, limits on the outputs of every schedule whose objective is below the cutoff."""
+    """By hour and unit, limits on every schedule whose objective is below the cutoff.
+
+    They limit its outputs. With commitment they limit its statuses instead.
+    """
 
     lower: Floats
     upper: Floats

@@ -1,6 +1,6 @@
 """The exact side of a run: the steps of each route, in order.
 
-A special bound is the hulls or the decomposition. The general route uses only the Pyomo model.
+A special bound is the hulls, the decomposition or the unit prices. The general route uses only the Pyomo model.
 """
 
 import math
@@ -19,13 +19,14 @@ from dispatchgap.engine.drivers.decomposition import DecompositionDriver
 from dispatchgap.engine.drivers.hulls import HullDriver, price_caps
 from dispatchgap.engine.drivers.local import LocalDriver
 from dispatchgap.engine.drivers.refinement import RefinementDriver
+from dispatchgap.engine.drivers.unit_prices import UnitPriceDriver
 from dispatchgap.engine.entry import START, Entry
 from dispatchgap.engine.gaps import SOLVER_TOLERANCE
 from dispatchgap.engine.referee import Referee
 from dispatchgap.engine.routing import Route, route_for
 from dispatchgap.engine.size import before_finishing, builds_quickly, fits_one_model, is_long, is_small
 from dispatchgap.kernels.tables import magnitude
-from dispatchgap.problem import Problem
+from dispatchgap.problem import Problem, Schedule
 from dispatchgap.problem.capabilities import CHUNKS, DECOMPOSITION, HULLS, Capability
 from dispatchgap.problem.caps import CAP_TOLERANCE, Cap
 from dispatchgap.problem.structure import structure_of
@@ -54,6 +55,7 @@ class ExactSide:
         """Work until the run is settled. `quick` does a fixed, small amount, and is for the bound alone."""
         referee = self._referee
         entry = self._entry
+        case = referee.problem.case
         given = clock
         first_step = clock.at_least(0 if self._has_start else _FIRST_STEP)
         # Even after the gap is closed, this side goes on until it has a schedule of its own to compare.
@@ -64,7 +66,7 @@ class ExactSide:
                 self._test_cap(cap, route, clock.share(0.5), quick)
         if referee.infeasible:
             return
-        if is_long(referee.problem.case) and CHUNKS.fits(structure_of(referee.problem).features):
+        if is_long(case) and CHUNKS.fits(structure_of(referee.problem).features):
             self._take_hours_apart(route, clock, quick)
             return
         if route is Route.HULLS:
@@ -74,11 +76,19 @@ class ExactSide:
                 self._branch_on_hulls(clock, quick)
             if quick or clock.expired:
                 return
-        if not self._can_build_model(route, first_step, quick):
-            if route is Route.DECOMPOSITION:
-                DecompositionDriver(referee, entry, clock, quick).work(clock, None)
-            else:
-                referee.note(_why_no_model(referee.problem, quick))
+        has_model = self._can_build_model(route, first_step, quick)
+        if not has_model and (route is Route.DECOMPOSITION or (route is Route.UNIT_PRICES and is_long(case))):
+            DecompositionDriver(referee, entry, clock, quick).work(clock, None)
+            return
+        priced = None
+        if route is Route.UNIT_PRICES and not is_long(case) and (case.commitment or not has_model):
+            priced = UnitPriceDriver(referee, entry)
+            priced.work(clock.share(0.7 if has_model else 1), quick=quick)
+            if quick or clock.expired:
+                return
+            has_model = self._can_build_model(route, clock, quick)
+        if not has_model:
+            referee.note(_why_no_model(referee.problem, quick))
             return
         program = self._models.smallest().program
         if (program.lower > program.upper).any():
@@ -86,12 +96,16 @@ class ExactSide:
             return
         self._refinement.local.solve_smooth(first_step, polish=route is not Route.DECOMPOSITION and not quick)
         box = self._decompose(clock, quick) if route is Route.DECOMPOSITION else None
+        if priced:
+            if priced.guess:
+                self._refinement.local.finish(priced.guess, clock)
+            box = priced.box()
         if entry.method != "ipopt" and not (quick and entry.best):
             self._refinement.solve(clock, branch=not quick, box=box)
             # If the grouped solution cannot be split into units, solve without grouping.
             if not quick and not clock.expired and self._models.ungroup():
                 del self._refinement
-                self.run(route, given)
+                self.run(Route.MODEL if priced else route, given)
 
     @property
     def _has_start(self) -> bool:
@@ -156,7 +170,7 @@ class ExactSide:
         if not quick and has_model and builds_quickly(case, clock.remaining):
             for output in outputs:
                 if not clock.expired:
-                    self._refinement.local.finish(output, clock)
+                    self._refinement.local.finish(Schedule.all_on(output), clock)
 
     def _take_hours_apart(self, route: Route, clock: Clock, quick: bool) -> None:
         """A long horizon of independent hours: the hulls, and then the model on what they leave open."""
@@ -191,7 +205,7 @@ class ExactSide:
         if output is not None and not quick and not incremental_prices(problem, output):
             last = clock.at_least(_FIRST_STEP / 2)
             if builds_quickly(problem.case, last.remaining):
-                self._refinement.local.finish(output, last)
+                self._refinement.local.finish(Schedule.all_on(output), last)
 
     def _decompose(self, clock: Clock, quick: bool) -> Box | None:
         """Run the decomposition. Returns the output ranges that can still be optimal, for the MILP."""
@@ -201,7 +215,6 @@ class ExactSide:
         if referee.least is None:  # The decomposition cannot prove that there is no schedule.
             self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
         if quick or not is_small(referee.problem.case):
-            clock = clock.share(0.7 if self._drops_rules(DECOMPOSITION) and not quick else 1.0)
             driver = DecompositionDriver(referee, entry, clock, quick)
             driver.work(clock, local)
         else:

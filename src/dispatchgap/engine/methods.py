@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from threading import Event
 
 import numpy as np
 
@@ -27,6 +28,8 @@ _AGREEMENT = 1e-4
 """A search in plain Python stops this near to a proved optimum, relatively."""
 _QUICK_BOUND = 1.0
 """Seconds for the bound that goes with a named method."""
+_PATIENCE = 0.15
+"""The share of the time, up to a minute, that a search may always spend without a gain."""
 _BOUND_SHARE = 0.3
 """The bound's share of the time, where it takes turns with the windows."""
 
@@ -107,11 +110,43 @@ def _both_sides(run: Run) -> None:
     elif job.uses_windows:
         _bound_then_windows(run, exact, entry)
     elif threads > 1:
-        run.together(exact_side, partial(search, run.clock, threads=threads - 1, enough=referee.settled))
+        _side_by_side(run, exact_side, entry)
     else:
         clock = run.clock.share(0.5 if leads else 0.1)
         run.together(partial(search, clock, threads=1, enough=lambda: not leads))
         run.together(exact_side)
+
+
+def _side_by_side(run: Run, exact_side: Callable[[], None], searching: Entry) -> None:
+    """The search has all threads but one. Once it has stalled, the bound gets one of them."""
+    referee, options = run.referee, run.job.options
+    finished = Event()
+
+    def bounding() -> None:
+        try:
+            exact_side()
+        finally:
+            finished.set()
+
+    def has_stalled() -> bool:
+        if options.evaluations is not None or referee.cooperation.spare_work is None or not searching.found:
+            return False
+        last_gain = searching.found[-1][0] - run.clock.began
+        return run.clock.elapsed > 2 * last_gain + _PATIENCE * min(options.time_limit, 60)
+
+    def search() -> None:
+        threads = options.threads - 1
+        run_hybrid(
+            run,
+            searching,
+            run.clock,
+            threads=threads,
+            polish=run.job.search_leads,
+            enough=lambda: referee.settled() or has_stalled(),
+        )
+        referee.cooperation.lend_thread(run.clock.until(finished.is_set))
+
+    run.together(bounding, search)
 
 
 def _bound_then_windows(run: Run, bounding: Entry, searching: Entry) -> None:

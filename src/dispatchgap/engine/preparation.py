@@ -63,8 +63,9 @@ def _warm_ups(job: Job) -> list[WarmUp]:
         warm_ups.append(partial(warm_up_rounds, commitment, capped))
     if job.route is Route.HULLS or (job.route is Route.DECOMPOSITION and capped):
         warm_ups.append(warm_up_hulls)
-    if job.route is Route.DECOMPOSITION:
-        warm_ups.append(warm_up_decomposition)
+    if job.route in (Route.DECOMPOSITION, Route.UNIT_PRICES):
+        reachable = problem.case.reserve_rule == "reachable" and any(problem.case.reserve or ())
+        warm_ups.append(partial(warm_up_decomposition, reachable))
     return warm_ups
 
 

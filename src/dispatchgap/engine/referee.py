@@ -11,6 +11,7 @@ from dataclasses import replace
 from dispatchgap.backends.rebalance import rebalance
 from dispatchgap.bounds.bound import Bound
 from dispatchgap.check import CheckResult
+from dispatchgap.engine.cooperation import Cooperation
 from dispatchgap.engine.entry import Accepted, Entry
 from dispatchgap.engine.gaps import LEAST_GAP, relative_gap, solver_allowance
 from dispatchgap.errors import CrossValidationError
@@ -45,6 +46,7 @@ class Referee:
         self._settled: tuple[object, bool] = (None, False)
         self.entries: list[Entry] = []
         self.notes: list[str] = []
+        self.cooperation = Cooperation()
         self.check_seconds = 0.0
         """The time that the last offer took. A search must leave that much for its final schedule."""
         self.answers_with: Entry | None = None

@@ -9,11 +9,19 @@ from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
 from dispatchgap.case.features import Feature, in_words, labels
 from dispatchgap.check import require_checked
 from dispatchgap.engine.options import Options
-from dispatchgap.engine.size import fits_one_model, is_long
+from dispatchgap.engine.size import builds_quickly, fits_one_model, is_long
 from dispatchgap.errors import InputError
 from dispatchgap.formulation.blocks import require_modelled
 from dispatchgap.problem import Problem
-from dispatchgap.problem.capabilities import CHUNKS, DECOMPOSITION, HULLS, SEARCH, WINDOWS, Capability
+from dispatchgap.problem.capabilities import (
+    CHUNKS,
+    DECOMPOSITION,
+    HULLS,
+    SEARCH,
+    UNIT_PRICES,
+    WINDOWS,
+    Capability,
+)
 from dispatchgap.problem.rescaling import Rescaled, rescale
 from dispatchgap.problem.structure import Structure, structure_of
 from dispatchgap.search import POPULATION_METHODS
@@ -25,6 +33,8 @@ class Route(Enum):
     """The general route: Ipopt and HiGHS on the Pyomo model."""
     HULLS = auto()
     DECOMPOSITION = auto()
+    UNIT_PRICES = auto()
+    """The general route for a large case, after a bound that needs no Pyomo model."""
 
 
 @dataclass(frozen=True)
@@ -107,7 +117,13 @@ def route_for(problem: Problem) -> Route:
     structure = structure_of(problem)
     if is_long(problem.case) and _has_independent_hours(structure) and HULLS.fits(structure.features):
         return Route.HULLS
-    return choose_route(structure)
+    route = choose_route(structure)
+    is_large = is_long(problem.case) or not builds_quickly(problem.case)
+    return (
+        Route.UNIT_PRICES
+        if route is Route.MODEL and is_large and UNIT_PRICES.fits(structure.features)
+        else route
+    )
 
 
 def _has_independent_hours(structure: Structure) -> bool:
@@ -122,6 +138,9 @@ def choose_route(structure: Structure) -> Route:
 
 def _special_route(structure: Structure) -> tuple[Route, list[Capability]]:
     """The special bound that would be tighter than the general route, and the methods that it uses."""
+    if Feature.COMMITMENT in structure.features:  # Without valve points, the MILP is nearly exact.
+        has_valve_points = Feature.VALVE_POINTS in structure.features
+        return (Route.DECOMPOSITION, [DECOMPOSITION]) if has_valve_points else (Route.MODEL, [])
     if Feature.COUPLING_RAMPS not in structure.features:
         return (Route.HULLS, [HULLS]) if structure.nonconvex else (Route.MODEL, [])
     if not structure.nonconvex_curves:
@@ -137,8 +156,11 @@ def _describe(structure: Structure, route: Route) -> str:
         return f"The case has {features}, and no ramp couples its hours, so {HULLS.name} takes each hour."
     if route is Route.DECOMPOSITION:
         features = in_words(structure.nonconvex_curves)
-        return f"The case has {features}, and ramps couple its hours, so {DECOMPOSITION.name} bounds it."
+        coupling = "statuses" if Feature.COMMITMENT in structure.features else "ramps"
+        return f"The case has {features}, and {coupling} couple its hours, so {DECOMPOSITION.name} bounds it."
     reason = _describe_general_route(structure)
+    if route is Route.UNIT_PRICES:
+        return f"{reason} It is large, so {UNIT_PRICES.name} can bound it first, without a Pyomo model."
     for special in _special_route(structure)[1]:
         if not special.fits(structure.features):
             return f"{reason} This is the general route, since {special.obstacle(structure.features)}."

@@ -82,6 +82,8 @@ def run_hybrid(
             threads,
             polished if polish and ipopt.available() else None,
         )
+        if run.job.options.evaluations is None:  # A run on a budget must repeat, and hints follow the clock.
+            search.hints = run.referee.cooperation.hints
         for start in run.starts:
             search.archive.add(search.archive.price(start))
         effort = search.run(_leaving_time_to_check(run, clock), _reporter(run, entry), enough)

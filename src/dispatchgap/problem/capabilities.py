@@ -57,13 +57,14 @@ LAMBDA = Capability(
     _POLYNOMIALS | _LOSSES | {F.HOURLY_LIMITS, F.ZONES, F.RAMPS, F.CAPS, F.NEGATIVE_OUTPUT},
 )
 
-# Bounds, cuts and proofs of infeasibility. The first two price the caps that they drop.
+# Bounds, cuts and proofs of infeasibility. The first three price the caps that they drop.
 HULLS = Capability(
     "branch and bound on convex hulls",
     _ONE_HOUR - {F.DENSE_VALVE_POINTS},
     {F.COUPLING_RAMPS, F.RESERVE, F.CAPS},
 )
-DECOMPOSITION = Capability("the hour-and-unit decomposition", _ONE_HOUR | _RAMPS, {F.RESERVE, F.CAPS})
+DECOMPOSITION = Capability("the hour-and-unit decomposition", _THERMAL, {F.CAPS})
+UNIT_PRICES = Capability("unit prices", _THERMAL, {F.CAPS})
 CHUNKS = Capability("the sum over independent hours", _ONE_HOUR | {F.RESERVE})
 SCREEN = Capability(
     "the units' limits",

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.grid import SAME, Grid, by_hour
+from dispatchgap.bounds.decomposition.grid import Grid, by_hour
 from dispatchgap.bounds.evidence import Expansion
 from dispatchgap.bounds.loss_split import best_diagonals
 from dispatchgap.kernels.tables import Tables
@@ -32,6 +32,11 @@ class Balances(NamedTuple):
         return np.where(prices >= 0, self.least, self.most)
 
 
+def wide_variance(tables: Tables) -> Floats:
+    """By hour and unit, for outputs of which nothing is known yet."""
+    return np.tile(((tables.units.p_max - tables.units.p_min) / 8) ** 2 + 1e-9, (len(tables.demand), 1))
+
+
 def expand(tables: Tables, x: Floats, variance: Floats, prices: Floats) -> Expansion:
     """The expansion that errs least for outputs with the mean x and this variance.
 
@@ -48,7 +53,7 @@ def make_balances(tables: Tables, grid: Grid, kept: Flags, expansion: Expansion)
     x, d, sign = expansion
     hours, n = x.shape
     points = by_hour(grid.points, hours)
-    tolerance = np.full(hours, 4 * n * SAME)
+    tolerance = np.full(hours, 4 * n * grid.lattice.slack)
     if not len(B := tables.B):
         return Balances(points - tables.demand[:, None] / n, -tolerance, tolerance, np.ones(hours))
     gradient = 2 * x @ B + tables.B0

@@ -25,7 +25,9 @@ def branching_node(level: Level, margins: Floats, gap: float) -> tuple[int, int]
         on = np.maximum.reduceat(np.where(grid.off, 0.0, weights), starts, axis=1)
         doubt = np.minimum(on, off)
         if doubt.max() > _UNDECIDED:
-            sizes = np.array([np.abs(points).max() + step for points, step in zip(grid.nodes, grid.steps, strict=True)])
+            sizes = np.array(
+                [np.abs(points).max() + step for points, step in zip(grid.nodes, grid.steps, strict=True)]
+            )
             t, i = np.unravel_index(np.argmax(np.where(doubt > _UNDECIDED, doubt * sizes, 0)), doubt.shape)
             return int(t), int(starts[i])
         weights[:, starts] = np.where(off > on, np.inf, 0.0).clip(max=1e100)  # Its outputs do not matter.

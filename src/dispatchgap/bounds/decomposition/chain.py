@@ -142,7 +142,9 @@ def _switching_cost(graph: Graph, arc: Records, t: int, reserve_price: float) ->
     stop = hour - arc.rest if arc.rest else NO_STOP
     most = graph.most[min(t + 1, len(graph.most) - 1), arc.unit]
     unreachable: float = max(most - arc.ceiling, 0.0)
-    return start_price(tiers, unit.pglib_starts, unit.initial_status, hour, stop) + reserve_price * unreachable
+    return (
+        start_price(tiers, unit.pglib_starts, unit.initial_status, hour, stop) + reserve_price * unreachable
+    )
 
 
 @part

@@ -16,9 +16,6 @@ from dispatchgap.bounds.decomposition.nodes import (
 from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Flags, Floats, Ints
 
-SAME = 1e-9
-"""A limit or a balance that is missed by this many MW counts as met, which only allows more schedules."""
-
 
 class Grid(NamedTuple):
     """The nodes of all units, numbered in one sequence. With commitment, each unit's first node is "off".
@@ -65,7 +62,9 @@ def make_grid(tables: Tables, first_steps: float | Floats, level: int) -> Grid:
     """Nodes at most first_steps/2^level apart. Each level has all the nodes of the one before."""
     lattice = lattice_for(tables)
     steps = np.broadcast_to(first_steps, len(tables.units))
-    nodes = [unit_nodes(tables, unit, lattice, step, level) for unit, step in zip(tables.units, steps, strict=True)]
+    nodes = [
+        unit_nodes(tables, unit, lattice, step, level) for unit, step in zip(tables.units, steps, strict=True)
+    ]
     return grid_on(tables, nodes, steps / 2**level)
 
 
@@ -78,7 +77,7 @@ def grid_on(tables: Tables, nodes: list[Floats], steps: Floats) -> Grid:
     for i, outputs in enumerate(nodes):
         p = np.clip(outputs, low[:, i, None], high[:, i, None])
         V = _values(tables, i, by_hour(p, rows), lattice, steps[i])
-        V[by_hour(low[:, i] > high[:, i] + SAME, rows)] = np.inf
+        V[by_hour(low[:, i] > high[:, i] + lattice.slack, rows)] = np.inf
         off = (0, 0), (int(tables.commitment), 0)
         points.append(np.pad(p, off))
         values.append(np.pad(V, off))
@@ -121,10 +120,10 @@ def _values(tables: Tables, i: int, p: Floats, lattice: Lattice, step: float) ->
             curve += fuel.amplitude * np.abs(np.sin(math.pi * fuel.arches_per_mw * (p - fuel.p_min)))
         polynomial_curvature = 2 * c.c2 + 6 * np.maximum(c.c3 * fuel.p_min, c.c3 * fuel.p_max)
         curve -= error_per_curvature * np.maximum(polynomial_curvature + exponential_curvature, 0)
-        on_fuel = (fuel.p_min - SAME <= p) & (p <= fuel.p_max + SAME)
+        on_fuel = (fuel.p_min - lattice.slack <= p) & (p <= fuel.p_max + lattice.slack)
         values[on_fuel] = np.minimum(values, curve)[on_fuel]
     for low, high in lattice.down(tables.zones[unit.first_zone : unit.end_zone]):
-        values[(low + SAME < p) & (p < high - SAME)] = np.inf
+        values[(low + lattice.slack < p) & (p < high - lattice.slack)] = np.inf
     return values
 
 

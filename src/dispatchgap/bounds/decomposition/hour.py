@@ -15,7 +15,7 @@ import numpy as np
 from dispatchgap.bounds.decomposition.balance import Balances
 from dispatchgap.bounds.decomposition.capacity import make_diagram
 from dispatchgap.bounds.decomposition.convolution import FINITE, LARGEST, NEVER, Stages, Work, convolve
-from dispatchgap.bounds.decomposition.grid import SAME, Grid
+from dispatchgap.bounds.decomposition.grid import Grid
 from dispatchgap.problem import Flags, Floats, Ints
 
 _FRACTION = 0.4
@@ -44,7 +44,9 @@ class _Solved(NamedTuple):
 class Hour:
     """The buckets of one hour, for its kept nodes. They do not depend on the nodes' costs."""
 
-    def __init__(self, grid: Grid, balances: Balances, t: int, kept: Flags, reserve: float, room: int) -> None:
+    def __init__(
+        self, grid: Grid, balances: Balances, t: int, kept: Flags, reserve: float, room: int
+    ) -> None:
         """The knapsack on the statuses has the whole number `room` as its limit."""
         n = len(grid.first) - 1
         self.nodes = nodes = np.flatnonzero(kept)
@@ -82,7 +84,7 @@ class Hour:
         if reserve > 0:
             worth = balances.worth[t]
             capacity = grid.offers[min(t, len(grid.offers) - 1), nodes] + worth * net
-            weights = _knapsack(capacity, off, starts, reserve + worth * least - 4 * n * SAME, room)
+            weights = _knapsack(capacity, off, starts, reserve + worth * least - 4 * n * grid.lattice.slack, room)
         diagram = make_diagram(weights, room)
         states = np.diff(diagram.first)
         row_starts = np.append(0, np.repeat(sizes, states).cumsum())
@@ -128,7 +130,9 @@ class Hour:
         over = int(work.totals[~too_little].min(initial=NEVER))
         change = quantum * (over - under) / (2 * self._half_width) if max(over, under) < FINITE else 0.0
         least = quantum * min(over, under) + (price * surplus).min()
-        return Update(total, quantum * work.costs - least / len(self._starts), self.nodes[work.best], price + change)
+        return Update(
+            total, quantum * work.costs - least / len(self._starts), self.nodes[work.best], price + change
+        )
 
     def _solve(self, costs: Floats, price: float, passes: int, largest: float = 0.0) -> _Solved | None:
         """All costs are shifted to start at 0, and rounded down to whole multiples of a quantum."""
@@ -142,12 +146,16 @@ class Hour:
         sum_costs -= least_sum_cost
         finite = np.isfinite(costs)
         unit_maxima = np.maximum.reduceat(np.where(finite, costs, 0), self._starts)
-        quantum = max(float(unit_maxima.sum() + sum_costs.max()) + len(unit_maxima) * largest, 1e-200) / LARGEST
+        quantum = (
+            max(float(unit_maxima.sum() + sum_costs.max()) + len(unit_maxima) * largest, 1e-200) / LARGEST
+        )
         forward, backward = np.empty((2, self._stages.starts[-1]), np.int32)
         backward[self._stages.starts[-2] :] = sum_costs / quantum
         whole = np.where(finite, costs / quantum, NEVER).astype(np.int32)
         totals = np.empty(len(sum_costs), np.int32)
-        work = Work(whole, forward, backward, totals, np.empty_like(whole), np.empty(len(unit_maxima), np.int64))
+        work = Work(
+            whole, forward, backward, totals, np.empty_like(whole), np.empty(len(unit_maxima), np.int64)
+        )
         least = convolve(self._stages, work, passes, _FRACTION if largest else 0.0, int(largest / quantum))
         return _Solved(quantum * least + shift + least_sum_cost, quantum, work) if least < FINITE else None
 
@@ -157,9 +165,13 @@ def bucket_width(grid: Grid) -> float:
     return 2 * float(grid.steps.max()) / max(len(grid.steps), 4)
 
 
-def _knapsack(capacity: Floats, off: Flags, starts: Ints, need: float, room: int) -> tuple[tuple[int, int], ...]:
+def _knapsack(
+    capacity: Floats, off: Flags, starts: Ints, need: float, room: int
+) -> tuple[tuple[int, int], ...]:
     """Whole weights for each unit's two statuses, for the row Σ capacity >= need (Lemma 19)."""
-    on_and_off = [np.maximum.reduceat(np.where(off == status, capacity, -np.inf), starts) for status in (0, 1)]
+    on_and_off = [
+        np.maximum.reduceat(np.where(off == status, capacity, -np.inf), starts) for status in (0, 1)
+    ]
     best = np.maximum(*on_and_off)
     slack = best.sum() - need
     if slack <= 0:

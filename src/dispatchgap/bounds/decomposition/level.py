@@ -3,12 +3,12 @@
 import numpy as np
 
 from dispatchgap.bounds.decomposition.chain import Chains
-from dispatchgap.bounds.decomposition.grid import SAME, Grid, by_hour
+from dispatchgap.bounds.decomposition.grid import Grid, by_hour
 from dispatchgap.bounds.decomposition.phases import allowed_nodes
 from dispatchgap.kernels.marks import kernel
 from dispatchgap.kernels.rules.limits import limits
 from dispatchgap.kernels.rules.reserve import reserve_ceiling, reserve_offer
-from dispatchgap.kernels.tables import Tables
+from dispatchgap.kernels.tables import Tables, magnitude
 from dispatchgap.problem import Flags, Floats, Ints, Schedule
 
 
@@ -24,11 +24,21 @@ class Level:
         self.offers: Floats = by_hour(grid.offers, hours)
         self.allowed = allowed_nodes(tables, grid)
         """These four go by hour and node."""
-        self.reserve = np.maximum(tables.reserve - 4 * len(tables.units) * SAME, 0)
+        self.reserve = np.maximum(tables.reserve - 4 * len(tables.units) * self.grid.lattice.slack, 0)
+        self.allowance = 1e-9 * magnitude(tables) + grid.lattice.quantum * hours * _steepest(tables)
+        """For the round-off of the curves, and for the rounding of outputs to the lattice."""
 
     def has_every_unit(self, kept: Flags) -> bool:
         """Whether each unit has one of these nodes in every hour."""
         return bool(np.logical_or.reduceat(kept, self.grid.first[:-1], axis=1).all())
+
+    def ranges(self, kept: Flags) -> tuple[Floats, Floats]:
+        """By hour and unit, the least and the most output of these nodes. With commitment, their status."""
+        starts = self.grid.first[:-1]
+        points, error = (~self.grid.off, 0.0) if self.tables.commitment else (self.points, 10 * self.grid.lattice.slack)
+        low = np.minimum.reduceat(np.where(kept, points, np.inf), starts, axis=1)
+        high = np.maximum.reduceat(np.where(kept, points, -np.inf), starts, axis=1)
+        return low - error, high + error
 
     def schedule(self, nodes: Ints) -> Schedule:
         """Given a node by hour and unit."""
@@ -41,6 +51,16 @@ class Level:
         offers = np.zeros(nodes.shape)
         _reachable(self.tables, *self.schedule(nodes), offers)
         return offers
+
+
+def _steepest(tables: Tables) -> float:
+    """In no hour do the curves together fall by more than this, if each output rises by 1 MW."""
+    c, e, units = tables.curves, tables.exponentials, tables.units
+    farthest = np.maximum(c.p_max, -c.p_min)
+    slopes = np.maximum(-c.c1, 0) + farthest * (2 * np.abs(c.c2) + 3 * np.abs(c.c3) * farthest)
+    slopes += np.pi * c.amplitude * c.arches_per_mw
+    exponents = np.maximum(e.rate * units.p_min[:, None], e.rate * units.p_max[:, None])
+    return float((slopes.sum(axis=1) + (np.abs(e.scale * e.rate) * np.exp(exponents)).sum(axis=(1, 2))).max())
 
 
 @kernel

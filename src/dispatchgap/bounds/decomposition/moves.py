@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.grid import SAME, Grid, spans
+from dispatchgap.bounds.decomposition.grid import Grid, spans
 from dispatchgap.kernels.records import Records
 from dispatchgap.problem import Floats, Ints
 
@@ -41,13 +41,14 @@ def allowed_moves(grid: Grid, units: Records, *, strict: bool) -> Moves:
             following[t, 0, span] = span.stop - 1 - highest(-now[::-1], -then[::-1], down)[::-1]
             following[t, 1, span] = span.start + highest(now, then, up)
     preceding = [
-        (np.searchsorted(last, nodes), np.searchsorted(first, nodes, "right") - 1) for first, last in following
+        (np.searchsorted(last, nodes), np.searchsorted(first, nodes, "right") - 1)
+        for first, last in following
     ]
     return Moves(following, np.array(preceding))
 
 
 def _within_ramp(now: Floats, then: Floats, ramp: float) -> Ints:
-    return np.searchsorted(then, now + ramp + SAME, "right") - 1
+    return np.searchsorted(then, now + ramp + 1e-9, "right") - 1
 
 
 def _highest(now: Floats, then: Floats, ramp: float) -> Ints:

@@ -19,6 +19,11 @@ class Lattice(NamedTuple):
 
     quantum: float
 
+    @property
+    def slack(self) -> float:
+        """A limit or a balance that is missed by this many MW counts as met. That only allows more schedules."""
+        return max(1e-9, 2 * self.quantum)
+
     def down(self, megawatts: Any) -> Any:
         return np.floor(np.divide(megawatts, self.quantum)) * self.quantum
 
@@ -64,8 +69,7 @@ def _one_level(tables: Tables, unit: Records, lattice: Lattice, first_step: floa
     periods = lattice.up(length) * np.arange(math.ceil(span / length))
     found = [corners, lattice.down(unit.p_min) + np.add.outer(periods, offsets).ravel()]
     # Repeat the corners too, unless that adds more than about four nodes per step.
-    period = next((ramp for ramp in ramps if step <= ramp), None)
-    if period and len(corners) < 4 * max(period / step, 4):
+    for period in {ramp for ramp in ramps if step <= ramp and len(corners) < 4 * max(ramp / step, 4)}:
         repeats = math.ceil(span / period)
         found.append(np.add.outer(corners, period * np.arange(-repeats, repeats + 1)).ravel())
     return np.concatenate(found)

@@ -10,10 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.grid import SAME, Grid, by_hour, spans
+from dispatchgap.bounds.decomposition.grid import Grid, by_hour, spans
 from dispatchgap.bounds.decomposition.moves import allowed_moves
 from dispatchgap.kernels.marks import by_reference
 from dispatchgap.kernels.records import Records, records
+from dispatchgap.kernels.rules.limits import EXACT
 from dispatchgap.kernels.rules.starts import NO_STOP, start_price
 from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Flags, Floats, Ints
@@ -58,7 +59,7 @@ def make_graph(tables: Tables, grid: Grid, *, strict: bool) -> tuple[Graph, Begi
     def within(limits: Floats) -> Flags:
         """An output within a limit may be rounded to the first node beyond it."""
         limit = lattice.down(limits)[grid.unit]
-        return np.logical_or(grid.points <= limit + SAME, below < limit)
+        return np.logical_or(grid.points <= limit + lattice.slack, below < limit)
 
     may_start = within(units.startup)
     most = lattice.down(tables.limits[:, :, 1])
@@ -74,7 +75,19 @@ def make_graph(tables: Tables, grid: Grid, *, strict: bool) -> tuple[Graph, Begi
         nodes.append(phases.node)
         for kind, source, target, rest in phases.arcs():
             ceiling, ramp = phases.reserve_limits(kind, target)
-            arcs.append((lattice.down(ceiling), lattice.up(ramp), kind, i, span.start, span.stop, source, target, rest))
+            arcs.append(
+                (
+                    lattice.down(ceiling),
+                    lattice.up(ramp),
+                    kind,
+                    i,
+                    span.start,
+                    span.stop,
+                    source,
+                    target,
+                    rest,
+                )
+            )
         cost, ceilings = phases.beginning(tiers, may_start[0, span])
         costs.append(cost)
         unreachable.append(np.maximum(most[0, i] - lattice.up(ceilings), 0))
@@ -83,7 +96,15 @@ def make_graph(tables: Tables, grid: Grid, *, strict: bool) -> tuple[Graph, Begi
         table[name] = column
     moves = allowed_moves(grid, units, strict=strict)
     graph = Graph(
-        units, tiers, table, np.concatenate(nodes), grid.points, *moves, may_start, within(units.shutdown), most
+        units,
+        tiers,
+        table,
+        np.concatenate(nodes),
+        grid.points,
+        *moves,
+        may_start,
+        within(units.shutdown),
+        most,
     )
     return graph, Beginning(np.concatenate(costs), np.concatenate(unreachable))
 
@@ -168,10 +189,12 @@ class _Phases:
             states = slice(phase - self._first, phase - self._first + self._size)
             cost[states] = np.where(may_start, start, np.inf) if history < 0 else 0.0
             ceiling, ramp = self.reserve_limits(START if history < 0 else RUN, phase)
-            ceilings[states] = min(ceiling, unit.initial_output + ramp if unit.has_initial_output else math.inf)
+            ceilings[states] = min(
+                ceiling, unit.initial_output + ramp if unit.has_initial_output else math.inf
+            )
         if self._commitment and history <= 0:
             cost[self.never_on - self._first] = 0.0
-        elif self.rested and (not unit.has_initial_output or unit.initial_output <= unit.shutdown + SAME):
+        elif self.rested and (not unit.has_initial_output or unit.initial_output <= unit.shutdown + EXACT):
             cost[self.rested[0] - self._first] = unit.shutdown_cost
         return cost, ceilings
 

@@ -34,17 +34,19 @@ class Pricing:
 
     def __init__(self, level: Level, expansion: Expansion, prices: Prices) -> None:
         self.level = level
-        self._expansion = expansion
+        self.expansion = expansion
         self._values = np.where(level.allowed, level.values, np.inf)
         self.balances = make_balances(level.tables, level.grid, level.allowed, expansion)
-        self._sizes = np.maximum.reduceat(np.abs(self.balances.net), level.grid.first[:-1], axis=1).sum(axis=1)
+        self._sizes = np.maximum.reduceat(np.abs(self.balances.net), level.grid.first[:-1], axis=1).sum(
+            axis=1
+        )
         self.bound = -math.inf
         self.best = prices
 
     @property
     def step(self) -> Step:
         level = self.level
-        return Step(self.bound, level.grid.nodes, level.allowed, self.best, self._expansion)
+        return Step(self.bound, level.grid.nodes, level.allowed, self.best, self.expansion)
 
     def hold(self, on: Flags, off: Flags) -> None:
         """From now on, keep the units on and off where these tables say so. The bound starts afresh."""
@@ -79,7 +81,7 @@ class Pricing:
         """Supergradient steps of these lengths, with momentum. Returns the mean of the last outputs."""
         prices = self.best
         direction, mean_square = np.zeros((2, 2, len(prices.energy)))
-        mean_output = np.zeros(self._expansion.x.shape)
+        mean_output = np.zeros(self.expansion.x.shape)
         for k, step in enumerate(steps, start=1):
             response = self.respond(prices)
             mean_output += max(1 / k, 0.05) * (self.level.schedule(response.nodes).output - mean_output)

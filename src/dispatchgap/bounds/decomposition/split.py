@@ -85,14 +85,18 @@ class Split:
         bound = math.fsum([*unit_minima, *hour_minima, *(reserve_prices * level.reserve)])
         bound -= float(round_off(3 * len(share)) * size)
         shares = HourShares(np.concatenate(rests), bucket_width(grid), hours.balances.worth, hours.room)
-        step = Step(bound, grid.nodes, kept, Prices(prices.copy(), reserve_prices.copy()), hours.expansion, shares)
+        step = Step(
+            bound, grid.nodes, kept, Prices(prices.copy(), reserve_prices.copy()), hours.expansion, shares
+        )
         if bound == math.inf:
             return step, through
         margins = through - unit_minima[grid.unit]
         for t, hour in enumerate(hours.each if bound < cutoff else ()):
             if clock.expired:
                 return None
-            margins[t, hour.nodes] = hour.through(rests[t] + margins[t, hour.nodes], prices[t]) - hour_minima[t]
+            margins[t, hour.nodes] = (
+                hour.through(rests[t] + margins[t, hour.nodes], prices[t]) - hour_minima[t]
+            )
         return step, margins
 
     def prune(self, promising: Flags) -> None:
@@ -108,7 +112,9 @@ class Split:
         grid = self.level.grid
         share = np.empty(finer.allowed.shape)
         share[:, finer.grid.off] = self.share[:, grid.off]
-        for points, p, old, new in zip(grid.nodes, finer.grid.nodes, spans(grid), spans(finer.grid), strict=True):
+        for points, p, old, new in zip(
+            grid.nodes, finer.grid.nodes, spans(grid), spans(finer.grid), strict=True
+        ):
             left = old.start + np.searchsorted(points, p, "right") - 1
             right = old.start + np.searchsorted(points, p)
             low, high = self.level.points[:, left], self.level.points[:, right]

@@ -9,7 +9,7 @@ import numpy as np
 
 from dispatchgap.bounds.bound import NO_BOUND, Bound
 from dispatchgap.bounds.box import Box
-from dispatchgap.bounds.decomposition.balance import expand
+from dispatchgap.bounds.decomposition.balance import expand, wide_variance
 from dispatchgap.bounds.decomposition.branching import branching_node
 from dispatchgap.bounds.decomposition.grid import make_grid
 from dispatchgap.bounds.decomposition.level import Level
@@ -18,7 +18,7 @@ from dispatchgap.bounds.decomposition.split import Hours, Split
 from dispatchgap.bounds.decomposition.sweeps import sweeps
 from dispatchgap.bounds.evidence import Prices, Step
 from dispatchgap.clock import Clock
-from dispatchgap.kernels.tables import Tables, ceiling, magnitude, typical_slope
+from dispatchgap.kernels.tables import Tables, ceiling, typical_slope
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.capabilities import DECOMPOSITION
 
@@ -67,8 +67,7 @@ class DecompositionBound:
         nodes = min(max(_MOST_NUMBERS / 4 / (hours * n), 4), _FIRST_NODES)
         step = max(float(np.mean(tables.units.p_max - tables.units.p_min)), 1e-3) / nodes
         self._level = cache(lambda halvings: Level(tables, make_grid(tables, step, halvings)))
-        self._size = magnitude(tables)
-        self._cutoff = ceiling(tables)
+        self._cutoff = self._ceiling = ceiling(tables)
         self._pruned_at = math.inf
         self._open: list[_Region] = []
         self._changed = Condition()
@@ -83,8 +82,8 @@ class DecompositionBound:
     def bound(self) -> Bound:
         if self._priced is None:
             return NO_BOUND
-        # The allowance covers the rounding of outputs to the lattice, and the round-off of the curves.
-        return Bound(max(self._priced.bound, self._tree_bound) - 1e-9 * self._size, DECOMPOSITION.name)
+        value = max(self._priced.bound, self._tree_bound) - self._level(0).allowance
+        return Bound(value if value < self._ceiling else math.inf, DECOMPOSITION.name)
 
     @property
     def evidence(self) -> Step | None:
@@ -104,13 +103,8 @@ class DecompositionBound:
             splits = [region.split for region in self._open]
         if not splits:
             return None
-        lows, highs = [], []
-        for split in splits:
-            kept = np.isfinite(split.share)
-            starts = split.level.grid.first[:-1]
-            lows.append(np.minimum.reduceat(np.where(kept, split.level.points, np.inf), starts, axis=1))
-            highs.append(np.maximum.reduceat(np.where(kept, split.level.points, -np.inf), starts, axis=1))
-        return Box(np.min(lows, axis=0) - 1e-8, np.max(highs, axis=0) + 1e-8, self._pruned_at)
+        lows, highs = zip(*(split.level.ranges(np.isfinite(split.share)) for split in splits), strict=True)
+        return Box(np.min(lows, axis=0), np.max(highs, axis=0), self._pruned_at)
 
     def work(self, x: Floats, cutoff: float, clock: Clock, seconds: float) -> bool:
         """Take one step, and say whether more could help.
@@ -122,7 +116,7 @@ class DecompositionBound:
             if cutoff < self._cutoff:
                 self._cutoff = self._pruned_at = cutoff
             if self._priced is None:
-                return self._improve_prices(x, clock) < math.inf
+                return self._improve_prices(x, clock) < self._ceiling
             free = [region for region in self._open if not region.is_taken]
             if not free:
                 self._changed.wait(min(clock.remaining, 0.05) if self._open else 0)
@@ -142,8 +136,8 @@ class DecompositionBound:
         level = self._level(min(self._price_rounds, 2))
         hours = len(x)
         prices = self._priced.prices if self._priced else Prices(np.full(hours, self._slope), np.zeros(hours))
-        variance = np.broadcast_to(((tables.units.p_max - tables.units.p_min) / 8) ** 2, x.shape)
-        pricing = Pricing(level, expand(tables, x, variance + level.grid.steps**2, prices.energy), prices)
+        variance = wide_variance(tables)
+        pricing = Pricing(level, expand(tables, x, variance, prices.energy), prices)
         count = int(min(max(2e8 / (hours * level.chains.states), 40), 200))
         pricing.ascend(self._slope * 0.2**self._price_rounds * np.geomspace(0.1, 0.001, count), clock)
         if self._priced is None:
@@ -159,7 +153,9 @@ class DecompositionBound:
         split = region.split
         if region.bound >= self._cutoff or (hours := split.hours()) is None:
             return [], True
-        sweep_seconds = 2 * sum(5 * hour.operations / _OPERATIONS_PER_SECOND + _SECONDS_PER_VISIT for hour in hours.each)
+        sweep_seconds = 2 * sum(
+            5 * hour.operations / _OPERATIONS_PER_SECOND + _SECONDS_PER_VISIT for hour in hours.each
+        )
         if region.bound == -math.inf and 8 * sweep_seconds > seconds:  # The convolution would be too slow.
             self._improve_prices(x, clock)
             return [region], self._price_rounds < 4
@@ -192,14 +188,18 @@ class DecompositionBound:
     def _sweep(self, region: _Region, hours: Hours, most: int, clock: Clock) -> None:
         """Until the sweeps stall."""
         estimates = [-math.inf, -math.inf]
-        for estimate in sweeps(region.split, hours, self._slope, self._gap(max(region.bound,self._priced.bound)), clock):
+        for estimate in sweeps(
+            region.split, hours, self._slope, self._gap(max(region.bound, self._priced.bound)), clock
+        ):
             if estimate >= self._cutoff or len(estimates) > most:
                 return
             if estimates[-1] <= estimate <= estimates[-2] + 2 * _STALLED * self._gap(estimate):
                 return
             estimates.append(estimate)
 
-    def _refine_or_branch(self, region: _Region, step: Step, margins: Floats, affordable: bool) -> list[_Region]:
+    def _refine_or_branch(
+        self, region: _Region, step: Step, margins: Floats, affordable: bool
+    ) -> list[_Region]:
         """Sweeps have stalled: halve the grid if it accounts for much of the gap, and otherwise branch."""
         split = region.split
         if region.before_halving is not None:
@@ -217,5 +217,7 @@ class DecompositionBound:
             return []
         finer = split.refined(self._level(region.halvings + 1))
         return [replace(region, split=finer, halvings=region.halvings + 1, before_halving=region.bound)]
-GAIN=0.1
-COARSE=0.3
+
+
+GAIN = 0.1
+COARSE = 0.3

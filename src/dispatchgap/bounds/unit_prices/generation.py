@@ -14,7 +14,7 @@ _FIRST_WIDTH, _MOST_WIDTH = 0.05, 1e4
 """How far the master's prices may lie from the best so far, in typical slopes."""
 _SMOOTHING = 0.5
 """The weight of the best prices so far in those that are tried next, as Wentges proposed."""
-BALANCED = 1e-7
+_BALANCED = 1e-7
 """A mixture that misses fewer MW than this keeps the balance and the reserve."""
 
 
@@ -23,12 +23,15 @@ class ColumnGeneration:
         self.pricing = pricing
         self.master = Master(pricing, slope)
         self._slope = slope
+        self._balanced = pricing.best
+        """The prices of the last balanced mixture. Those of a failed attempt can be huge."""
         self._widths = np.full(2 * len(pricing.best.energy), _FIRST_WIDTH * slope)
 
     def hold(self, on: Flags, off: Flags) -> None:
         """Keep the units on and off where these tables say so."""
         self.pricing.hold(on, off)
         self.master.hold(on, off)
+        self.pricing.best = self._balanced
         self._widths = np.minimum(self._widths, self._slope)
 
     def solve(self, accuracy: float, clock: Clock, cutoff: float = math.inf) -> Mixture | None:
@@ -48,7 +51,8 @@ class ColumnGeneration:
             at_edge = np.abs(np.concatenate(mixture.prices) - np.concatenate(centre)) > 0.99 * self._widths
             if mixture.value - bound > accuracy and self._add_paths(mixture.prices):
                 self._widths[at_edge] *= 1.5 if pricing.bound > bound else 1.0
-            elif mixture.missed <= BALANCED:
+            elif mixture.missed <= _BALANCED:
+                self._balanced = pricing.best
                 return mixture
             else:
                 self._widths[at_edge if at_edge.any() else ...] *= 4

@@ -1,7 +1,7 @@
 """The master problem of column generation: the cheapest mixture of the paths that the units have taken.
 
     minimise    Σ_j cost_j·w_j
-    balance:    Σ_j net_jt·w_j     within the surplus range of hour t
+    balance:    Σ_j net_jt·w_j     = 0
     reserve:    Σ_j offered_jt·w_j >= R_t
     one path:   Σ_j w_j = 1        over the paths of each unit
 
@@ -44,34 +44,40 @@ class _Paths(NamedTuple):
 
 
 class Master:
+    """Each column holds a path's difference from its unit's first path. That keeps the LP sparse and stable."""
+
     def __init__(self, pricing: Pricing, slope: float) -> None:
-        level = pricing.level
-        tables = level.tables
-        self._level = level
+        self._level = pricing.level
+        tables = pricing.level.tables
         self._hours = hours = len(tables.demand)
         self._slope = slope
-        self._share = tables.demand[:, None] / len(tables.units)
-        """Added to each net output, so that a unit that is off has no entry."""
         # The free units together get one path for each hour, since they would otherwise need very many.
         self._free = _is_free(pricing)
         self._coupled = np.flatnonzero(~self._free)
-        blocks = len(self._coupled) + hours
-        rows = np.vstack(
-            [
-                np.transpose([pricing.balances.least, pricing.balances.most]) + tables.demand[:, None],
-                np.transpose([level.reserve, np.full(hours, np.inf)]),
-                np.ones((blocks, 2)),
-            ]
-        )
+        self._first_costs, self._first_entries = self._columns(pricing.respond(pricing.best), pricing.best)
+        needed = np.append(np.zeros(hours), tables.reserve) - self._first_entries.sum(axis=1)
+        rows = np.ones((2 * hours + len(self._first_costs), 2))
+        rows[: 2 * hours] = needed[:, None]
+        rows[hours : 2 * hours, 1] = np.inf
         self._slacks = 4 * hours
         one = sparse.eye_array(len(rows), 2 * hours)
+        slacks = sparse.hstack([one, -one], format="csr")
         box = np.tile([0, np.inf], (self._slacks, 1))
-        self._highs = load(np.zeros(self._slacks), box, sparse.hstack([one, -one], format="csr"), rows, Clock(math.inf))
+        self._highs = load(np.zeros(self._slacks), box, slacks, rows, Clock(math.inf))
         set_options(self._highs, presolve="off", simplex_strategy=_PRIMAL_SIMPLEX)
         self._duals = np.zeros(len(rows))
-        self._paths = _Paths(np.zeros(0, dtype=np.int64), np.zeros((0, hours), dtype=bool), np.zeros(0, dtype=object))
+        self._paths = _Paths(np.zeros(0, np.int64), np.zeros((0, hours), bool), np.zeros(0, object))
         self._weights: Floats = np.zeros(0)
         self._barred: Flags = np.zeros(0, dtype=bool)
+
+    def _columns(self, response: Response, prices: Prices) -> tuple[Floats, Floats]:
+        """For each row "one path": the response's cost, and its entries in the balance and reserve rows."""
+        free, coupled = self._free, self._coupled
+        net, offered = response.net, response.offered
+        cost = response.totals + prices.energy @ net + prices.reserve @ offered
+        free_cost = np.take_along_axis(self._level.values, response.nodes[:, free], axis=1).sum(axis=1)
+        rows = [np.hstack([each[:, coupled], np.diag(each[:, free].sum(axis=1))]) for each in (net, offered)]
+        return np.append(cost[coupled], free_cost) / self._slope, np.vstack(rows)
 
     def add(self, response: Response, prices: Prices) -> int:
         """Add those paths of a response that would lower the master's value, and say how many.
@@ -80,12 +86,10 @@ class Master:
         """
         hours, free, coupled = self._hours, self._free, self._coupled
         output, on = self._level.schedule(response.nodes)
-        net, offered = response.net + self._share, response.offered
-        cost = response.totals + prices.energy @ response.net + prices.reserve @ offered
-        free_cost = np.take_along_axis(self._level.values, response.nodes[:, free], axis=1).sum(axis=1)
-        costs = np.append(cost[coupled], free_cost) / self._slope
-        free_entries = [np.diag(each[:, free].sum(axis=1)) for each in (net, offered)]
-        entries = np.hstack([np.vstack([net[:, coupled], offered[:, coupled]]), np.vstack(free_entries)])
+        costs, entries = self._columns(response, prices)
+        costs -= self._first_costs
+        entries -= self._first_entries
+        entries[np.abs(entries) < 10 * self._level.grid.lattice.slack] = 0
         reduced = costs - self._duals[: 2 * hours] @ entries - self._duals[2 * hours :]
         useful = np.ones(len(costs), dtype=bool)
         useful[self._paths.block[~self._barred]] = False
@@ -98,7 +102,11 @@ class Master:
         accepted(added, "add a column")
         outputs = np.empty(count, dtype=object)
         for k, block in enumerate(blocks):
-            outputs[k] = output[:, coupled[block]].copy() if block < len(coupled) else output[block - len(coupled), free]
+            outputs[k] = (
+                output[:, coupled[block]].copy()
+                if block < len(coupled)
+                else output[block - len(coupled), free]
+            )
         statuses = np.vstack([on[:, coupled].T, np.ones((hours, hours), dtype=bool)])[blocks]
         self._paths = _Paths(*map(np.concatenate, zip(self._paths, (blocks, statuses, outputs), strict=True)))
         self._weights = np.append(self._weights, np.zeros(count))
@@ -125,14 +133,16 @@ class Master:
         accepted(highs.changeColsCost(self._slacks, np.arange(self._slacks), slack_costs), "change a cost")
         set_options(highs, time_limit=highs.getRunTime() + clock.remaining)
         if not solves(highs):
-            return None
+            accepted(highs.clearSolver(), "forget its basis")  # An old basis can be nearly singular.
+            if not solves(highs):
+                return None
         solution = highs.getSolution()
         values = np.array(solution.col_value)
         self._duals = np.array(solution.row_dual)
         self._weights = values[self._slacks :]
         duals = self._slope * self._duals
         prices = Prices(duals[:hours], np.maximum(duals[hours : 2 * hours], 0))
-        value = self._slope * highs.getInfo().objective_function_value
+        value = self._slope * (highs.getInfo().objective_function_value + self._first_costs.sum())
         if len(self._weights) > _KEPT_PER_ROW * len(duals):
             reduced = np.array(solution.col_dual)[self._slacks :]
             self._drop(np.abs(reduced) > max(np.quantile(np.abs(reduced), 0.6), 1e-6))

@@ -1,6 +1,7 @@
 """Run the hour-and-unit decomposition."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -14,9 +15,10 @@ from dispatchgap.engine.drivers.local import LocalDriver
 from dispatchgap.engine.entry import Entry
 from dispatchgap.engine.referee import Referee
 from dispatchgap.kernels.tables import Tables, typical_slope
-from dispatchgap.problem import Floats, Schedule
-from dispatchgap.problem.capabilities import DECOMPOSITION
+from dispatchgap.problem import Floats
+from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS
 from dispatchgap.problem.objective import sample_problem
+from dispatchgap.problem.structure import structure_of
 from dispatchgap.problem.tabulation import tabulate
 
 _MOST_CORRECTIONS = 8
@@ -27,9 +29,10 @@ _FIRST_REVIEW = 10.0
 """Seconds until the gap is first noted. Each time the seconds double, it must have fallen by 1%."""
 
 
-def warm_up_decomposition() -> None:
-    """Call each of its kernels once."""
-    bound = DecompositionBound(tabulate(sample_problem()))
+def warm_up_decomposition(reachable_reserve: bool) -> None:
+    """Call each of its kernels once. They include those of the unit prices."""
+    tables = tabulate(sample_problem())._replace(reachable_reserve=reachable_reserve)
+    bound = DecompositionBound(tables)
     for _ in range(2):
         bound.work(np.ones((2, 1)), math.inf, Clock(math.inf), math.inf)
 
@@ -43,9 +46,12 @@ class DecompositionDriver:
         self._quick = quick
         problem = referee.problem
         if problem.caps:
-            multipliers, _ = price_caps(referee, entry, clock.share(0.3 if quick else 0.1), _LOOSE_TOLERANCE)
+            multipliers = np.zeros(len(problem.caps))
+            if HULLS.fits(structure_of(problem).features):
+                first = clock.share(0.3 if quick else 0.1)
+                multipliers, _ = price_caps(referee, entry, first, _LOOSE_TOLERANCE)
             if not quick:
-                multipliers = _correct_for_ramps(referee, entry, multipliers, clock.share(0.3))
+                multipliers = _correct_for_coupling(referee, entry, multipliers, clock.share(0.3))
             problem = problem.priced(multipliers)
         tables = tabulate(problem)
         if best := referee.least:
@@ -63,6 +69,24 @@ class DecompositionDriver:
         `local` turns the decomposition's approximate outputs into feasible schedules.
         The grid is chosen for the `planned` seconds, or for those that are left if they are more.
         """
+        self._referee.cooperation.spare_work = partial(self._help, clock, planned)
+        try:
+            return self._lead(clock, local, planned)
+        finally:
+            self._referee.cooperation.spare_work = None
+            self._publish()
+
+    def _help(self, clock: Clock, planned: float) -> bool:
+        """One step by another thread."""
+        seconds = max(clock.remaining, planned)
+        return not clock.expired and _step(self._referee, self._bound, self._solved.offset, clock, seconds)
+
+    def _publish(self) -> None:
+        self._entry.raise_bound(
+            bound_for(self._referee.problem, self._solved, self._bound.bound, DECOMPOSITION)
+        )
+
+    def _lead(self, clock: Clock, local: LocalDriver | None, planned: float) -> bool:
         referee = self._referee
         bound = self._bound
         quick = self._quick
@@ -74,12 +98,13 @@ class DecompositionDriver:
         while not clock.expired and not (quick and steps == _QUICK_STEPS):
             seconds = 1.0 if quick else max(clock.remaining, planned)
             more = _step(referee, bound, self._solved.offset, clock, seconds)
-            self._entry.raise_bound(bound_for(referee.problem, self._solved, bound.bound, DECOMPOSITION))
+            self._publish()
             steps += 1
             due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_local)
             if local and not quick and bound.schedule is not None and due:
                 started = clock.elapsed
-                local.finish(bound.schedule, clock)
+                if finished := local.finish(bound.schedule, clock):
+                    referee.cooperation.hints.append(finished)
                 local_seconds += clock.elapsed - started
                 # Ipopt gets a fifth of the time, or less while the search has the better schedule.
                 own, least = self._entry.best, referee.least
@@ -99,13 +124,14 @@ def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
     """Limit each linear coefficient to 100 times the largest that this good dispatch uses.
 
     A penalty unit has a very high price. Even unused, it would make the decomposition's allowance for
-    round-off very large. Outputs are not negative, so a lower coefficient keeps the bound valid.
+    round-off very large. Where outputs are not negative, a lower coefficient keeps the bound valid.
     """
     units = tables.units
     curves = tables.curves.copy()
     highest = np.repeat(output.max(axis=0), units.end_fuel - units.first_fuel)
     in_use = np.abs(curves.c1[:, highest > curves.p_min[0]])
-    curves.c1 = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
+    milder = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
+    curves.c1 = np.where(curves.p_min < 0, curves.c1, milder)
     return tables._replace(curves=curves)
 
 
@@ -119,13 +145,14 @@ def _step(referee: Referee, bound: DecompositionBound, offset: float, clock: Clo
     return bound.work(middle, math.inf, clock, seconds)
 
 
-def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock) -> Floats:
-    """Adjust the caps' multipliers `mu`, which were chosen without the ramps.
+def _correct_for_coupling(referee: Referee, entry: Entry, mu: Floats, clock: Clock) -> Floats:
+    """Adjust the caps' multipliers `mu`, which were chosen for independent hours, or are still 0.
 
     Each short run of the decomposition gives outputs. Their emissions show the slope of the bound in `mu`.
     """
     problem = referee.problem
     multipliers = Multipliers(problem)
+    near = HULLS.fits(structure_of(problem).features)
     for _ in range(_MOST_CORRECTIONS):
         lagrangian = problem.priced(mu)
         bound = DecompositionBound(tabulate(lagrangian))
@@ -135,10 +162,10 @@ def _correct_for_ramps(referee: Referee, entry: Entry, mu: Floats, clock: Clock)
         entry.raise_bound(bound_for(problem, lagrangian, bound.bound, DECOMPOSITION))
         if clock.expired or bound.schedule is None:
             break
-        totals = capped_emissions(problem, check_schedule(problem.case, Schedule.all_on(bound.schedule)))
+        totals = capped_emissions(problem, check_schedule(problem.case, bound.schedule))
         multipliers.add(bound.bound.value - float(mu @ totals) + problem.offset, totals)
         before = mu
-        mu = multipliers.best(near=mu)[0]
+        mu = multipliers.best(near=mu if near else None)[0]
         if np.allclose(mu, before, rtol=0.01, atol=0):
             break
     return mu

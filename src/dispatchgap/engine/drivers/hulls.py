@@ -65,8 +65,11 @@ class HullDriver:
 
 def bound_for(problem: Problem, solved: Problem, bound: Bound, capability: Capability) -> Bound:
     """Turn a bound on the tables of `solved` into one on `problem`. `solved` is it or its Lagrangian."""
-    dropped = capability.dropped(structure_of(problem).features) - {Feature.CAPS}
-    source = f"{bound.source}, with the caps priced" if problem.caps else bound.source
+    dropped = capability.dropped(structure_of(problem).features)
+    source = bound.source
+    if problem.caps and not np.array_equal(solved.gas_weight, problem.gas_weight):
+        dropped -= {Feature.CAPS}
+        source += ", with the caps priced"
     return replace(bound.plus(solved.offset), source=source, dropped=dropped)
 
 

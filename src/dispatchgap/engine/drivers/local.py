@@ -41,10 +41,10 @@ class LocalDriver:
         if polish and self.compiled.ripples:
             self.polish(local.x, clock)
 
-    def finish(self, output: Floats, clock: Clock) -> None:
-        """Make an approximate dispatch with every unit on feasible, by Ipopt if possible, and offer it."""
-        x = self.compiled.point(Schedule.all_on(output))
-        self.offer(self.compiled.improved(x, clock) if self.uses_ipopt else x)
+    def finish(self, guess: Schedule, clock: Clock) -> Schedule | None:
+        """Make an approximate schedule feasible, by Ipopt if possible. Offer it, and return it."""
+        x = self.compiled.point(guess)
+        return self._offered(self.compiled.improved(x, clock) if self.uses_ipopt else x)
 
     def polish(self, x: Floats, clock: Clock) -> None:
         """Offer the local optimum near x, with x's binaries fixed."""
@@ -55,10 +55,13 @@ class LocalDriver:
 
     def offer(self, x: Floats) -> bool:
         """Hand the point to the referee if it is feasible, and say whether it was."""
+        return self._offered(x) is not None
+
+    def _offered(self, x: Floats) -> Schedule | None:
         candidate = self.compiled.candidate(x)
         if candidate:
             self.referee.offer(self.entry, candidate.schedule, candidate.value, candidate.x)
-        return candidate is not None
+        return candidate and candidate.schedule
 
     def best_point(self) -> Floats | None:
         """The best schedule of either side, as a point of the model."""

@@ -5,6 +5,7 @@ threads share results only between rounds, so their timing does not change the o
 """
 
 import math
+from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
@@ -83,6 +84,8 @@ class HybridSearch:
         self._rng = np.random.default_rng(seed)
         streams = zip(shares, self._rng.spawn(threads), strict=True)
         self._workers = [Worker(self.archive.tables, share, rng) for share, rng in streams]
+        self.hints: deque[Schedule] = deque()
+        """Feasible schedules from elsewhere. Every other round starts from one, in place of the best."""
         self._needs_polish = False
         """Whether the best schedule has improved since its last polish."""
 
@@ -122,7 +125,11 @@ class HybridSearch:
                 before = archive.best.value if archive.best else math.inf
                 for worker in self._workers:
                     worker.set_objective(archive.tables_for_worker(self._rng))
-                one_round = partial(_round, best=archive.next_start, moves=moves, clock=clock)
+                start = archive.next_start
+                if self.hints and number % 2:
+                    start = archive.price(self.hints.pop())
+                    archive.add(start)
+                one_round = partial(_round, best=start, moves=moves, clock=clock)
                 for outcomes in list(run_all(one_round, self._workers)):
                     for outcome in outcomes:
                         archive.add_from_worker(outcome)

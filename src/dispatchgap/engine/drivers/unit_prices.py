@@ -1,0 +1,68 @@
+"""Run the bound by unit prices, and turn its prices into schedules."""
+
+import math
+
+import numpy as np
+
+from dispatchgap.bounds.box import Box
+from dispatchgap.bounds.unit_prices.bound import UnitPriceBound
+from dispatchgap.bounds.unit_prices.dive import dive
+from dispatchgap.check import check_schedule
+from dispatchgap.clock import Clock
+from dispatchgap.engine.chunks import polish_best
+from dispatchgap.engine.drivers.hulls import bound_for
+from dispatchgap.engine.entry import Entry
+from dispatchgap.engine.referee import Referee
+from dispatchgap.kernels.tables import magnitude
+from dispatchgap.problem import Schedule
+from dispatchgap.problem.capabilities import UNIT_PRICES
+from dispatchgap.problem.tabulation import tabulate
+
+_DIVES = 4
+_WITHIN_REACH = 2
+"""Another dive is worth its time if the gap is at most this many times the tolerance."""
+
+
+class UnitPriceDriver:
+    def __init__(self, referee: Referee, entry: Entry) -> None:
+        self._referee = referee
+        self._entry = entry
+        self._problem = referee.problem.priced(np.zeros(len(referee.problem.caps)))
+        tables = tabulate(self._problem)
+        self._tolerance = min(max(referee.tolerance_for(magnitude(tables)), 1e-5), 3e-3)
+        self._bound = UnitPriceBound(tables, self._tolerance / 10)
+        self.guess: Schedule | None = None
+        """The last dive's schedule if it breaks a rule, as it does with losses or zones."""
+
+    def work(self, clock: Clock, *, quick: bool) -> None:
+        referee = self._referee
+        self._bound.ascend(clock)
+        self._publish()
+        if quick or clock.expired:
+            return
+        accuracy = self._tolerance * abs(self._bound.bound.value) + 1e-12
+        generation = self._bound.generate(accuracy / 100, clock.share(0.5))
+        self._publish()
+        rng = np.random.default_rng(0)
+        for _ in range(_DIVES):
+            if schedule := dive(generation, accuracy / 10, rng, clock):
+                if not referee.admits(check_schedule(referee.problem.case, schedule)):
+                    self.guess = schedule
+                    return
+                referee.offer(self._entry, schedule, None)
+                polish_best(referee, self._entry, clock.at_least(0.2))
+            if clock.expired or (schedule and (referee.gap or 0) > _WITHIN_REACH * referee.tolerance):
+                return
+
+    def box(self) -> Box | None:
+        """What can still be better than the best schedule."""
+        referee = self._referee
+        if (best := referee.least) is None or not math.isfinite(self._bound.bound.value):
+            return None
+        cutoff = best.value + 3 * referee.allowance(best)
+        return self._bound.box(cutoff - self._problem.offset)._replace(cutoff=cutoff)
+
+    def _publish(self) -> None:
+        self._entry.raise_bound(
+            bound_for(self._referee.problem, self._problem, self._bound.bound, UNIT_PRICES)
+        )
