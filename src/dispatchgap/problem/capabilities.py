@@ -60,8 +60,8 @@ LAMBDA = Capability(
 # Bounds, cuts and proofs of infeasibility. The first two price the caps that they drop.
 HULLS = Capability(
     "branch and bound on convex hulls",
-    _ONE_HOUR - {F.DENSE_VALVE_POINTS},
-    {F.COUPLING_RAMPS, F.RESERVE, F.CAPS},
+    (_ONE_HOUR - {F.DENSE_VALVE_POINTS}) | {F.RESERVE},
+    {F.COUPLING_RAMPS, F.CAPS},
 )
 DECOMPOSITION = Capability("the hour-and-unit decomposition", _ONE_HOUR | _RAMPS, {F.RESERVE, F.CAPS})
 CHUNKS = Capability("the sum over independent hours", _ONE_HOUR | {F.RESERVE})

@@ -24,20 +24,23 @@ def new_cells(size: int) -> Records:
     return records(size, "a b at_a at_b curvature", "fuel")
 
 
-def cut(tables: Tables, low: Floats, high: Floats, error: float) -> tuple[Records, Ints]:
+def cut(tables: Tables, low: Floats, high: Floats, kinks: Floats, error: float) -> tuple[Records, Ints]:
     """The cells of a one-hour problem in order of unit and output, and the first cell of each unit.
 
     A cell is halved until it is concave, where only its ends matter, or errs by at most `error`.
+    No cell reaches across its unit's kink, so the reserve offer is linear on each.
     """
     first = np.zeros(len(low) + 1, dtype=np.int64)
     size = 32 * len(low)
-    while not _cut(tables, low, high, error, cells := new_cells(size), first):
+    while not _cut(tables, low, high, kinks, error, cells := new_cells(size), first):
         size *= 8
     return cells[: first[-1]], first
 
 
 @kernel
-def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records, first: Ints) -> bool:
+def _cut(
+    tables: Tables, low: Floats, high: Floats, kinks: Floats, error: float, cells: Records, first: Ints
+) -> bool:
     """Fill `cells` and `first`. False if `cells` is too short."""
     count = 0
     for i in range(len(low)):
@@ -54,6 +57,8 @@ def _cut(tables: Tables, low: Floats, high: Floats, error: float, cells: Records
                 width = math.inf
                 while count < len(cells):
                     b = min(end, a + 2 * width, _next_valve_point(curve, a))
+                    if a < kinks[i] < b:
+                        b = kinks[i]
                     while True:
                         least, most = curvature_range(tables, i, f, a, b)
                         if most < 0 or (most - least) * (b - a) ** 2 <= 8 * error or b - a < 1e-6:

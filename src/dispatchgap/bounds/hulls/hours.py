@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dispatchgap.bounds.bound import Bound
+from dispatchgap.bounds.hulls.record import NodeRecord
 from dispatchgap.bounds.hulls.tree import HourTree
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.rules.limits import output_range
@@ -27,7 +28,8 @@ _GROWTH = 4
 class HullBound:
     """The sum of the hours' bounds, always working on the hours with the most left to gain."""
 
-    def __init__(self, tables: Tables, tolerance: float) -> None:
+    def __init__(self, tables: Tables, tolerance: float, *, records: bool = False) -> None:
+        self._records = records
         self._tables = tables
         self._tolerance = max(tolerance, 1e-11)
         hours = len(tables.demand)
@@ -40,6 +42,8 @@ class HullBound:
         self.bounds = np.full(hours, -math.inf)
         self.values = np.full(hours, math.inf)
         """By hour: the bound, and the objective of the best dispatch."""
+        self.roots: list[NodeRecord | None] = [None] * hours
+        """By hour, with `records`: the root of the tree that gave the bound."""
         self.nodes = 0
 
     @property
@@ -124,7 +128,9 @@ class HullBound:
             self._record(t, tree)
 
     def _new_tree(self, t: int) -> HourTree:
-        return HourTree(self._tables.hour(t), *output_range(self._tables, t), self._tolerance)
+        return HourTree(
+            self._tables.hour(t), *output_range(self._tables, t), self._tolerance, records=self._records
+        )
 
     def _branch(self, t: int, tree: HourTree) -> None:
         """One node of a tree that is the only one in memory."""
@@ -135,7 +141,9 @@ class HullBound:
 
     def _record(self, t: int, tree: HourTree) -> None:
         self._gaps[t] = tree.open_gap
-        self.bounds[t] = max(self.bounds[t], tree.bound)
+        if tree.bound >= self.bounds[t]:
+            self.bounds[t] = tree.bound
+            self.roots[t] = tree.root
         if tree.value <= self.values[t]:
             self.values[t] = tree.value
             self._output[t] = tree.output

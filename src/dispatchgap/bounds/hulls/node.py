@@ -2,11 +2,12 @@
 
 With one balance row that equals the Lagrangian dual, which needs no hull to be built:
 
-    L(λ) = λ·shortage(x) + Σ_i min of [ f_i(p) - λ·net_i(p) ] for p in the interval,
+    L(λ) = λ·shortage(x) + rho·R + Σ_i min of [ f_i(p) - λ·net_i(p) - rho·offer_i(p) ] for p in the interval,
     net_i(p) = delivered_i·Δ - d_i·Δ²,  Δ = p - x_i.
 
 Here `delivered` is the share of an extra MW that is not lost. For λ >= 0 the d understate the loss, and for
-λ < 0 they overstate it. So L is a bound for any λ and x (Lemma 9).
+λ < 0 they overstate it. R is the required reserve, and its price rho is given.
+So L is a bound for any λ, any rho >= 0 and any x (Lemma 9).
 """
 
 import math
@@ -21,6 +22,7 @@ from dispatchgap.kernels.marks import by_reference, inlined, kernel, part
 from dispatchgap.kernels.records import Records, records
 from dispatchgap.kernels.rules.balance import delivery, dot, shortage, step_for
 from dispatchgap.kernels.rules.limits import EXACT, in_zone
+from dispatchgap.kernels.rules.reserve import reserve_offer
 from dispatchgap.kernels.tables import Tables
 from dispatchgap.problem import Floats, Ints
 
@@ -29,6 +31,12 @@ LOW, HIGH, X = range(3)
 
 _TOO_LOW, _TOO_HIGH, _LATEST = range(3)
 """The rows of `trials`: for a λ that is too low, for one that is too high, and for the one last tried."""
+
+BEST, LAST = range(2)
+"""The rows of `steps`: the one that gave the bound, and the one that tightened the box."""
+
+RESERVE_TOLERANCE = 10 * EXACT
+"""MW of reserve that a dispatch may lack. It is above EXACT since a miss of the balance shifts the offers."""
 
 _ROUND_OFF = 1e-14
 _EXPANSIONS = 60
@@ -42,22 +50,38 @@ class Workspace(NamedTuple):
     cells: Records
     """The cells, cut to the node's box."""
     units: Records
-    """By unit: its delivered share, its two d, the relaxation's error, and its cells, first..end-1."""
+    """By unit: its delivered share, its two d, its reserve ceiling, and its cells, first..end-1."""
+    relaxed: Records
+    """By unit: its output, cost and offer in the relaxation, its error, and the expansion's part of that."""
     trials: Records
     """By trial λ and unit: the output that minimises its term of L, with its net output and its value."""
     P: Floats
-    """The relaxation's dispatch."""
+    """The relaxation's dispatch, which is then balanced."""
     flow: Floats
     """B times the outputs whose shortage was last computed."""
+    steps: Records
+    """The λ and the L of two steps. It is empty unless the tree is recorded."""
+    best_x: Floats
+    """The expansion point of the step BEST."""
 
 
-def new_workspace(tables: Tables, cells: Records) -> Workspace:
+def new_workspace(tables: Tables, cells: Records, ceilings: Floats, keeps_steps: bool) -> Workspace:
     n = len(tables.units)
-    units = records(n, "delivered d_lower d_upper error", "first end")
+    units = records(n, "delivered d_lower d_upper ceiling", "first end")
+    units.ceiling = ceilings
     if len(tables.B):
         units.d_lower = diagonal_floor(tables.B)
         units.d_upper = -diagonal_floor(-tables.B)
-    return Workspace(new_cells(len(cells)), units, records((3, n), "p net value"), np.zeros(n), np.zeros(n))
+    return Workspace(
+        cells=new_cells(len(cells)),
+        units=units,
+        relaxed=records(n, "p cost offer error loss_error"),
+        trials=records((3, n), "p net value"),
+        P=np.zeros(n),
+        flow=np.zeros(n),
+        steps=records(2 if keeps_steps else 0, "lam value"),
+        best_x=np.zeros(n),
+    )
 
 
 @kernel
@@ -68,13 +92,14 @@ def relax(
     work: Workspace,
     node: Floats,
     lam: float,
+    rho: float,
     cutoff: float,
     error: float,
 ) -> tuple[float, float, int, float, float]:
     """Bound a node, and shrink its box to the outputs that could still beat the cutoff.
 
     Returns the bound, λ, a unit to branch on and where, and the value of the balanced dispatch left in
-    work.P (infinite if there is none).
+    work.P (infinite if there is none that holds the reserve).
     """
     if not _restrict(tables, cells, first, work, node):
         return math.inf, lam, 0, 0.0, math.inf
@@ -89,22 +114,29 @@ def relax(
     for i in range(n):
         x[i] = min(max(x[i], node[LOW, i]), node[HIGH, i])
         at_x += unit_value(tables, 0, i, x[i])
+    charge = 0.0
+    if rho > 0:
+        charge = _price_reserve(tables, work, rho)
+        for i in range(n):
+            at_x -= rho * _offer(tables, work, i, x[i])
     for expansion in range(_EXPANSIONS):
         unserved = shortage(tables, 0, x, work.flow)
         for i in range(n):
             units[i].delivered = delivery(tables, i, work.flow[i])[0]
-        last, lam = _maximise(work, x, unserved, lam, cutoff, error)
+        last, lam = _maximise(work, x, unserved, charge, lam, cutoff, error)
+        if len(work.steps):
+            _keep_step(work, x, lam, last, last > bound)
         bound = max(bound, last)
         if bound >= cutoff:
             return bound, lam, 0, 0.0, math.inf
-        relaxed, hull_error = _relaxed_dispatch(tables, work, unserved)
+        relaxed, hull_error = _relaxed_dispatch(tables, work, unserved, lam, rho)
         if len(tables.B) == 0:
             break
         loss_error = _loss_error(tables, work, x, lam)
         if expansion == _EXPANSIONS - 1 or (expansion and loss_error <= max(error, 0.1 * hull_error)):
             break
         # A Frank-Wolfe step moves x towards the relaxation's optimum, where the expansion is exact.
-        descent = at_x + lam * unserved - last
+        descent = at_x + lam * unserved + charge - last
         step = 1.0 if loss_error <= error else min(max(descent / (2 * loss_error), 0.02), 1.0)
         at_x += step * (relaxed - at_x)
         for i in range(n):
@@ -112,10 +144,10 @@ def relax(
     _tighten(work, node, lam, cutoff - last)
     unit = 0
     for i in range(n):
-        if units[i].error > units[unit].error:
+        if work.relaxed[i].error > work.relaxed[unit].error:
             unit = i
     where = P[unit]
-    return bound, lam, unit, where, _balance(tables, work, cells, first)
+    return bound, lam, unit, where, balance(tables, work, cells, first)
 
 
 @part
@@ -141,6 +173,38 @@ def _restrict(tables: Tables, cells: Records, first: Ints, work: Workspace, node
 
 
 @inlined
+def _offer(tables: Tables, work: Workspace, i: int, p: float) -> float:
+    return reserve_offer(tables.units[i], p, work.units[i].ceiling)
+
+
+@part
+def _price_reserve(tables: Tables, work: Workspace, rho: float) -> float:
+    """Subtract rho·offer from the cells. Returns the charge rho·R, less an allowance for round-off."""
+    required: float = tables.reserve[0]
+    size = required
+    for i in range(len(work.P)):
+        largest = 0.0
+        for c in range(work.units[i].first, work.units[i].end):
+            cell = work.cells[c]
+            offer_a, offer_b = _offer(tables, work, i, cell.a), _offer(tables, work, i, cell.b)
+            cell.at_a -= rho * offer_a
+            cell.at_b -= rho * offer_b
+            largest = max(largest, abs(offer_a) + abs(cell.a) + abs(cell.b))
+        size += largest
+    return rho * (required - _ROUND_OFF * len(work.P) * size)
+
+
+@inlined
+def _keep_step(work: Workspace, x: Floats, lam: float, value: float, is_best: bool) -> None:
+    work.steps[LAST].lam = lam
+    work.steps[LAST].value = value
+    if is_best:
+        work.steps[BEST] = work.steps[LAST]
+        for i in range(len(x)):
+            work.best_x[i] = x[i]
+
+
+@inlined
 def _cell_minimum(cell: Records, x: float, delivered: float, d: float, lam: float) -> tuple[float, float]:
     """The least of the cell's parabola less λ·net, and where it is."""
     da, db = cell.a - x, cell.b - x
@@ -156,9 +220,9 @@ def _cell_minimum(cell: Records, x: float, delivered: float, d: float, lam: floa
 
 
 @part
-def _dual(work: Workspace, x: Floats, unserved: float, lam: float) -> tuple[float, float]:
+def _dual(work: Workspace, x: Floats, unserved: float, charge: float, lam: float) -> tuple[float, float]:
     """L(λ), less an allowance for round-off, and its slope: the MW that the minimisers leave unserved."""
-    total = lam * unserved
+    total = lam * unserved + charge
     size = 0.0
     for i in range(len(x)):
         unit = work.units[i]
@@ -182,7 +246,7 @@ def _dual(work: Workspace, x: Floats, unserved: float, lam: float) -> tuple[floa
 
 @part
 def _maximise(
-    work: Workspace, x: Floats, unserved: float, lam: float, cutoff: float, error: float
+    work: Workspace, x: Floats, unserved: float, charge: float, lam: float, cutoff: float, error: float
 ) -> tuple[float, float]:
     """Bracket the best λ, then try where the two ends' tangents cross. Returns the best L and its λ."""
     best = -math.inf
@@ -193,7 +257,7 @@ def _maximise(
     above = at_above = slope_above = 0.0
     last_try = False
     for _ in range(200):
-        value, slope = _dual(work, x, unserved, lam)
+        value, slope = _dual(work, x, unserved, charge, lam)
         if value > best:
             best, best_lam = value, lam
         for i in range(len(x)):
@@ -220,7 +284,9 @@ def _maximise(
 
 
 @part
-def _relaxed_dispatch(tables: Tables, work: Workspace, unserved: float) -> tuple[float, float]:
+def _relaxed_dispatch(
+    tables: Tables, work: Workspace, unserved: float, lam: float, rho: float
+) -> tuple[float, float]:
     """Raise units in order from their low-λ output to their high-λ one until the balance is met.
 
     At most one stops between the two. Returns the relaxation's value of that dispatch, and by how much
@@ -236,10 +302,29 @@ def _relaxed_dispatch(tables: Tables, work: Workspace, unserved: float) -> tuple
         p = high.p if share == 1 else low.p + share * (high.p - low.p)
         value = low.value + share * (high.value - low.value)
         work.P[i] = p
-        work.units[i].error = math.inf if in_zone(tables, i, p) >= 0 else unit_value(tables, 0, i, p) - value
+        unit = work.relaxed[i]
+        unit.p = p
+        unit.cost = value
+        if tables.reserve[0] > 0:
+            # The relaxation mixes the two offers. Across a kink, that is less than the offer at p.
+            unit.offer = (1 - share) * _offer(tables, work, i, low.p) + share * _offer(
+                tables, work, i, high.p
+            )
+            unit.cost += rho * unit.offer
+        unit.error = excess_cost(tables, i, p, unit.cost)
+        if rho > 0:
+            # The price of reserve raises λ. Then a mix can pay by its lower loss, even if it costs more.
+            d = work.units[i].d_lower if lam >= 0 else work.units[i].d_upper
+            unit.error = abs(unit.error) + abs(lam * d * (p - low.p) * (high.p - p))
         relaxed += value
-        total_error += work.units[i].error
+        total_error += unit.error
     return relaxed, total_error
+
+
+@inlined
+def excess_cost(tables: Tables, i: int, p: float, cost: float) -> float:
+    """By how much unit i's curve at p exceeds the cost that the relaxation gives it."""
+    return math.inf if in_zone(tables, i, p) >= 0 else unit_value(tables, 0, i, p) - cost
 
 
 @part
@@ -251,7 +336,8 @@ def _loss_error(tables: Tables, work: Workspace, x: Floats, lam: float) -> float
         delta = work.P[i] - x[i]
         d = unit.d_lower if lam >= 0 else unit.d_upper
         share = lam * delta * (dot(tables.B[i], work.P) - work.flow[i] - d * delta)
-        unit.error += abs(share)
+        work.relaxed[i].loss_error = abs(share)
+        work.relaxed[i].error += abs(share)
         total += share
     return total
 
@@ -273,14 +359,22 @@ def _tighten(work: Workspace, node: Floats, lam: float, slack: float) -> None:
 
 
 @part
-def _balance(tables: Tables, work: Workspace, cells: Records, first: Ints) -> float:
-    """Balance work.P by moving the one unit that does so most cheaply, and return the dispatch's value."""
+def balance(tables: Tables, work: Workspace, cells: Records, first: Ints) -> float:
+    """Balance work.P by moving the one unit that does so most cheaply, and return the dispatch's value.
+
+    The value is infinite if no such move gives a dispatch that holds the reserve.
+    """
     P = work.P
     total = 0.0
     chosen = -1
     output = 0.0
     least = math.inf
     unserved = shortage(tables, 0, P, work.flow)
+    needs_reserve = tables.reserve[0] > 0
+    spare = RESERVE_TOLERANCE - tables.reserve[0]
+    if needs_reserve:
+        for i in range(len(P)):
+            spare += _offer(tables, work, i, P[i])
     for i in range(len(P)):
         if in_zone(tables, i, P[i]) >= 0:
             return math.inf
@@ -290,13 +384,15 @@ def _balance(tables: Tables, work: Workspace, cells: Records, first: Ints) -> fl
         p = P[i] + step
         total += now
         fits = cells[first[i]].a <= p <= cells[first[i + 1] - 1].b and in_zone(tables, i, p) < 0
+        if fits and needs_reserve:
+            fits = _offer(tables, work, i, P[i]) - _offer(tables, work, i, p) <= spare
         if fits and abs((delivered - own_loss * step) * step - unserved) < EXACT:
             extra = unit_value(tables, 0, i, p) - now
             if extra < least:
                 chosen = i
                 output = p
                 least = extra
-    if abs(unserved) <= EXACT:
+    if abs(unserved) <= EXACT and spare >= 0:
         return total
     if chosen >= 0:
         P[chosen] = output
