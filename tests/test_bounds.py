@@ -56,7 +56,7 @@ def test_hulls(case_seed):
         bounds.append(hulls.bound.value)
 
     assert max([*bounds, hulls.bound.value]) <= reached
-    if is_optimum and not structure_of(problem).coupled and not system.reserve:
+    if is_optimum and not structure_of(problem).coupled:
         assert hulls.bound.value == pytest.approx(reached, rel=2e-5)
 
 

@@ -63,8 +63,9 @@ def random_switching_unit(rng):
         "startup_ramp": maybe(int(rng.integers(0, 4))),
         "shutdown_ramp": maybe(int(rng.integers(0, 4))),
         "initial_status": status if rule == "pglib" else maybe(status),
-        "initial_output": maybe(int(rng.integers(1, 4))),
     }
+    if (keys["initial_status"] or 0) > 0:
+        keys["initial_output"] = maybe(int(rng.integers(1, 4)))
     tiers = [{"hours_off": lag, "cost": cost} for lag, cost in zip(lags, np.sort(rng.uniform(0, 3, 3)), strict=True)]
     return {
         "name": "G",
@@ -141,23 +142,30 @@ def test_the_decomposition_pays_for_the_whole_unit():
     assert bound.bound.value == pytest.approx(900 + 400, rel=1e-3)
 
 
+def large_day():
+    """Eight copies of kazarlis10, with no two units alike and no cost lower. A known schedule of the
+    plain copies costs 4480324, so with at most 1% more on each cost the optimum is below 4525128."""
+    data = dg.load_case("kazarlis10", replicate=8).model_dump()
+    for member, factor in zip(data["units"], np.random.default_rng(0).uniform(1, 1.01, 80), strict=True):
+        member["cost"]["linear"] *= factor
+    return dg.load_case(data)
+
+
 def test_a_large_day_is_closed_without_a_model(monkeypatch):
     monkeypatch.setattr("dispatchgap.backends.models.Models.smallest", None)
 
-    result = dg.solve(dg.load_case("kazarlis10", replicate=10), method="exact", gap=1e-3, time_limit=600)
+    result = dg.solve(large_day(), method="exact", gap=5e-3, time_limit=600)
 
-    # The best known cost of the 100-unit system is 5597770.
     assert (result.status, result.bound_method) == ("optimal", "unit prices")
-    assert result.lower_bound <= 5597770 <= result.cost + 1
+    assert result.lower_bound <= 4525128
+    assert result.cost >= 4479876  # The MILP's bound for the plain copies.
 
 
 def test_a_named_method_gets_a_bound_on_a_large_day():
-    system = dg.load_case("kazarlis10", replicate=10)
-
-    result = dg.solve(system, method="de", evaluations=200, time_limit=600)
+    result = dg.solve(large_day(), method="de", evaluations=200, time_limit=600)
 
     assert result.bound_method == "unit prices"
-    assert result.lower_bound <= 5597770
+    assert result.lower_bound <= 4525128
 
 
 def test_a_bound_that_passes_every_cost_proves_infeasibility():

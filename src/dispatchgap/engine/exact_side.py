@@ -81,7 +81,7 @@ class ExactSide:
             DecompositionDriver(referee, entry, clock, quick).work(clock, None)
             return
         priced = None
-        if route is Route.UNIT_PRICES and not is_long(case) and (case.commitment or not has_model):
+        if route is Route.UNIT_PRICES and not is_long(case) and (self._has_large_milp or not has_model):
             priced = UnitPriceDriver(referee, entry)
             priced.work(clock.share(0.7 if has_model else 1), quick=quick)
             if quick or clock.expired:
@@ -112,6 +112,12 @@ class ExactSide:
         """Whether the best schedule is one that the run was given."""
         best = self._referee.least
         return best is not None and best.method == START
+
+    @property
+    def _has_large_milp(self) -> bool:
+        """Even with its identical units grouped."""
+        case = self._referee.problem.case
+        return case.commitment and not builds_quickly(case, units=self._models.units)
 
     def _can_build_model(self, route: Route, clock: Clock, quick: bool) -> bool:
         """Whether there is time for it. Building a model cannot be interrupted."""
