@@ -1,6 +1,7 @@
 """The exact side of a run: the steps of each route, in order.
 
-A special bound is the hulls, the decomposition or the unit prices. The general route uses only the Pyomo model.
+The special bounds are the hulls, the decomposition and the unit prices.
+The general route uses only the Pyomo model.
 """
 
 import math
@@ -16,6 +17,7 @@ from dispatchgap.case.features import Feature
 from dispatchgap.clock import Clock
 from dispatchgap.engine.chunks import Chunks, polish_best
 from dispatchgap.engine.drivers.decomposition import DecompositionDriver
+from dispatchgap.engine.drivers.guesses import offer_repaired
 from dispatchgap.engine.drivers.hulls import HullDriver, price_caps
 from dispatchgap.engine.drivers.local import LocalDriver
 from dispatchgap.engine.drivers.refinement import RefinementDriver
@@ -88,6 +90,8 @@ class ExactSide:
                 return
             has_model = self._can_build_model(route, clock, quick)
         if not has_model:
+            if priced and priced.guess:
+                offer_repaired(referee, entry, priced.guess, clock)
             referee.note(_why_no_model(referee.problem, quick))
             return
         program = self._models.smallest().program

@@ -7,10 +7,12 @@ from functools import partial
 
 from dispatchgap.backends import ipopt
 from dispatchgap.engine.drivers.decomposition import warm_up_decomposition
+from dispatchgap.engine.drivers.guesses import warm_up_guesses
 from dispatchgap.engine.drivers.hulls import warm_up_hulls
 from dispatchgap.engine.methods import run_job
 from dispatchgap.engine.routing import Job, Route
 from dispatchgap.engine.run import Run
+from dispatchgap.engine.size import builds_quickly
 from dispatchgap.kernels.marks import interpreted
 from dispatchgap.kernels.preparation import WarmUp, compile_kernels, not_yet_compiled
 from dispatchgap.search import POPULATION_METHODS
@@ -66,6 +68,8 @@ def _warm_ups(job: Job) -> list[WarmUp]:
     if job.route in (Route.DECOMPOSITION, Route.UNIT_PRICES):
         reachable = problem.case.reserve_rule == "reachable" and any(problem.case.reserve or ())
         warm_ups.append(partial(warm_up_decomposition, reachable))
+        if method == "exact" and not builds_quickly(problem.case):
+            warm_ups.append(partial(warm_up_guesses, commitment))
     return warm_ups
 
 

@@ -21,6 +21,12 @@ NEVER = 4 * LARGEST
 FINITE = 2 * LARGEST
 """A total below this holds no infinite cost."""
 
+LEAST, MARGINALS, CHOOSE, DIVIDE = range(4)
+"""What to find beside the least total: nothing; each node's marginal; one cheapest choice, even where several
+tie; or lower costs for the nodes that leave the least total as it is."""
+_FRACTION = 0.4
+"""To divide, each of two passes subtracts this much of a node's marginal from its cost."""
+
 
 @by_reference
 class Stages(NamedTuple):
@@ -53,16 +59,15 @@ class Work(NamedTuple):
 
 
 @kernel
-def convolve(stages: Stages, work: Work, passes: int, fraction: float, largest: int) -> int:
+def convolve(stages: Stages, work: Work, task: int, largest: int) -> int:
     """The least total. The last row of `backward` must hold the cost of each bucket sum.
 
-    Then come up to two more passes over the units, backwards and forwards. They find each node's marginal,
-    and subtract this fraction of it from the node's cost. That leaves the least total as it is.
+    After a first pass over the units, the `task` may need a pass backwards, and then another forwards.
     """
     n = len(stages.first_node) - 1
     last = stages.starts[len(stages.starts) - 2]
     least = NEVER
-    for number in range(passes + 1):
+    for number in range(1 if task == LEAST else 3 if task == DIVIDE else 2):
         backwards = number == 1
         table = work.backward[:last] if backwards else work.forward
         for j in range(len(table)):
@@ -71,7 +76,7 @@ def convolve(stages: Stages, work: Work, passes: int, fraction: float, largest: 
         for k in range(n):
             i = n - 1 - k if backwards else k
             if number:
-                _extract(stages, work, i, least, fraction, largest)
+                _extract(stages, work, i, least, task, largest)
             if number < 2 or k < n - 1:
                 _extend(stages, work, i, backwards)
         if number == 0:
@@ -108,7 +113,7 @@ def _extend(stages: Stages, work: Work, i: int, backwards: bool) -> None:
 
 
 @part
-def _extract(stages: Stages, work: Work, i: int, least: int, fraction: float, largest: int) -> None:
+def _extract(stages: Stages, work: Work, i: int, least: int, task: int, largest: int) -> None:
     best = stages.first_node[i]
     for k in range(stages.first_node[i], stages.first_node[i + 1]):
         others = np.int32(NEVER)
@@ -117,10 +122,14 @@ def _extract(stages: Stages, work: Work, i: int, least: int, fraction: float, la
             joined = _least_sum(work.forward[before : before + length], work.backward[after : after + length])
             others = min(others, joined)
         work.marginals[k] = work.costs[k] + others - least
-        work.costs[k] -= int(fraction * min(work.marginals[k], largest))
+        if task == DIVIDE:
+            work.costs[k] -= int(_FRACTION * min(work.marginals[k], largest))
         if work.marginals[k] < work.marginals[best]:
             best = k
     work.best[i] = best
+    for k in range(stages.first_node[i], stages.first_node[i + 1]):
+        if task == CHOOSE and k != best:
+            work.costs[k] = NEVER
 
 
 @inlined

@@ -14,12 +14,10 @@ import numpy as np
 
 from dispatchgap.bounds.decomposition.balance import Balances
 from dispatchgap.bounds.decomposition.capacity import make_diagram
-from dispatchgap.bounds.decomposition.convolution import FINITE, LARGEST, NEVER, Stages, Work, convolve
+from dispatchgap.bounds.decomposition.convolution import CHOOSE, DIVIDE, FINITE, LARGEST, LEAST, MARGINALS, NEVER, Stages, Work, convolve
 from dispatchgap.bounds.decomposition.grid import Grid
 from dispatchgap.problem import Flags, Floats, Ints
 
-_FRACTION = 0.4
-"""Of a node's marginal, this much goes to its unit in each of two passes."""
 _HALF = 0.5 + 2**-20
 """Added before rounding down. Many net outputs lie halfway between buckets, and round-off must not decide."""
 
@@ -84,7 +82,9 @@ class Hour:
         if reserve > 0:
             worth = balances.worth[t]
             capacity = grid.offers[min(t, len(grid.offers) - 1), nodes] + worth * net
-            weights = _knapsack(capacity, off, starts, reserve + worth * least - 4 * n * grid.lattice.slack, room)
+            weights = _knapsack(
+                capacity, off, starts, reserve + worth * least - 4 * n * grid.lattice.slack, room
+            )
         diagram = make_diagram(weights, room)
         states = np.diff(diagram.first)
         row_starts = np.append(0, np.repeat(sizes, states).cumsum())
@@ -100,18 +100,23 @@ class Hour:
 
     def least(self, costs: Floats, price: float) -> float:
         """A lower limit on the least total, given a cost for each kept node."""
-        solved = self._solve(costs, price, 0)
+        solved = self._solve(costs, price, LEAST)
         return solved.total if solved else math.inf
 
     def through(self, costs: Floats, price: float) -> Floats:
         """For each kept node, a lower limit on the least total of a choice that uses it."""
-        if (solved := self._solve(costs, price, 1)) is None:
+        if (solved := self._solve(costs, price, MARGINALS)) is None:
             return np.full(len(costs), np.inf)
         marginals = solved.work.marginals
         return np.where(marginals < FINITE, solved.total + solved.quantum * marginals, np.inf)
 
+    def choose(self, costs: Floats, price: float) -> Ints | None:
+        """The nodes of a cheapest choice."""
+        solved = self._solve(costs, price, CHOOSE)
+        return solved and self.nodes[solved.work.best]
+
     def divide(self, costs: Floats, price: float, largest: float) -> Update | None:
-        """Take as much from the nodes' costs as leaves the least total unchanged. None if no choice is allowed.
+        """Take from the nodes' costs what leaves the least total unchanged. None if no choice is allowed.
 
         This only chooses a split, so it need not be exact. No marginal counts as more than `largest`, and an
         infinite cost is replaced by a large one. So no node is excluded here.
@@ -120,7 +125,7 @@ class Hour:
         if not finite.all():
             unit_maxima = np.maximum.reduceat(np.where(finite, costs, -np.inf), self._starts)
             costs = np.where(finite, costs, unit_maxima[self._unit] + largest)
-        if (solved := self._solve(costs, price, 2, largest)) is None:
+        if (solved := self._solve(costs, price, DIVIDE, largest)) is None:
             return None
         total, quantum, work = solved
         # If producing too little is cheaper than producing too much, the price is too low.
@@ -134,7 +139,7 @@ class Hour:
             total, quantum * work.costs - least / len(self._starts), self.nodes[work.best], price + change
         )
 
-    def _solve(self, costs: Floats, price: float, passes: int, largest: float = 0.0) -> _Solved | None:
+    def _solve(self, costs: Floats, price: float, task: int, largest: float = 0.0) -> _Solved | None:
         """All costs are shifted to start at 0, and rounded down to whole multiples of a quantum."""
         unit_minima = np.minimum.reduceat(costs, self._starts)
         shift = float(unit_minima.sum())
@@ -156,7 +161,7 @@ class Hour:
         work = Work(
             whole, forward, backward, totals, np.empty_like(whole), np.empty(len(unit_maxima), np.int64)
         )
-        least = convolve(self._stages, work, passes, _FRACTION if largest else 0.0, int(largest / quantum))
+        least = convolve(self._stages, work, task, int(largest / quantum))
         return _Solved(quantum * least + shift + least_sum_cost, quantum, work) if least < FINITE else None
 
 

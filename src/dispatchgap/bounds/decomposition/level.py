@@ -35,7 +35,9 @@ class Level:
     def ranges(self, kept: Flags) -> tuple[Floats, Floats]:
         """By hour and unit, the least and the most output of these nodes. With commitment, their status."""
         starts = self.grid.first[:-1]
-        points, error = (~self.grid.off, 0.0) if self.tables.commitment else (self.points, 10 * self.grid.lattice.slack)
+        points, error = (
+            (~self.grid.off, 0.0) if self.tables.commitment else (self.points, 10 * self.grid.lattice.slack)
+        )
         low = np.minimum.reduceat(np.where(kept, points, np.inf), starts, axis=1)
         high = np.maximum.reduceat(np.where(kept, points, -np.inf), starts, axis=1)
         return low - error, high + error

@@ -12,6 +12,7 @@ from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.decomposition.balance import expand, wide_variance
 from dispatchgap.bounds.decomposition.branching import branching_node
 from dispatchgap.bounds.decomposition.grid import make_grid
+from dispatchgap.bounds.decomposition.guess import guess
 from dispatchgap.bounds.decomposition.level import Level
 from dispatchgap.bounds.decomposition.prices import Pricing
 from dispatchgap.bounds.decomposition.split import Hours, Split
@@ -75,8 +76,9 @@ class DecompositionBound:
         """The best bound by prices alone."""
         self._price_rounds = 0
         self._root: dict[int, Step] = {}
+        self.wants_guess = True
         self.schedule: Schedule | None = None
-        """The decomposition's latest guess: each unit's path of least margins. It balances only roughly."""
+        """Once `wants_guess` is set, the next step puts its guess here."""
 
     @property
     def bound(self) -> Bound:
@@ -160,7 +162,7 @@ class DecompositionBound:
             self._improve_prices(x, clock)
             return [region], self._price_rounds < 4
         before = region.bound
-        self._sweep(region, hours, int(min(max(seconds / sweep_seconds / 8, 1), _MOST_SWEEPS)), clock)
+        self._sweep(region, hours, clock, seconds / 3)
         cutoff = self._cutoff
         if (certified := split.certify(hours, cutoff, clock)) is None:
             return [region], True
@@ -170,12 +172,12 @@ class DecompositionBound:
         region = replace(region, bound=max(before, step.bound), siblings=step.children, side=0)
         if region.bound >= cutoff:
             return [], True
+        if self.wants_guess:
+            self.wants_guess = False
+            self.schedule = guess(split, hours, 2 * self._gap(region.bound), clock) or self.schedule
         split.prune(margins <= cutoff - step.bound)
-        level = split.level
-        if not np.isfinite(np.minimum.reduceat(margins, level.grid.first[:-1], axis=1)).all():
+        if not split.level.has_every_unit(np.isfinite(margins)):
             return [], True
-        guess = level.chains.cheapest_paths(split.share + 10 * margins, split.prices.reserve)[1]
-        self.schedule = level.schedule(guess)
         gap = self._gap(region.bound)
         if region.bound - before > GAIN * gap:
             return [region], True
@@ -185,13 +187,14 @@ class DecompositionBound:
     def _gap(self, bound: float) -> float:
         return self._cutoff - bound if self._pruned_at < math.inf else 0.01 * abs(bound) + 1e-300
 
-    def _sweep(self, region: _Region, hours: Hours, most: int, clock: Clock) -> None:
-        """Until the sweeps stall."""
+    def _sweep(self, region: _Region, hours: Hours, clock: Clock, seconds: float) -> None:
+        """Until the sweeps stall, or have taken these seconds."""
+        turn = Clock(seconds)
         estimates = [-math.inf, -math.inf]
         for estimate in sweeps(
             region.split, hours, self._slope, self._gap(max(region.bound, self._priced.bound)), clock
         ):
-            if estimate >= self._cutoff or len(estimates) > most:
+            if estimate >= self._cutoff or len(estimates) > _MOST_SWEEPS or turn.expired:
                 return
             if estimates[-1] <= estimate <= estimates[-2] + 2 * _STALLED * self._gap(estimate):
                 return

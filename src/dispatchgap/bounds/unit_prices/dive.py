@@ -48,7 +48,10 @@ def dive(
             child = _fix(generation, node, t, i, accuracy, clock)
         node = child
     if node:  # The best dispatch of this commitment.
-        node = _solve(generation, np.array([node.on > 0.5, node.on < 0.5]), 0.0, math.inf, clock.share(0.5)) or node
+        node = (
+            _solve(generation, np.array([node.on > 0.5, node.on < 0.5]), 0.0, math.inf, clock.share(0.5))
+            or node
+        )
     return node and Schedule(np.where(node.on > 0.5, node.output, 0.0), node.on > 0.5)
 
 

@@ -10,6 +10,7 @@ from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.check import check_schedule
 from dispatchgap.clock import Clock
+from dispatchgap.engine.drivers.guesses import offer_repaired
 from dispatchgap.engine.drivers.hulls import bound_for, capped_emissions, price_caps
 from dispatchgap.engine.drivers.local import LocalDriver
 from dispatchgap.engine.entry import Entry
@@ -66,7 +67,8 @@ class DecompositionDriver:
     def work(self, clock: Clock, local: LocalDriver | None, planned: float = 0.0) -> bool:
         """Work until the clock expires, and say whether more could help.
 
-        `local` turns the decomposition's approximate outputs into feasible schedules.
+        `local` turns the decomposition's approximate outputs into feasible schedules. Without it, the
+        search's repair does.
         The grid is chosen for the `planned` seconds, or for those that are left if they are more.
         """
         self._referee.cooperation.spare_work = partial(self._help, clock, planned)
@@ -95,18 +97,27 @@ class DecompositionDriver:
         next_local = 0.0
         next_review = _FIRST_REVIEW
         reviewed_gap = None
+        finished_guess = None
         while not clock.expired and not (quick and steps == _QUICK_STEPS):
             seconds = 1.0 if quick else max(clock.remaining, planned)
+            is_early = local is not None and steps < _QUICK_STEPS
+            bound.wants_guess = not quick and not is_early and clock.elapsed >= next_local
             more = _step(referee, bound, self._solved.offset, clock, seconds)
             self._publish()
             steps += 1
-            due = not more or (steps >= _QUICK_STEPS and clock.elapsed >= next_local)
-            if local and not quick and bound.schedule is not None and due:
+            due = not more or bound.schedule is not finished_guess
+            if not quick and (guess := bound.schedule) is not None and due:
+                finished_guess = guess
                 started = clock.elapsed
-                if finished := local.finish(bound.schedule, clock):
+                finished = (
+                    local.finish(guess, clock)
+                    if local
+                    else offer_repaired(referee, self._entry, guess, clock)
+                )
+                if finished:
                     referee.cooperation.hints.append(finished)
                 local_seconds += clock.elapsed - started
-                # Ipopt gets a fifth of the time, or less while the search has the better schedule.
+                # This gets a fifth of the time, or less while the search has the better schedule.
                 own, least = self._entry.best, referee.least
                 is_behind = own is not None and least is not None and own.value > least.value
                 next_local = (15 if is_behind else 5) * local_seconds
@@ -157,6 +168,7 @@ def _correct_for_coupling(referee: Referee, entry: Entry, mu: Floats, clock: Clo
         lagrangian = problem.priced(mu)
         bound = DecompositionBound(tabulate(lagrangian))
         for _ in range(_QUICK_STEPS):
+            bound.wants_guess = True
             if clock.expired or not _step(referee, bound, lagrangian.offset, clock, 3 * clock.remaining):
                 break
         entry.raise_bound(bound_for(problem, lagrangian, bound.bound, DECOMPOSITION))
