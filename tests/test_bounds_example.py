@@ -27,7 +27,9 @@ def tables():
 @pytest.fixture
 def split(tables):
     level = Level(tables, make_grid(tables, STEP, 0))
-    return Split(level, level.values - PRICES[:, None] * level.points, Prices(PRICES, np.zeros(2)), BEST, 0 * BEST)
+    return Split(
+        level, level.values - PRICES[:, None] * level.points, Prices(PRICES, np.zeros(2)), BEST, 0 * BEST
+    )
 
 
 def test_the_table(split):

@@ -66,7 +66,10 @@ def random_switching_unit(rng):
     }
     if (keys["initial_status"] or 0) > 0:
         keys["initial_output"] = maybe(int(rng.integers(1, 4)))
-    tiers = [{"hours_off": lag, "cost": cost} for lag, cost in zip(lags, np.sort(rng.uniform(0, 3, 3)), strict=True)]
+    tiers = [
+        {"hours_off": lag, "cost": cost}
+        for lag, cost in zip(lags, np.sort(rng.uniform(0, 3, 3)), strict=True)
+    ]
     return {
         "name": "G",
         "p_min": 1,
@@ -96,7 +99,9 @@ def test_a_unit_takes_the_best_of_all_its_schedules(case_seed):
         P = np.array(outputs, dtype=float)[:, None]
         checked = dg.check(system, P, P > 0)
         if all(violation.constraint in ("balance", "reserve") for violation in checked.violations):
-            best = min(best, checked.cost - prices @ P[:, 0] - reserve_prices @ reserve_offered(system, P, P > 0))
+            best = min(
+                best, checked.cost - prices @ P[:, 0] - reserve_prices @ reserve_offered(system, P, P > 0)
+            )
 
     tables = tabulate(make_problem(system))
     level = Level(tables, make_grid(tables, 1.0, 0))

@@ -47,5 +47,19 @@ class Step:
     shares: HourShares | None = None
     cut: tuple[int, int] | None = None
     """The hour and the node at which the region is cut in two."""
-    children: dict[int, "Step"] = field(default_factory=dict)
+    children: dict[int, "Step | Seams"] = field(default_factory=dict)
     """The next step on the region, or on each of its two parts. A part may lack one."""
+
+
+@dataclass(eq=False)
+class Seams:
+    """A region whose hours are divided into blocks. The blocks' bounds add up."""
+
+    nodes: list[Floats]
+    kept: Flags
+    hours: list[int]
+    """The first hour of each block but the first."""
+    entries: Floats | None
+    """By seam and node, what is added to the node's value in that hour. None stands for 0."""
+    children: dict[int, "Step | Seams"] = field(default_factory=dict)
+    """The first step on each block."""

@@ -33,20 +33,24 @@ class Tables(NamedTuple):
     """Whether some reserve is required under the rule "reachable", which depends on the hour before."""
     commitment: bool
 
-    def hour(self, t: int) -> "Tables":
-        """Hour t as a problem of its own, for a horizon that is not coupled."""
-        row, units = min(t, len(self.curves) - 1), self.units
-        if t and units.has_initial_output.any():
+    def during(self, first: int, end: int) -> "Tables":
+        """These hours as a problem of their own, free of the hours before. It must have no commitment."""
+        units = self.units
+        if first and units.has_initial_output.any():
             units = units.copy()
             units.has_initial_output = False
+        rows = slice(first, end) if len(self.curves) > 1 else slice(None)
         return self._replace(
             units=units,
-            curves=self.curves[row : row + 1],
-            exponentials=self.exponentials[row : row + 1],
-            limits=self.limits[min(t, len(self.limits) - 1)][None],
-            demand=self.demand[t : t + 1],
-            reserve=self.reserve[t : t + 1],
+            curves=self.curves[rows],
+            exponentials=self.exponentials[rows],
+            limits=self.limits[first:end] if len(self.limits) > 1 else self.limits,
+            demand=self.demand[first:end],
+            reserve=self.reserve[first:end],
         )
+
+    def hour(self, t: int) -> "Tables":
+        return self.during(t, t + 1)
 
 
 @by_reference

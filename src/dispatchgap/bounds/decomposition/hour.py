@@ -14,7 +14,18 @@ import numpy as np
 
 from dispatchgap.bounds.decomposition.balance import Balances
 from dispatchgap.bounds.decomposition.capacity import make_diagram
-from dispatchgap.bounds.decomposition.convolution import CHOOSE, DIVIDE, FINITE, LARGEST, LEAST, MARGINALS, NEVER, Stages, Work, convolve
+from dispatchgap.bounds.decomposition.convolution import (
+    CHOOSE,
+    DIVIDE,
+    FINITE,
+    LARGEST,
+    LEAST,
+    MARGINALS,
+    NEVER,
+    Stages,
+    Work,
+    convolve,
+)
 from dispatchgap.bounds.decomposition.grid import Grid
 from dispatchgap.problem import Flags, Floats, Ints
 

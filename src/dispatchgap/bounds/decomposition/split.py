@@ -15,6 +15,9 @@ from dispatchgap.clock import Clock
 from dispatchgap.problem import Flags, Floats
 from dispatchgap.problem.sizes import round_off
 
+_OPERATIONS_PER_SECOND = 1e10
+_SECONDS_PER_VISIT = 1e-4
+
 
 class Hours(NamedTuple):
     """The hours' problems for the nodes that a split keeps."""
@@ -23,6 +26,13 @@ class Hours(NamedTuple):
     expansion: Expansion
     balances: Balances
     room: int
+
+    @property
+    def sweep_seconds(self) -> float:
+        """A rough estimate, used only to judge what is affordable. A sweep visits each hour twice."""
+        return 2 * sum(
+            5 * hour.operations / _OPERATIONS_PER_SECOND + _SECONDS_PER_VISIT for hour in self.each
+        )
 
 
 @dataclass
