@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from dispatchgap.pareto.front import Front, FrontPoint
     from dispatchgap.pareto.front_problem import FrontProblem
     from dispatchgap.pareto.trace import pareto
+    from dispatchgap.proof.verify import Verification, verify
     from dispatchgap.report.html import save_report
     from dispatchgap.report.model_files import save_model
     from dispatchgap.report.views import save_plot
@@ -51,6 +52,7 @@ __all__ = [
     "SearchProblem",
     "Status",
     "Unit",
+    "Verification",
     "Violation",
     "audit",
     "build_model",
@@ -69,6 +71,7 @@ __all__ = [
     "solve",
     "solve_local",
     "solve_model",
+    "verify",
 ]
 
 # A name's module is imported when the name is first used, so `--help` waits for no solver.
@@ -83,6 +86,7 @@ _HOMES = {
     "formulation": "build_model",
     "pareto.front_problem": "FrontProblem",
     "pareto.trace": "Front FrontPoint pareto",
+    "proof.verify": "Verification verify",
     "report.html": "save_report",
     "report.model_files": "save_model",
     "report.views": "save_plot",

@@ -75,6 +75,9 @@ class Result(Displayed):
     bound_method: str | None = None
     bound_evidence: Evidence | None = None
     """Is "recomputed" if our own arithmetic gives the bound, with round-off allowed for, or "solver"."""
+    proof: str | None = field(default=None, repr=False)
+    proof_bound: float | None = field(default=None, repr=False)
+    """The proof file that was written, and the bound that it claims. That can be below `lower_bound`."""
     why: str = field(default="", repr=False)
     """Why the methods were chosen."""
     formulation: str | None = field(default=None, repr=False)

@@ -33,6 +33,16 @@ class Candidate(NamedTuple):
     """`x` and `value` are None for a grouped model, since the schedule is one of single units."""
 
 
+class RowPrices(NamedTuple):
+    """The multipliers of a model without binaries, as the prices that a proof uses."""
+
+    energy: Floats
+    reserve: Floats
+    ramps: Floats
+    """By hour and unit: the price of ramping up into that hour, less that of ramping down."""
+    caps: Floats
+
+
 class CompiledModel:
     def __init__(self, model: pyo.ConcreteModel, added: list[pyo.Constraint] | None = None) -> None:
         """`added` lists a user's constraints, which the checker does not know."""
@@ -70,7 +80,7 @@ class CompiledModel:
         return Statuses(columns, program.lower[columns], program.upper[columns], capacity, need)
 
     def within(self, low: Floats, high: Floats) -> Program:
-        """The program with its outputs held to a box, given by hour and unit. With commitment, its statuses."""
+        """The program with its outputs, or with commitment its statuses, held to a box by hour and unit."""
         program, model = self.program, self._model
         variable = model.on if case_of(model).commitment else model.power
         columns = [[program.column[variable[g, t]] for g in model.UNITS] for t in model.HOURS]
@@ -183,6 +193,31 @@ class CompiledModel:
     def prices(self, x: Floats, clock: Clock) -> Prices | None:
         return marginal_prices(
             self.program, x, [self._row[id(c)] for c in self._model.balance.values()], clock
+        )
+
+    def row_prices(self, multipliers: Floats) -> RowPrices:
+        """A multiplier is positive where it holds a row at its upper limit."""
+        model = self._model
+        caps = model.problem.caps
+
+        def of(name: str, index: object) -> float:
+            rows = model.component(name)
+            return (
+                float(multipliers[self._row[id(rows[index])]]) if rows is not None and index in rows else 0.0
+            )
+
+        ramps = [
+            [max(of("ramp_up", (g, t)), 0) - max(of("ramp_down", (g, t)), 0) for g in model.UNITS]
+            for t in model.HOURS
+        ]
+        ramps[0] = [0.0] * len(model.UNITS)  # The initial output is a limit, and needs no price.
+        return RowPrices(
+            np.array([-of("balance", t) for t in model.HOURS]),
+            np.array([max(-of("reserve", t), 0.0) for t in model.HOURS]),
+            np.array(ramps, dtype=float),
+            np.array(
+                [max(of("emission_cap", k), 0.0) * PER_CAP / cap.size for k, cap in enumerate(caps, start=1)]
+            ),
         )
 
     def abatement_cost(self, schedule: Schedule, clock: Clock) -> float | None:

@@ -1,9 +1,11 @@
 """What every bound returns."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
+from dispatchgap.bounds.evidence import Certificate
 from dispatchgap.case.features import Feature
 from dispatchgap.problem.caps import Cap
 from dispatchgap.result import Evidence
@@ -31,6 +33,9 @@ class Bound:
     """What was taken off a solver's own bound, because its tolerances can hide that much."""
     unmet_cap: UnmetCap | None = None
     """Set if a cap is the reason why there is no schedule."""
+
+    certificate: Callable[[], Certificate] | None = None
+    """Gives the evidence for a proof, if that was recorded."""
 
     def plus(self, constant: float) -> "Bound":
         return replace(self, value=self.value + constant)

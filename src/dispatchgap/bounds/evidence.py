@@ -1,4 +1,4 @@
-"""What a bound records so that a proof can be written. `proof/format.py` says what each part means."""
+"""What a bound records so that a proof can be written. docs/proofs.md says what each part means."""
 
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -34,6 +34,14 @@ class HourShares(NamedTuple):
     room: int
 
 
+class Cut(NamedTuple):
+    hour: int
+    """Counted from the first hour of the block."""
+    unit: int
+    output: float | None
+    """None cuts between off and on."""
+
+
 @dataclass(eq=False)
 class Step:
     """One bound on a region."""
@@ -44,9 +52,9 @@ class Step:
     kept: Flags
     prices: Prices
     expansion: Expansion
+    ramp_prices: Floats | None = None
     shares: HourShares | None = None
-    cut: tuple[int, int] | None = None
-    """The hour and the node at which the region is cut in two."""
+    cut: Cut | None = None
     children: dict[int, "Step | Seams"] = field(default_factory=dict)
     """The next step on the region, or on each of its two parts. A part may lack one."""
 
@@ -63,3 +71,16 @@ class Seams:
     """By seam and node, what is added to the node's value in that hour. None stands for 0."""
     children: dict[int, "Step | Seams"] = field(default_factory=dict)
     """The first step on each block."""
+    bounds: list[float] = field(default_factory=list)
+    """By block."""
+
+
+class Certificate(NamedTuple):
+    root: Step | Seams
+    lattice: float
+    bound: float
+    """A step that reaches this needs no further steps."""
+    claim: float
+    """What a verifier can confirm. It is lower by the allowances, and by the error of the grid."""
+    multipliers: tuple[float, ...] = ()
+    """Of the caps."""

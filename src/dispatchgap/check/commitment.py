@@ -8,7 +8,7 @@ from dispatchgap.case import Case, Unit
 from dispatchgap.check.ledger import Excess
 
 
-def _periods(case: Case, hours: float) -> int:
+def periods(case: Case, hours: float) -> int:
     """Times are rounded up to whole periods."""
     return math.ceil(hours / case.period_hours * (1 - 1e-12))
 
@@ -17,7 +17,7 @@ def _switches(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int
     """Each change of status: its period, whether it is a start, and the periods in the old status."""
     was_on, lasted = running[0], math.inf
     if unit.initial_status is not None:
-        was_on, lasted = unit.initial_status > 0, _periods(case, abs(unit.initial_status))
+        was_on, lasted = unit.initial_status > 0, periods(case, abs(unit.initial_status))
     for hour, on in enumerate(running, start=1):
         if on != was_on:
             yield hour, on, lasted
@@ -28,20 +28,25 @@ def _switches(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int
 def status_rules(case: Case, unit: Unit, running: list[bool]) -> Iterator[Excess]:
     for hour, started, lasted in _switches(case, unit, running):
         rule, least = ("min_down", unit.min_down) if started else ("min_up", unit.min_up)
-        yield rule, hour, (_periods(case, least) - lasted) * case.period_hours
+        yield rule, hour, (periods(case, least) - lasted) * case.period_hours
     if unit.must_run or unit.renewable:
         yield from (
             ("must_run", hour, case.period_hours) for hour, on in enumerate(running, start=1) if not on
         )
 
 
+def start_tiers(case: Case, unit: Unit) -> list[tuple[int, float]]:
+    """The periods off and the cost of each kind of start, hottest first."""
+    if unit.start_costs:
+        return [(periods(case, tier.hours_off), tier.cost) for tier in unit.start_costs]
+    min_down = max(periods(case, unit.min_down), 1)
+    cold = unit.hot_start_cost if unit.cold_start_cost is None else unit.cold_start_cost
+    return [(min_down, unit.hot_start_cost), (min_down + periods(case, unit.cold_start_hours) + 1, cold)]
+
+
 def switching_costs(case: Case, unit: Unit, running: list[bool]) -> Iterator[tuple[int, float]]:
     """The period and the cost of each start and each stop."""
-    min_down = max(_periods(case, unit.min_down), 1)
-    cold = unit.hot_start_cost if unit.cold_start_cost is None else unit.cold_start_cost
-    tiers = [(min_down, unit.hot_start_cost), (min_down + _periods(case, unit.cold_start_hours) + 1, cold)]
-    if unit.start_costs:
-        tiers = [(_periods(case, tier.hours_off), tier.cost) for tier in unit.start_costs]
+    tiers = start_tiers(case, unit)
     stops = []
     for hour, started, time_off in _switches(case, unit, running):
         if not started:
@@ -53,7 +58,7 @@ def switching_costs(case: Case, unit: Unit, running: list[bool]) -> Iterator[tup
                 next((cost for hours_off, cost in reversed(tiers) if hours_off <= time_off), tiers[0][1]),
             )
         else:  # The cheapest category that rows 7 and 15 of pglib-uc's model leave open.
-            since_history = _periods(case, max(-(unit.initial_status or 0), 0)) + hour - 1
+            since_history = periods(case, max(-(unit.initial_status or 0), 0)) + hour - 1
             allowed = [
                 cost
                 for (lag, cost), (later, _) in pairwise(tiers)

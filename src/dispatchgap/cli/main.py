@@ -17,11 +17,12 @@ from dispatchgap.cli.options import with_groups
 from dispatchgap.cli.pareto import pareto
 from dispatchgap.cli.solve import solve
 from dispatchgap.cli.streams import guarded_streams
+from dispatchgap.cli.verify import verify
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None
 )
-for command in (cases, solve, check, pareto, compare, audit, model, convert, schema):
+for command in (cases, solve, check, verify, pareto, compare, audit, model, convert, schema):
     app.command()(with_groups(command))
 
 

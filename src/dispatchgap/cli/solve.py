@@ -60,6 +60,13 @@ def solve(
         Path | None,
         Option(metavar="FILE", help="Write the schedule as .csv or .xlsx, or the result as .json."),
     ] = None,
+    proof: Annotated[
+        Path | None, Option(metavar="FILE", help="Write the schedule and the bound's evidence, for verify.")
+    ] = None,
+    proof_time: Annotated[
+        float | None,
+        Option(metavar="SECONDS", help="If the bound rests on HiGHS: the time to find one with evidence."),
+    ] = None,
     explain: Annotated[
         bool,
         Option("--explain", help="For a small case: binding limits, incremental costs, and why this method."),
@@ -83,6 +90,11 @@ def solve(
     with reporting_errors(as_json):
         case = reading.load(source)
         require_output("--out", out, DATA_SUFFIXES, [source, *reading.files])
+        require_output("--proof", proof, (), [source, *reading.files])
+        if proof and any(
+            other and other.resolve() == proof.resolve() for other in (out, pictures.plot, pictures.report)
+        ):
+            raise dg.InputError(f"--proof {proof} is also the name of another output; choose another name")
         pictures.require_writable([source, *reading.files])
         if explain:
             require_small(case)
@@ -105,6 +117,8 @@ def solve(
                 threads=threads,
                 params=parameters(param),
                 progress=progress,
+                proof=proof,
+                proof_time=proof_time,
             )
     if as_json:
         print_json(result.to_dict() | ({"explanation": dg.explain(result)} if explain else {}))
@@ -113,4 +127,4 @@ def solve(
         print_page(explained(result_page(result), dg.explain(result)) if explain else result_page(result))
     found = result.output is not None
     pictures.write(result, found, figure, after=[Output(out, result.save, found)])
-    raise typer.Exit(0 if found else 1)
+    raise typer.Exit(0 if found and (result.proof or not proof) else 1)

@@ -42,6 +42,8 @@ class Entry:
     """Subtracted from every bound, to cover the round-off where the objective's terms cancel."""
     best: Accepted | None = None
     bound: Bound = NO_BOUND
+    provable: Bound = NO_BOUND
+    """The highest bound that has a certificate."""
     seconds: float = 0.0
     found: list[tuple[float, float]] = field(default_factory=list)
     proved: list[tuple[float, float]] = field(default_factory=list)
@@ -59,6 +61,8 @@ class Entry:
         if bound.evidence == "solver":
             self.lowered_by = bound.lowered_by
         bound = bound.plus(-self.cancellation)
+        if bound.certificate and bound.value > self.provable.value:
+            self.provable = bound
         if bound.value > self.bound.value:
             self.bound = bound
             self.proved.append((time.perf_counter(), bound.value))

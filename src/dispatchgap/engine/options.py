@@ -3,11 +3,14 @@
 import math
 import os
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from os import PathLike
+from pathlib import Path
 
 from dispatchgap.backends.pyomo_solvers.external import PREFIX
 from dispatchgap.case import Case
 from dispatchgap.errors import InputError, require_count, unknown
+from dispatchgap.formats.files import require_writable
 from dispatchgap.result import Progress
 from dispatchgap.search import POPULATION_METHODS
 from dispatchgap.search.own_methods import Function, load_function, name_of, require_parameters
@@ -34,6 +37,10 @@ class Options:
     label: str | None = None
     split_hours: bool = True
     """Whether a black-box search takes independent hours one by one."""
+    proof: Path | None = None
+    """The file for a proof."""
+    proof_time: float | None = None
+    """Seconds to find evidence, if the run's own bound has none."""
 
     @property
     def name(self) -> str:
@@ -138,3 +145,16 @@ def require_limits(time_limit: float, gap: float | None) -> None:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def with_proof(options: Options, path: str | PathLike[str] | None, seconds: float | None) -> Options:
+    if path is None:
+        if seconds is not None:
+            raise InputError("--proof-time applies only with --proof; leave it out")
+        return options
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"proof is {path!r:.40}; give the name of a file")
+    if seconds is not None and not (isinstance(seconds, int | float) and 0 < seconds < math.inf):
+        raise InputError(f"--proof-time is {seconds!r}; give a number of seconds above 0")
+    require_writable(Path(path))
+    return replace(options, proof=Path(path), proof_time=seconds)

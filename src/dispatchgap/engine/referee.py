@@ -47,6 +47,8 @@ class Referee:
         self.entries: list[Entry] = []
         self.notes: list[str] = []
         self.cooperation = Cooperation()
+        self.records = False
+        """Whether the bounds keep the evidence for a proof."""
         self.check_seconds = 0.0
         """The time that the last offer took. A search must leave that much for its final schedule."""
         self.answers_with: Entry | None = None

@@ -35,6 +35,7 @@ class Run:
         self.problem = problem = job.rescaled.problem
         """As the methods see it. Their schedules are in its unit of power."""
         self.referee = Referee(problem, gap_tolerance(problem.case, job.options.gap), rescaled=job.rescaled)
+        self.referee.records = job.options.proof is not None
         if problem.case.commitment and problem.stated.period_hours < 1 and _lacks_times(problem.stated):
             self.referee.note(
                 "Where min_up or min_down is not given, it is 1 hour. Write 0 for no minimum time."

@@ -124,9 +124,9 @@ def require_format(origin: object, found: object, newest: int) -> None:
         raise InputError(f'{origin}: format {problem}; write "format": {newest}')
 
 
-def require_writable(path: Path, suffixes: Sequence[str]) -> None:
+def require_writable(path: Path, suffixes: Sequence[str] = ()) -> None:
     """Refuse a bad destination before any work is spent on what would go there."""
-    if path.suffix.lower() not in suffixes:
+    if suffixes and path.suffix.lower() not in suffixes:
         endings = f"{', '.join(suffixes[:-1])} or {suffixes[-1]}"
         raise InputError(f"{path}: cannot tell the format; end the name in {endings}")
     if path.is_dir() or not path.parent.is_dir() or not os.access(path.parent, os.W_OK):

@@ -36,6 +36,12 @@ class Rescaled(NamedTuple):
         """The problem's unit of energy: its unit of power, for one period."""
         return self.megawatts * self.original.period_hours
 
+    @property
+    def limits_capacity(self) -> bool:
+        """Whether a huge p_max was lowered."""
+        pairs = zip(self.problem.case.units, self.original.units, strict=True)
+        return any(unit.p_max * self.megawatts != original.p_max for unit, original in pairs)
+
     def to_original(self, schedule: Schedule) -> Schedule:
         return schedule.scaled(self.megawatts)
 
@@ -47,8 +53,9 @@ class Rescaled(NamedTuple):
         return check_schedule(self.original, self.to_original(schedule), tolerance)
 
 
-def rescale(problem: Problem) -> Rescaled:
-    case, megawatts = _without_unusable_capacity(problem.case), 1.0
+def rescale(problem: Problem, *, limit_capacity: bool = True) -> Rescaled:
+    case = _without_unusable_capacity(problem.case) if limit_capacity else problem.case
+    megawatts = 1.0
     if (size := problem.case.largest_output) < _SMALL:
         megawatts = float(power_of_two(size / 256))
     elif size > _LARGE:

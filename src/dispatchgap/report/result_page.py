@@ -88,6 +88,7 @@ def _summary(result: Result) -> Facts:
         return [
             ("status", f"{status} (proved by {result.bound_method})"),
             ("evidence", _EVIDENCE[result.bound_evidence]),
+            *([("proof", result.proof)] if result.proof else []),
             ("diagnosis", result.diagnosis or ""),
             *(("note", note) for note in result.notes),
         ]
@@ -97,6 +98,8 @@ def _summary(result: Result) -> Facts:
     if result.lower_bound is not None:
         facts.append(("lower bound", f"{bound_figure(result.lower_bound)}, from {result.bound_method}"))
         facts.append(("evidence", _EVIDENCE[result.bound_evidence]))
+    if result.proof_bound is not None:
+        facts.append(("proof", f"{result.proof}, for a lower bound of {bound_figure(result.proof_bound)}"))
     if result.root_relaxation is not None:
         facts.append(
             ("root relaxation", f"{bound_figure(result.root_relaxation)}, {result.formulation} formulation")

@@ -13,6 +13,7 @@ from dispatchgap.engine.run import LAST_STEP, Run
 from dispatchgap.problem.capabilities import DIAGNOSIS
 from dispatchgap.problem.caps import emitted
 from dispatchgap.result import Result, Status
+from dispatchgap.solving.proof_file import write_proof
 from dispatchgap.versions import versions
 
 
@@ -24,6 +25,9 @@ def conclude(run: Run, method: str) -> Result:
         result = _with_schedule(result, run, best)
     elif run.referee.infeasible:
         result = _with_diagnosis(result, run)
+    if path := run.job.options.proof:
+        written, claim = write_proof(run, path)
+        result = replace(result, proof=str(path) if written else None, proof_bound=claim)
     _add_notes(run)
     notes = (*result.case._reading, *run.referee.notes)
     return replace(result, seconds=run.clock.elapsed, notes=notes, interrupted=run.interrupted)

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from os import PathLike
 
 from dispatchgap.case import Case
 from dispatchgap.engine.methods import run_job
-from dispatchgap.engine.options import Options, make_options
+from dispatchgap.engine.options import Options, make_options, with_proof
 from dispatchgap.engine.preparation import prepare, prepare_and_run
 from dispatchgap.engine.routing import make_job
 from dispatchgap.problem import ObjectiveOptions, make_problem
@@ -40,6 +41,8 @@ def solve(
     params: Mapping[str, object] | None = None,
     split_hours: bool = True,
     progress: Callable[[Progress], None] | None = None,
+    proof: str | PathLike[str] | None = None,
+    proof_time: float | None = None,
 ) -> Result:
     """Find a checked schedule, a valid lower bound and the gap.
 
@@ -47,6 +50,7 @@ def solve(
     values. `seed` defaults to 0, `gap` to 1e-6 (1e-4 with commitment), and `threads` to all cores.
     `method` may also be a function of a SearchProblem and a seed.
     `progress` is called a few times a second. Ctrl-C returns the best so far.
+    `proof` names a file for the schedule and the bound's evidence, which `verify` checks.
     """
     aim = ObjectiveOptions(
         objective=objective,
@@ -70,6 +74,7 @@ def solve(
         params=params,
         progress=progress,
     )
+    options = with_proof(options, proof, proof_time)
     job = make_job(problem, options)
     if lacks_ends(aim):
         prepare(job)

@@ -4,6 +4,7 @@ import numpy as np
 
 from dispatchgap.bounds.decomposition.chain import Chains
 from dispatchgap.bounds.decomposition.grid import Grid, by_hour
+from dispatchgap.bounds.decomposition.nodes import Lattice
 from dispatchgap.bounds.decomposition.phases import allowed_nodes
 from dispatchgap.kernels.marks import kernel
 from dispatchgap.kernels.rules.limits import limits
@@ -25,8 +26,7 @@ class Level:
         self.allowed = allowed_nodes(tables, grid)
         """These four go by hour and node."""
         self.reserve = np.maximum(tables.reserve - 4 * len(tables.units) * self.grid.lattice.slack, 0)
-        self.allowance = 1e-9 * magnitude(tables) + grid.lattice.quantum * hours * _steepest(tables)
-        """For the round-off of the curves, and for the rounding of outputs to the lattice."""
+        self.allowance = allowance(tables, grid.lattice)
 
     def has_every_unit(self, kept: Flags) -> bool:
         """Whether each unit has one of these nodes in every hour."""
@@ -53,6 +53,11 @@ class Level:
         offers = np.zeros(nodes.shape)
         _reachable(self.tables, *self.schedule(nodes), offers)
         return offers
+
+
+def allowance(tables: Tables, lattice: Lattice) -> float:
+    """For the round-off of the curves, and for the rounding of outputs to the lattice."""
+    return 1e-9 * magnitude(tables) + lattice.quantum * len(tables.demand) * _steepest(tables)
 
 
 def _steepest(tables: Tables) -> float:

@@ -42,6 +42,23 @@ def keeps_ripple(fuel: Records, step: float) -> bool:
     return bool(fuel.amplitude > 0 and fuel.arches_per_mw * step < 0.5)
 
 
+def curvatures(tables: Tables) -> Floats:
+    """By unit, a limit on the size of its smooth part's second derivative."""
+    units, curves, terms = tables.units, tables.curves, tables.exponentials
+    exponents = np.maximum(terms.rate * units.p_min[:, None], terms.rate * units.p_max[:, None])
+    polynomial = 2 * np.abs(curves.c2) + 6 * np.abs(curves.c3) * np.maximum(curves.p_max, -curves.p_min)
+    exponential = (np.abs(terms.scale) * terms.rate**2 * np.exp(exponents)).sum(axis=2)
+    return np.asarray((np.maximum.reduceat(polynomial, units.first_fuel, axis=1) + exponential).max(axis=0))
+
+
+def steps_for(tables: Tables, curvature: Floats, error: Any) -> Floats:
+    """By unit, a step that keeps its ripple, and whose error curvature·step²/8 is at most `error`."""
+    units, curves = tables.units, tables.curves[0]
+    span = units.p_max - units.p_min + 1e-9
+    arches_per_mw = np.maximum.reduceat(curves.arches_per_mw * (curves.amplitude > 0), units.first_fuel)
+    return np.asarray(1 / np.max([np.sqrt(curvature / (8 * error)), 1 / span, 4 * arches_per_mw], axis=0))
+
+
 def initial_range(units: Records, lattice: Lattice) -> tuple[Any, Any]:
     """The least and the most output that the ramps allow in the first hour. For one unit, or for all."""
     known = (units.has_initial_output != 0) & (units.initial_status >= 0)

@@ -11,7 +11,7 @@ from dispatchgap.bounds.decomposition.guess import guess
 from dispatchgap.bounds.decomposition.level import Level
 from dispatchgap.bounds.decomposition.split import Hours, Split
 from dispatchgap.bounds.decomposition.sweeps import sweeps
-from dispatchgap.bounds.evidence import Seams, Step
+from dispatchgap.bounds.evidence import Cut, Seams, Step
 from dispatchgap.clock import Clock
 from dispatchgap.problem import Floats, Schedule
 
@@ -123,9 +123,12 @@ class Tree:
         may_refine = 100 * hours.sweep_seconds < seconds and 2 * split.share.size < MOST_NUMBERS
         may_refine &= region.halvings < 2 or not 0 < region.grid_error < self.least_grid_error
         is_coarse = region.halvings < 2 or region.grid_error > _COARSE * gap
-        step.cut = None if may_refine and is_coarse else branching_node(split.level, margins, gap)
-        if step.cut:
-            halves = [replace(region, split=half, side=k) for k, half in enumerate(split.halves(*step.cut))]
+        if node := None if may_refine and is_coarse else branching_node(split.level, margins, gap):
+            grid = split.level.grid
+            step.cut = Cut(
+                node[0], int(grid.unit[node[1]]), None if grid.off[node[1]] else split.level.points[node]
+            )
+            halves = [replace(region, split=half, side=k) for k, half in enumerate(split.halves(*node))]
             return replace(outcome, parts=halves, margins=margins, whole=region)
         if not may_refine:
             return replace(outcome, is_stuck=True)

@@ -96,7 +96,12 @@ class Split:
         bound -= float(round_off(3 * len(share)) * size)
         shares = HourShares(np.concatenate(rests), bucket_width(grid), hours.balances.worth, hours.room)
         step = Step(
-            bound, grid.nodes, kept, Prices(prices.copy(), reserve_prices.copy()), hours.expansion, shares
+            bound,
+            grid.nodes,
+            kept,
+            Prices(prices.copy(), reserve_prices.copy()),
+            hours.expansion,
+            shares=shares,
         )
         if bound == math.inf:
             return step, through

@@ -20,13 +20,13 @@ from dispatchgap.bounds.decomposition.prices import Pricing
 from dispatchgap.bounds.decomposition.regions import MOST_NUMBERS, Outcome, Region, Tree
 from dispatchgap.bounds.decomposition.seams import Block, divide, has_seams
 from dispatchgap.bounds.decomposition.split import Split
-from dispatchgap.bounds.evidence import Prices, Seams, Step
+from dispatchgap.bounds.evidence import Certificate, Prices, Seams, Step
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.tables import Tables, ceiling, typical_slope
 from dispatchgap.problem import Floats, Schedule
 from dispatchgap.problem.capabilities import DECOMPOSITION
 
-_FIRST_NODES = 40
+_FIRST_NODES, _FIRST_NODES_IF_SMOOTH = 40, 10
 """Nodes per unit on the first grid, on average. A long horizon gets fewer."""
 _PRICE_ROUNDS = 4
 
@@ -39,7 +39,8 @@ class DecompositionBound:
         self._tables = tables
         self._records = records
         self._slope = typical_slope(tables)
-        nodes = min(max(MOST_NUMBERS / 4 / (len(tables.demand) * len(tables.units)), 4), _FIRST_NODES)
+        nodes: float = _FIRST_NODES if tables.curves.amplitude.any() else _FIRST_NODES_IF_SMOOTH
+        nodes = min(max(MOST_NUMBERS / 4 / (len(tables.demand) * len(tables.units)), 4), nodes)
         step = max(float(np.mean(tables.units.p_max - tables.units.p_min)), 1e-3) / nodes
         self._level = cache(lambda halvings: Level(tables, make_grid(tables, step, halvings)))
         self._ceiling = ceiling(tables)
@@ -61,19 +62,24 @@ class DecompositionBound:
         if self._priced is None:
             return NO_BOUND
         value = max(self._bounds())
-        return Bound(
-            value - self._level(0).allowance if value < self._ceiling else math.inf, DECOMPOSITION.name
-        )
+        value = value - self._level(0).allowance if value < self._ceiling else math.inf
+        return Bound(value, DECOMPOSITION.name, certificate=self.certificate if self._records else None)
 
-    @property
-    def evidence(self) -> Step | Seams | None:
-        """The first step of the evidence for `bound`."""
-        priced, whole, blocks = self._bounds()
-        if priced >= max(whole, blocks) or not self._root:
-            return self._priced
-        if whole >= blocks or self._seams is None:
-            return self._root[0]
-        return _leading_to(self._root[0], self._seams)
+    def certificate(self) -> Certificate:
+        """For `bound`. It needs `records`, and at least one step."""
+        assert self._priced is not None
+        with self._changed:
+            priced, whole, blocks = self._bounds()
+            root: Step | Seams = self._priced
+            if self._seams and blocks > max(priced, whole):
+                root = _leading_to(
+                    self._root[0], replace(self._seams, bounds=[tree.bound for _, tree in self._blocks])
+                )
+            elif whole > priced:
+                root = self._root.get(0, root)
+        bound = max(priced, whole, blocks)
+        level = self._level(0)
+        return Certificate(root, level.grid.lattice.quantum, bound, bound - level.allowance)
 
     def _bounds(self) -> tuple[float, float, float]:
         """By prices, by the whole tree and by the blocks."""

@@ -5,6 +5,8 @@ import math
 import numpy as np
 
 from dispatchgap.bounds.bound import Bound
+from dispatchgap.bounds.evidence import Certificate
+from dispatchgap.bounds.hulls.certificate import hull_certificate
 from dispatchgap.bounds.hulls.record import NodeRecord
 from dispatchgap.bounds.hulls.tree import HourTree
 from dispatchgap.clock import Clock
@@ -48,7 +50,14 @@ class HullBound:
 
     @property
     def bound(self) -> Bound:
-        return Bound(math.inf if math.inf in self.bounds else math.fsum(self.bounds), HULLS.name)
+        return Bound(
+            math.inf if math.inf in self.bounds else math.fsum(self.bounds),
+            HULLS.name,
+            certificate=self._certificate if self._records else None,
+        )
+
+    def _certificate(self) -> Certificate:
+        return hull_certificate(self._tables, self.roots, self.bounds)
 
     @property
     def value(self) -> float:
@@ -128,9 +137,10 @@ class HullBound:
             self._record(t, tree)
 
     def _new_tree(self, t: int) -> HourTree:
-        return HourTree(
-            self._tables.hour(t), *output_range(self._tables, t), self._tolerance, records=self._records
-        )
+        hour = self._tables.hour(t)
+        # In a proof, the initial outputs limit only the first hour.
+        low, high = output_range(hour, 0) if self._records else output_range(self._tables, t)
+        return HourTree(hour, low, high, self._tolerance, records=self._records)
 
     def _branch(self, t: int, tree: HourTree) -> None:
         """One node of a tree that is the only one in memory."""

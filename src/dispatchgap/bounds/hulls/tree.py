@@ -41,10 +41,7 @@ class HourTree:
         if tables.reserve[0] > 0:
             self._reserve = ReservePricing(tables, self._cells, self._first, self._workspace, slope)
         self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.
-        if records:  # A proof has no rule for the order of identical units.
-            self._identical = [np.array([i]) for i in range(len(low))]
-        else:
-            self._identical = self._find_identical(low, high, ceilings)
+        self._identical = self._find_identical(low, high, ceilings)
         self._roots: list[NodeRecord | None] = [None]
         self._recorded = 0
         self._order = count()

@@ -9,9 +9,9 @@ from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.decomposition.balance import expand, wide_variance
 from dispatchgap.bounds.decomposition.grid import make_grid
 from dispatchgap.bounds.decomposition.level import Level
-from dispatchgap.bounds.decomposition.nodes import lattice_for
+from dispatchgap.bounds.decomposition.nodes import curvatures, lattice_for, steps_for
 from dispatchgap.bounds.decomposition.prices import Pricing
-from dispatchgap.bounds.evidence import Prices, Step
+from dispatchgap.bounds.evidence import Certificate, Prices
 from dispatchgap.bounds.unit_prices.generation import ColumnGeneration
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.tables import Tables, ceiling, typical_slope
@@ -37,11 +37,17 @@ class UnitPriceBound:
     @property
     def bound(self) -> Bound:
         value = self._pricing.bound - self._level.allowance
-        return Bound(value if value < ceiling(self._tables) else math.inf, UNIT_PRICES.name)
+        return Bound(
+            value if value < ceiling(self._tables) else math.inf,
+            UNIT_PRICES.name,
+            certificate=self._certificate,
+        )
 
-    @property
-    def evidence(self) -> Step:
-        return self._pricing.step
+    def _certificate(self) -> Certificate:
+        step = self._pricing.step
+        return Certificate(
+            step, self._level.grid.lattice.quantum, step.bound, step.bound - self._level.allowance
+        )
 
     def ascend(self, clock: Clock) -> None:
         """A first bound. It takes at least one step."""
@@ -78,21 +84,14 @@ class UnitPriceBound:
 
 def _steps(tables: Tables, slope: float, tolerance: float) -> Floats:
     """A linear curve needs only its corners, and their repeats at whole ramps."""
-    units, curves, terms = tables.units, tables.curves[0], tables.exponentials[0]
+    units = tables.units
     span = units.p_max - units.p_min + 1e-9
-    exponents = np.maximum(terms.rate * units.p_min[:, None], terms.rate * units.p_max[:, None])
-    polynomial = 2 * np.abs(curves.c2) + 6 * np.abs(curves.c3) * np.maximum(curves.p_max, -curves.p_min)
-    curvature = np.maximum.reduceat(polynomial, units.first_fuel)
-    curvature += (np.abs(terms.scale) * terms.rate**2 * np.exp(exponents)).sum(axis=1)
-    if len(tables.B):
-        curvature += 2 * slope * np.abs(np.diag(tables.B))
-    # A value errs by up to curvature·step²/8, and a unit costs about slope·span in an hour.
-    steps = np.minimum(np.sqrt(8 * tolerance * slope * span / (curvature + 1e-30 * slope / span)), span)
-    arches_per_mw = np.maximum.reduceat(curves.arches_per_mw * (curves.amplitude > 0), units.first_fuel)
-    steps = np.minimum(steps, 0.25 / (arches_per_mw + 1e-30))
+    bend = 2 * slope * np.abs(np.diag(tables.B)) if len(tables.B) else 0.0
+    # A unit costs about slope·span in an hour.
+    steps = steps_for(tables, curvatures(tables) + bend, tolerance * slope * span)
     # The nodes repeat with the upward ramp only, so a different downward ramp needs more of them.
     ramp = lattice_for(tables).up(np.where(units.ramp_up < span, units.ramp_up, units.ramp_down))
     steps = np.where(
         ramp < span, np.minimum(steps, np.where(units.ramp_up == units.ramp_down, ramp, ramp / 2)), steps
     )
-    return np.maximum(steps, span / _MOST_NODES)
+    return np.asarray(np.maximum(steps, span / _MOST_NODES))

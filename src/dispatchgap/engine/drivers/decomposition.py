@@ -46,8 +46,8 @@ class DecompositionDriver:
         self._entry = entry
         self._quick = quick
         problem = referee.problem
+        multipliers = np.zeros(len(problem.caps))
         if problem.caps:
-            multipliers = np.zeros(len(problem.caps))
             if HULLS.fits(structure_of(problem).features):
                 first = clock.share(0.3 if quick else 0.1)
                 multipliers, _ = price_caps(referee, entry, first, _LOOSE_TOLERANCE)
@@ -57,12 +57,15 @@ class DecompositionDriver:
         tables = tabulate(problem)
         if best := referee.least:
             tables = _with_mild_penalties(tables, best.schedule.output)
-        self._bound = DecompositionBound(tables)
-        self._solved = problem
+        self._bound = DecompositionBound(tables, records=referee.records)
+        self._multipliers = multipliers
+        self._offset = problem.offset
+        self.guesses = not quick
+        """Whether it turns its guesses into schedules."""
 
     def box(self) -> Box | None:
         box = self._bound.box()
-        return box and box._replace(cutoff=box.cutoff + self._solved.offset)
+        return box and box._replace(cutoff=box.cutoff + self._offset)
 
     def work(self, clock: Clock, local: LocalDriver | None, planned: float = 0.0) -> bool:
         """Work until the clock expires, and say whether more could help.
@@ -81,11 +84,11 @@ class DecompositionDriver:
     def _help(self, clock: Clock, planned: float) -> bool:
         """One step by another thread."""
         seconds = max(clock.remaining, planned)
-        return not clock.expired and _step(self._referee, self._bound, self._solved.offset, clock, seconds)
+        return not clock.expired and _step(self._referee, self._bound, self._offset, clock, seconds)
 
     def _publish(self) -> None:
         self._entry.raise_bound(
-            bound_for(self._referee.problem, self._solved, self._bound.bound, DECOMPOSITION)
+            bound_for(self._referee.problem, self._multipliers, self._bound.bound, DECOMPOSITION)
         )
 
     def _lead(self, clock: Clock, local: LocalDriver | None, planned: float) -> bool:
@@ -101,12 +104,12 @@ class DecompositionDriver:
         while not clock.expired and not (quick and steps == _QUICK_STEPS):
             seconds = 1.0 if quick else max(clock.remaining, planned)
             is_early = local is not None and steps < _QUICK_STEPS
-            bound.wants_guess = not quick and not is_early and clock.elapsed >= next_local
-            more = _step(referee, bound, self._solved.offset, clock, seconds)
+            bound.wants_guess = self.guesses and not is_early and clock.elapsed >= next_local
+            more = _step(referee, bound, self._offset, clock, seconds)
             self._publish()
             steps += 1
             due = not more or bound.schedule is not finished_guess
-            if not quick and (guess := bound.schedule) is not None and due:
+            if (guess := bound.schedule) is not None and due:
                 finished_guess = guess
                 started = clock.elapsed
                 finished = (
@@ -166,12 +169,12 @@ def _correct_for_coupling(referee: Referee, entry: Entry, mu: Floats, clock: Clo
     near = HULLS.fits(structure_of(problem).features)
     for _ in range(_MOST_CORRECTIONS):
         lagrangian = problem.priced(mu)
-        bound = DecompositionBound(tabulate(lagrangian))
+        bound = DecompositionBound(tabulate(lagrangian), records=referee.records)
         for _ in range(_QUICK_STEPS):
             bound.wants_guess = True
             if clock.expired or not _step(referee, bound, lagrangian.offset, clock, 3 * clock.remaining):
                 break
-        entry.raise_bound(bound_for(problem, lagrangian, bound.bound, DECOMPOSITION))
+        entry.raise_bound(bound_for(problem, mu, bound.bound, DECOMPOSITION))
         if clock.expired or bound.schedule is None:
             break
         totals = capped_emissions(problem, check_schedule(problem.case, bound.schedule))

@@ -7,6 +7,7 @@ import numpy as np
 
 from dispatchgap.backends.multipliers import Multipliers
 from dispatchgap.bounds.bound import Bound
+from dispatchgap.bounds.evidence import Certificate
 from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.case.features import Feature
 from dispatchgap.check import CheckResult, check_schedule
@@ -38,7 +39,7 @@ class HullDriver:
         self._entry = entry
         self._quick = quick
         tables = tabulate(referee.problem)
-        self.hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)))
+        self.hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)), records=referee.records)
         self._best_value = math.inf
 
     @property
@@ -58,19 +59,28 @@ class HullDriver:
                 schedule = Schedule.all_on(hulls.output)
                 if not dropped or check_schedule(problem.case, schedule).feasible:
                     self._referee.offer(self._entry, schedule, hulls.value + problem.offset)
-            self._entry.raise_bound(bound_for(problem, problem, hulls.bound, HULLS))
+            self._entry.raise_bound(bound_for(problem, np.zeros(0), hulls.bound, HULLS))
             if not more or self._quick or clock.expired:
                 return more
 
 
-def bound_for(problem: Problem, solved: Problem, bound: Bound, capability: Capability) -> Bound:
-    """Turn a bound on the tables of `solved` into one on `problem`. `solved` is it or its Lagrangian."""
+def bound_for(problem: Problem, multipliers: Floats, bound: Bound, capability: Capability) -> Bound:
+    """Turn a bound on the tables of the Lagrangian with these multipliers into a bound on the problem."""
+    offset = problem.priced(multipliers).offset
     dropped = capability.dropped(structure_of(problem).features)
     source = bound.source
-    if problem.caps and not np.array_equal(solved.gas_weight, problem.gas_weight):
+    if multipliers.any():
         dropped -= {Feature.CAPS}
         source += ", with the caps priced"
-    return replace(bound.plus(solved.offset), source=source, dropped=dropped)
+
+    def certificate() -> Certificate:
+        assert bound.certificate is not None
+        found = bound.certificate()
+        return found._replace(claim=found.claim + offset, multipliers=tuple(multipliers.tolist()))
+
+    return replace(
+        bound.plus(offset), source=source, dropped=dropped, certificate=bound.certificate and certificate
+    )
 
 
 def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -> tuple[Floats, list[Floats]]:
@@ -88,9 +98,9 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
     for _ in range(_MOST_PRICES * len(problem.caps)):
         mu, height = multipliers.best()
         lagrangian = problem.priced(mu)
-        hulls = HullBound(tabulate(lagrangian), tolerance)
+        hulls = HullBound(tabulate(lagrangian), tolerance, records=referee.records)
         hulls.work(clock, _batch(problem))
-        bound = bound_for(problem, lagrangian, hulls.bound, HULLS)
+        bound = bound_for(problem, mu, hulls.bound, HULLS)
         if bound.value > highest:
             highest = bound.value
             best = mu

@@ -1,12 +1,15 @@
 """Points of the Pyomo model: Ipopt improves them, and the referee gets the feasible ones."""
 
+import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from dispatchgap.backends import ipopt
 from dispatchgap.backends.model import CompiledModel
 from dispatchgap.bounds.duality import duality_bound
+from dispatchgap.bounds.duality_certificate import duality_certificate
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import Accepted, Entry
 from dispatchgap.engine.referee import Referee
@@ -32,9 +35,22 @@ class LocalDriver:
             return
         smooth = self.compiled.without_ripples
         local = ipopt.solve_local(smooth, smooth.centre, smooth.lower, smooth.upper, clock)
-        if not self.offer(local.x):  # Without a feasible point, the multipliers mean little.
+        if (
+            schedule := self._offered(local.x)
+        ) is None:  # Without a feasible point, the multipliers mean little.
             return
         bound = duality_bound(smooth, local.x, local.multipliers)
+        if (
+            self.referee.records
+            and not self.compiled.ripples
+            and not self.referee.problem.case.commitment
+            and math.isfinite(bound.value)
+        ):
+            prices = self.compiled.row_prices(local.multipliers)
+            evidence = partial(
+                duality_certificate, self.referee.problem, bound.value, schedule.output, prices
+            )
+            bound = replace(bound, certificate=evidence)
         without = " without the valve terms" if self.compiled.ripples else ""
         self.entry.raise_bound(replace(bound, source=f"{bound.source}{without} (Ipopt)"))
         self.optima.append(local.x)

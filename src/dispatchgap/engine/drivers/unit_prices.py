@@ -27,14 +27,13 @@ class UnitPriceDriver:
     def __init__(self, referee: Referee, entry: Entry) -> None:
         self._referee = referee
         self._entry = entry
-        self._problem = referee.problem.priced(np.zeros(len(referee.problem.caps)))
-        tables = tabulate(self._problem)
+        tables = tabulate(referee.problem)
         self._tolerance = min(max(referee.tolerance_for(magnitude(tables)), 1e-5), 3e-3)
         self._bound = UnitPriceBound(tables, self._tolerance / 10)
         self.guess: Schedule | None = None
         """The last dive's schedule if it breaks a rule, as it does with losses or zones."""
 
-    def work(self, clock: Clock, *, quick: bool) -> None:
+    def work(self, clock: Clock, *, quick: bool = False, dives: int = _DIVES) -> None:
         referee = self._referee
         self._bound.ascend(clock)
         self._publish()
@@ -44,7 +43,7 @@ class UnitPriceDriver:
         generation = self._bound.generate(accuracy / 100, clock.share(0.5))
         self._publish()
         rng = np.random.default_rng(0)
-        for _ in range(_DIVES):
+        for _ in range(dives):
             if schedule := dive(generation, accuracy / 10, rng, clock):
                 if not referee.admits(check_schedule(referee.problem.case, schedule)):
                     self.guess = schedule
@@ -60,9 +59,10 @@ class UnitPriceDriver:
         if (best := referee.least) is None or not math.isfinite(self._bound.bound.value):
             return None
         cutoff = best.value + 3 * referee.allowance(best)
-        return self._bound.box(cutoff - self._problem.offset)._replace(cutoff=cutoff)
+        return self._bound.box(cutoff - referee.problem.offset)._replace(cutoff=cutoff)
 
     def _publish(self) -> None:
+        problem = self._referee.problem
         self._entry.raise_bound(
-            bound_for(self._referee.problem, self._problem, self._bound.bound, UNIT_PRICES)
+            bound_for(problem, np.zeros(len(problem.caps)), self._bound.bound, UNIT_PRICES)
         )

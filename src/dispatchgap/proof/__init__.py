@@ -1,0 +1,6 @@
+"""The verifier: it recomputes a bound from a case and a proof file alone, in rigorous arithmetic.
+
+It shares no code with the solvers and calls none. docs/proofs.md specifies the file, and docs/bounds.md has
+the lemmas. Read the modules in this order:
+intervals, format, rules, curves, grid, paths, balance, hours, step, regions, seams, tree, verify.
+"""

@@ -1,0 +1,137 @@
+"""Check a proof file against a case: its schedule by the checker, and its bound by its evidence."""
+
+import math
+import time
+from dataclasses import asdict, dataclass, field, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from dispatchgap.case import Case
+from dispatchgap.check import check
+from dispatchgap.errors import InputError
+from dispatchgap.proof.format import Header, InvalidProofError, Proof, read_proof, require, table
+from dispatchgap.proof.rules import Rules, gas_weights
+from dispatchgap.proof.tree import proved_bound
+
+_CAP_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Verification:
+    """What a proof file establishes about a case. Each number is recomputed, and holds even if `verified` is false."""
+
+    verified: bool = False
+    """Whether all that the file claims is confirmed."""
+    infeasible: bool = False
+    """Whether it is proved that no schedule exists."""
+    objective: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    minimised: str = ""
+    """The objective, in words that are made from the file's weights."""
+    emission_caps: dict[str, float] = field(default_factory=dict)
+    seconds: float = 0.0
+    reason: str | None = None
+    """Why it is not verified."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self)
+
+
+def verify(case: Case, proof: str | PathLike[str]) -> Verification:
+    """Recompute the bound of a proof file from the case and the file's evidence alone.
+
+    A file that is no proof raises an InputError. Wrong evidence gives `verified` false, and a `reason`.
+    """
+    if not isinstance(case, Case):
+        raise InputError(f"expected a Case, not {case!r:.40}; pass it through load_case first")
+    if not isinstance(proof, str | PathLike):
+        raise InputError(f"expected the name of a proof file, not {proof!r:.40}")
+    began = time.perf_counter()
+    read = read_proof(Path(proof))
+    try:
+        with np.errstate(all="raise", under="ignore"):
+            found = _verified(case, read)
+    except InvalidProofError as fault:
+        found = Verification(reason=str(fault))
+    except (ArithmeticError, np.linalg.LinAlgError):
+        found = Verification(reason="its numbers are too large to compute with")
+    if found.reason and read.header.case != case.name:
+        found = replace(found, reason=f"{found.reason}; it was written for the case {read.header.case!r}")
+    return replace(found, seconds=time.perf_counter() - began)
+
+
+def _verified(case: Case, proof: Proof) -> Verification:
+    header = proof.header
+    rules = Rules(case, header)
+    caps: dict[str, float] = {}
+    for cap in header.caps:
+        label = "total" if cap.gas is None else cap.gas
+        require(label not in caps, "two caps have the same name")
+        caps[label] = cap.limit
+    found = Verification(
+        objective=_objective(case, header), minimised=_in_words(case, header), emission_caps=caps
+    )
+    bound = proved_bound(rules, proof)
+    if header.claim == "infeasible":
+        require(header.schedule is None, "it claims that no schedule exists, and holds one")
+        require(bound > 0, "the evidence does not show that no schedule exists")
+        return replace(found, verified=True, infeasible=True)
+    require(bound > -math.inf, "the evidence leaves some schedules without a bound")
+    if found.objective is None and bound == math.inf:
+        return replace(found, verified=True, infeasible=True)
+    reason = (
+        None if bound >= header.claim else f"the evidence gives {bound!r}, but the claim is {header.claim!r}"
+    )
+    found = replace(found, verified=reason is None, lower_bound=bound, reason=reason)
+    if found.objective is None:
+        return found
+    # A schedule that uses the checker's tolerance can be below a bound.
+    bound = min(bound, found.objective)
+    difference = found.objective - bound
+    gap = difference / abs(found.objective) if found.objective else None if difference else 0.0
+    return replace(found, lower_bound=bound, gap=gap)
+
+
+def _objective(case: Case, header: Header) -> float | None:
+    """Of the file's schedule, which must pass the checker and keep the caps."""
+    if header.schedule is None:
+        return None
+    shape = (case.hours, len(case.units))
+    output, on = table(header.schedule.output, shape, "output"), table(header.schedule.on, shape, "on") == 1
+    require(case.commitment or on.all(), "its schedule switches a unit off, but the case has no commitment")
+    try:
+        checked = check(case, output, on)
+    except InputError as error:
+        raise InvalidProofError(f"its schedule cannot be checked: {error}") from None
+    for violation in checked.violations:
+        require(
+            False,
+            f"its schedule misses {violation.constraint} by {violation.amount:.3g} in hour {violation.hour}",
+        )
+    for cap in header.caps:
+        emitted = math.fsum(total for gas, total in checked.emissions.items() if cap.gas in (None, gas))
+        require(
+            emitted - cap.limit <= _CAP_TOLERANCE * (abs(cap.limit) or 1),
+            "its schedule exceeds an emission cap",
+        )
+    objective = header.objective
+    weighted = math.fsum((gas_weights(case, objective) * checked.unit_emissions).flat)
+    value = objective.cost_weight * checked.cost + weighted + objective.offset
+    require(math.isfinite(value), "its objective is too large to compute with")
+    return value
+
+
+def _in_words(case: Case, header: Header) -> str:
+    objective = header.objective
+    terms = [(objective.cost_weight, "cost")]
+    for gas, weights in zip(case.gases, np.moveaxis(gas_weights(case, objective), 2, 0), strict=True):
+        least, most = weights.min(), weights.max()
+        terms.append(
+            (least, gas) if least == most else (1, f"{gas} (weighted from {least:.6g} to {most:.6g})")
+        )
+    words = [name if weight == 1 else f"{weight:.10g} {name}" for weight, name in terms if weight]
+    return " + ".join([*words, *([f"{objective.offset:.10g}"] if objective.offset or not words else [])])
