@@ -1,4 +1,4 @@
-"""A grid for the proof of a bound that was found on the curves themselves. It is so fine that it errs little."""
+"""A very fine grid, for the proof of a bound that was found on the curves themselves."""
 
 from typing import NamedTuple
 
@@ -41,11 +41,9 @@ def fine_grid(tables: Tables, bound: float, loss_curvature: Floats, most_nodes: 
         # These keep a jump between two fuels, and a zone, from lowering the intervals beside it.
         edges = np.add.outer(lattice.down(fuels.p_min[1:]), [-lattice.quantum, lattice.quantum]).ravel()
         zones = lattice.down(tables.zones[unit.first_zone : unit.end_zone].mean(axis=1))
-        kinks = (
-            np.unique(lattice.down(tables.limits[:, i, 1]) - lattice.up(unit.ramp_up))
-            if tables.reserve.any()
-            else []
-        )
+        kinks = np.zeros(0)
+        if tables.reserve.any():
+            kinks = np.unique(lattice.down(tables.limits[:, i, 1]) - lattice.up(unit.ramp_up))
         own = unit_nodes(tables, unit, lattice, steps[i], 0)
         nodes.append(np.unique(np.concatenate([own, edges, zones, kinks]).clip(own[0], own[-1])))
         lost_ripple += max(0.0 if keeps_ripple(fuel, steps[i]) else fuel.amplitude for fuel in fuels)

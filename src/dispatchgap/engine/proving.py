@@ -92,7 +92,9 @@ def _special_bound(
     if start is not None:
         referee.offer(referee.enter(START, "metaheuristic"), start, None)
     entry = referee.enter("exact", "exact")
-    clock = Clock(seconds).until(referee.settled)
+    clock = Clock(seconds).until(
+        lambda: entry.provable.value == math.inf or referee.would_prove(entry.provable.value)
+    )
     if by_hulls and problem.caps:
         price_caps(referee, entry, clock, max(tolerance, 1e-8))
     elif by_hulls:

@@ -1,6 +1,6 @@
 """Each hour's balance as a sum over the units (Lemma 12).
 
-With Δ = P - x and the gradient γ of the loss at x, a node has the net output N = (1 - γ)·Δ - d·Δ².
+With Δ = P - x and the gradient g of the loss at x, a node has the net output N = (1 - g)·Δ - d·Δ².
 A balanced hour has Σ N = r + Δ'RΔ, where r is the shortage at x and R = B - diag(d).
 """
 
@@ -49,7 +49,8 @@ def balance(grid: Grid, kept: Flags, step: Step) -> Balance:
 
     def max_form(matrices: Interval) -> Floats:
         """By hour, a limit on |Δ'MΔ|."""
-        return (Interval(matrices.magnitude) * max_delta[:, :, None] * max_delta[:, None, :]).sum(2).sum(1).hi
+        terms: Interval = Interval(matrices.magnitude) * max_delta[:, :, None] * max_delta[:, None, :]
+        return terms.sum(2).sum(1).hi
 
     # Δ'RΔ = c·(ΣΔ)² + Δ'(R - c)Δ for any c, and ΣΔ is the shortage at x plus the change of the loss.
     largest = np.array([max(unit.p_max, -unit.p_min) for unit in case.units])

@@ -75,7 +75,7 @@ class Grid:
     def up_to(self, t: int, limits: Floats) -> Flags:
         """The running nodes to which an output of at most its unit's limit can be rounded."""
         limit = limits[self.unit]
-        return ~self.off & ((self.points[t] <= limit) | (self.below[t] < limit))
+        return np.asarray(~self.off & ((self.points[t] <= limit) | (self.below[t] < limit)))
 
     def moves(self, t: int) -> tuple[Ints, Ints]:
         """By running node: the first and the last node that can follow it in hour t + 1 (Lemma 11)."""
@@ -84,7 +84,7 @@ class Grid:
         up, down = self.rules.ramp_up[self.unit], self.rules.ramp_down[self.unit]
 
         def place(points: Floats, side: Any) -> Ints:
-            return np.searchsorted(then, self.keys(points), side)
+            return np.asarray(np.searchsorted(then, self.keys(points), side))
 
         highest = np.maximum(place(self.points[t] + up, "left"), place(self.above[t] + up, "left") - 1)
         lowest = np.minimum(place(self.points[t] - down, "right") - 1, place(self.below[t] - down, "right"))
@@ -119,4 +119,4 @@ class Grid:
         always = np.array([unit.must_run or unit.renewable for unit in rules.case.units])
         must_run = always | ((rules.history > 0) & (t + rules.history < min_up))
         must_rest = (rules.history < 0) & (t - rules.history < min_down)
-        return np.where(self.off, ~must_run[:, self.unit], ~must_rest[:, self.unit])
+        return np.asarray(np.where(self.off, ~must_run[:, self.unit], ~must_rest[:, self.unit]))

@@ -69,7 +69,7 @@ class Hour:
         # Σ lost <= slack stays true if both sides are scaled and rounded down.
         scale = (room + 1) / max(slack, 1e-100) * (1 - 1e-9)
         self._weights = np.floor((lost * scale).lo.clip(0, room + 1)).astype(np.int64)
-        self._room = math.floor(max((Interval(slack) * scale).hi, -1))
+        self._room = math.floor(max(float((Interval(slack) * scale).hi), -1))
 
     def least(self, costs: Floats, *, by_node: bool) -> Floats:
         """A lower limit on the least sum of the costs and the offset, or on that for each node forced."""
@@ -126,7 +126,7 @@ class Hour:
     def _links(
         self, i: int, rows: _Rows, costs: Floats, usable: Ints
     ) -> Iterator[tuple[int, int, int, slice, slice]]:
-        """Each node of unit i leads from a stretch of a state's row to a stretch of a row of the next stage."""
+        """Each node of unit i leads from a stretch of a state's row to a stretch in the next stage."""
         nodes = np.arange(self._starts[i], self._ends[i])
         nodes = nodes[np.isfinite(costs[nodes])]
         shifts = self._buckets[nodes] + self._lows[i] - self._lows[i + 1]

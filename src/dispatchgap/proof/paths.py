@@ -149,10 +149,9 @@ class Paths:
     def _ceilings(self, t: int, unit: Ints, was_on: Ints, stops: Ints) -> Floats:
         """The limit on output plus reserve in the block's hour t, apart from the ramp."""
         rules = self._grid.rules
-        ceilings = np.minimum(
-            rules.most[self._grid.hours[t], unit], np.where(was_on, np.inf, rules.startup[unit])
-        )
-        return np.minimum(ceilings, np.where(stops, rules.reserve_before_stop[unit], np.inf))
+        after_start = np.where(was_on, np.inf, rules.startup[unit])
+        before_stop = np.where(stops, rules.reserve_before_stop[unit], np.inf)
+        return np.asarray(np.min([rules.most[self._grid.hours[t], unit], after_start, before_stop], axis=0))
 
     def _first_costs(self, reserve_price: float) -> Floats:
         """By state."""
@@ -189,7 +188,7 @@ class Paths:
 
         cost = self._switching_costs(self._arcs, grid.hours[t + 1])[self._arc]
         if reserve_price and rules.reachable.any():
-            # min(ceiling, p + ramp) is concave. Its rising part is extended to the first node beyond the kink.
+            # min(ceiling, p + ramp) is concave. Its rising part goes on to the first node beyond the kink.
             ceilings = self._ceilings(t + 1, unit, was_on, self._stops)
             ramp = rules.ramp_up[unit]
             reach = np.where(

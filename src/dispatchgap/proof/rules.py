@@ -104,7 +104,7 @@ class Rules:
         self.reserve_before_stop = self.floor([_or_infinite(unit.shutdown_ramp) for unit in units])
 
     def floor(self, megawatts: Any) -> Floats:
-        """The lattice point at or below. Anything beyond twice `largest` limits nothing, and is cut to that."""
+        """The lattice point at or below. A limit beyond twice `largest` holds nothing, and is cut to that."""
         clipped = np.clip(megawatts, -2 * self.largest, 2 * self.largest)
         points: Floats = np.floor(clipped / self.quantum) * self.quantum
         return np.where(points > clipped, points - self.quantum, points)  # The quotient can underflow.
@@ -120,7 +120,7 @@ class Rules:
         return max(periods(self.case, unit.min_up), 1), max(periods(self.case, unit.min_down), 1)
 
     def least_start_cost(self, i: int, t: int, rest: float) -> float:
-        """Of a start in hour t, after a stop `rest` hours before. That is infinite if the unit has not stopped."""
+        """Of a start in hour t, after a stop `rest` hours before. With no stop, `rest` is infinite."""
         unit = self.case.units[i]
         tiers = start_tiers(self.case, unit)
         since_history = t - min(self.history[i], 0)

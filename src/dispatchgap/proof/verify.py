@@ -21,7 +21,7 @@ _CAP_TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Verification:
-    """What a proof file establishes about a case. Each number is recomputed, and holds even if `verified` is false."""
+    """What a proof establishes about a case. Each number is recomputed, and holds even if not `verified`."""
 
     verified: bool = False
     """Whether all that the file claims is confirmed."""

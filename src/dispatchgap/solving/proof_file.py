@@ -18,7 +18,6 @@ from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.proof.format import DATA, FORMAT, HEADER, MOST_BYTES
 
 _MARGIN = 2e-8
-"""The claim is lower by this share, since the verifier rounds in other ways than the solver."""
 
 
 def write_proof(run: Run, path: Path) -> tuple[bool, float | None]:
@@ -37,8 +36,7 @@ def write_proof(run: Run, path: Path) -> tuple[bool, float | None]:
         return False, None
     claim = None
     if not referee.infeasible:
-        claim = certificate.claim - _MARGIN * abs(certificate.claim - run.problem.offset)
-        claim = min(claim, referee.best.value if referee.best else math.inf)
+        claim = min(lowered_claim(run.problem, certificate), referee.best.value if referee.best else math.inf)
     try:
         data, claim = pack(run.job.stated, run.schedule, certificate, claim, run.job.rescaled.megawatts)
         write_atomically(path, data)
@@ -46,6 +44,11 @@ def write_proof(run: Run, path: Path) -> tuple[bool, float | None]:
         referee.note(f"No proof was written: {error}.")
         return False, None
     return True, claim
+
+
+def lowered_claim(problem: Problem, certificate: Certificate) -> float:
+    """The verifier rounds in other ways than the solver, so it may find a little less."""
+    return certificate.claim - _MARGIN * abs(certificate.claim - problem.offset)
 
 
 def pack(

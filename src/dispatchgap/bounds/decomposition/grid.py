@@ -43,7 +43,7 @@ class Grid(NamedTuple):
     @property
     def joined(self) -> Flags:
         """For each node but the last, whether it and the next are the ends of an interval."""
-        return np.logical_and(np.diff(self.unit) == 0, ~self.off[:-1])
+        return np.asarray((np.diff(self.unit) == 0) & ~self.off[:-1])
 
 
 def by_hour(table: Any, hours: int) -> Any:

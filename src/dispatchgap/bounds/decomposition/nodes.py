@@ -21,7 +21,7 @@ class Lattice(NamedTuple):
 
     @property
     def slack(self) -> float:
-        """A limit or a balance that is missed by this many MW counts as met. That only allows more schedules."""
+        """A rule that is missed by this many MW counts as kept, which only allows more schedules."""
         return max(1e-9, 2 * self.quantum)
 
     def down(self, megawatts: Any) -> Any:

@@ -1,4 +1,4 @@
-"""The statuses of a unit as a graph, whose vertices are phases: how long it has run, or how long it has rested.
+"""The statuses of a unit as a graph of phases: how long it has run, or how long it has rested.
 
 A running phase has one state for each node, and a resting phase has one. A unit that never switches has one
 running phase.
@@ -30,9 +30,12 @@ class Graph(NamedTuple):
     units: Records
     tiers: Floats
     arcs: Records
-    """Each has its `kind`, its `unit` with that unit's running nodes `first`..`end`-1, and the first states of
-    its `source` and `target` phases. A start has the hours of `rest` before it, or 0 if there was no stop.
-    Output plus reserve in the target phase is at most `ceiling`, and at most `ramp` above the last output."""
+    """Each has its `kind`, and its `unit` with that unit's running nodes `first`..`end`-1.
+
+    `source` and `target` are the first states of its two phases.
+    A start has the hours of `rest` before it, or 0 if there was no stop.
+    Output plus reserve in the target phase is at most `ceiling`, and at most `ramp` above the last output.
+    """
     node: Ints
     """The node of each state."""
     points: Floats
@@ -59,7 +62,7 @@ def make_graph(tables: Tables, grid: Grid, *, strict: bool) -> tuple[Graph, Begi
     def within(limits: Floats) -> Flags:
         """An output within a limit may be rounded to the first node beyond it."""
         limit = lattice.down(limits)[grid.unit]
-        return np.logical_or(grid.points <= limit + lattice.slack, below < limit)
+        return np.asarray((grid.points <= limit + lattice.slack) | (below < limit))
 
     may_start = within(units.startup)
     most = lattice.down(tables.limits[:, :, 1])
@@ -117,11 +120,11 @@ def allowed_nodes(tables: Tables, grid: Grid) -> Flags:
     history = units.initial_status
     must_run = (units.must_run != 0) | ((history > 0) & (t < units.min_up - history))
     must_rest = (history < 0) & (t < units.min_down + history)
-    return np.logical_and(np.isfinite(by_hour(grid.values, hours)), np.where(grid.off, ~must_run, ~must_rest))
+    return np.where(grid.off, ~must_run, ~must_rest & np.isfinite(by_hour(grid.values, hours)))
 
 
 def _least_tiers(tables: Tables) -> Floats:
-    """Under the rule "pglib" an earlier stop may give a cheaper start. These tiers need only the last stop."""
+    """Under "pglib" an earlier stop may give a cheaper start. With these tiers, the last stop decides."""
     tiers = tables.tiers.copy()
     for unit in tables.units[tables.units.pglib_starts != 0]:
         own = tiers[unit.first_tier : unit.end_tier]

@@ -1,4 +1,4 @@
-"""The bound by unit prices: each hour's balance and reserve get a price, and each unit takes its cheapest path.
+"""Unit prices: each hour's balance and reserve get a price, and each unit takes its cheapest path.
 
 This is ordinary Lagrangian relaxation (Lemma 18). Its work grows only linearly with the number of units, and
 its relative gap shrinks as that number grows.

@@ -91,7 +91,7 @@ def _exits(negated_entries: Floats, following: Ints) -> Floats:
 
 
 def _conflict(grid: Grid, margins: Floats, following: Ints) -> float:
-    """The expected number of broken ramps, if each of two hours draws its nodes with the weights e^-margin."""
+    """The expected number of broken ramps, if two hours draw their nodes with the weights e^-margin."""
     starts = grid.first[:-1]
     weights = np.exp(np.minimum.reduceat(margins, starts, axis=1)[:, grid.unit] - margins)
     weights /= np.add.reduceat(weights, starts, axis=1)[:, grid.unit]

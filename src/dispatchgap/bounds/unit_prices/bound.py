@@ -59,7 +59,7 @@ class UnitPriceBound:
             self._pricing = max(self._pricing, again, key=lambda pricing: pricing.bound)
 
     def generate(self, accuracy: float, clock: Clock) -> ColumnGeneration:
-        """Find nearly the best prices. The paths for that keep the ramps exactly, so their mixtures do too."""
+        """Find nearly the best prices. Its paths keep the ramps exactly, so their mixtures do too."""
         strict = Level(self._tables, self._level.grid, strict=True)
         generation = ColumnGeneration(
             Pricing(strict, self._pricing.expansion, self._pricing.best), self._slope

@@ -44,7 +44,7 @@ class _Paths(NamedTuple):
 
 
 class Master:
-    """Each column holds a path's difference from its unit's first path. That keeps the LP sparse and stable."""
+    """Each column holds a path's difference from its unit's first path. So the LP is sparse and stable."""
 
     def __init__(self, pricing: Pricing, slope: float) -> None:
         self._level = pricing.level
@@ -164,7 +164,7 @@ class Master:
     def _drop(self, dropped: Flags) -> None:
         columns = self._slacks + np.flatnonzero(dropped)
         accepted(self._highs.deleteCols(len(columns), columns), "delete a column")
-        self._paths = _Paths(*(table[~dropped] for table in self._paths))
+        self._paths = _Paths._make(table[~dropped] for table in self._paths)
         self._weights = self._weights[~dropped]
         self._barred = self._barred[~dropped]
 
@@ -175,4 +175,4 @@ def _is_free(pricing: Pricing) -> Flags:
     units = tables.units
     runs = (units.must_run != 0) & (units.initial_status >= 0) if tables.commitment else True
     highest = tables.limits[:, :, 1].max(axis=0)
-    return np.logical_and(runs, np.minimum(units.ramp_up, units.ramp_down) >= highest - units.p_min)
+    return np.asarray(runs & (np.minimum(units.ramp_up, units.ramp_down) >= highest - units.p_min))
