@@ -92,7 +92,8 @@ def test_the_features_of_a_case(unit, keys, features):
         ({"cost": VALVES}, {}, Route.HULLS),
         ({"cost": VALVES, "ramp_up": 100}, {}, Route.HULLS),  # That ramp cannot bind.
         ({"cost": VALVES, "ramp_up": 99}, {}, Route.DECOMPOSITION),
-        ({"cost": VALVES}, {"commitment": True}, Route.MODEL),
+        ({"cost": VALVES}, {"commitment": True}, Route.DECOMPOSITION),
+        ({"cost": {"quadratic": -0.01}}, {"commitment": True}, Route.MODEL),
         ({"cost": {**VALVES, "valve_frequency": 1e4}}, {}, Route.MODEL),  # 318,000 valve points.
         ({"cost": {"quadratic": -0.01}}, {}, Route.HULLS),
         ({"cost": None, "piecewise_cost": POINTS, "ramp_up": 9}, {}, Route.DECOMPOSITION),

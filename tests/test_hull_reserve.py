@@ -123,7 +123,7 @@ def compare_with_brute_force(seed):
 
 
 def proved_by(record, inherited=-math.inf):
-    """The bound that a record shows. It checks on the way that the children cover their parent."""
+    """The bound that a record shows. It checks on the way that the children cover the range that was cut."""
     if record is None:
         return inherited
     if not record.steps:
@@ -135,7 +135,7 @@ def proved_by(record, inherited=-math.inf):
     for side, child in enumerate(record.children):
         half = record.steps[-1].box.copy()
         half[1 - side, i] = p
-        assert child is None or (child.box == half).all()
+        assert child is None or (child.box[:, i] == half[:, i]).all()  # Identical units follow this one.
     return min(record.cutoff, *(proved_by(child, bound) for child in record.children))
 
 

@@ -222,7 +222,9 @@ class ExactSide:
         referee = self._referee
         entry = self._entry
         local = self._refinement.local
-        if referee.least is None:  # The decomposition cannot prove that there is no schedule.
+        if referee.problem.case.commitment and not quick:  # The result shows the root relaxation.
+            self._refinement.solve(clock.share(0.1).at_least(0), branch=False)
+        if referee.least is None:  # The MILP is quicker to prove that there is no schedule.
             self._test_feasibility(clock.share(0.5).until(lambda: referee.least is not None))
         if quick or not is_small(referee.problem.case):
             driver = DecompositionDriver(referee, entry, clock, quick)

@@ -120,7 +120,7 @@ def allowed_nodes(tables: Tables, grid: Grid) -> Flags:
     history = units.initial_status
     must_run = (units.must_run != 0) | ((history > 0) & (t < units.min_up - history))
     must_rest = (history < 0) & (t < units.min_down + history)
-    return np.where(grid.off, ~must_run, ~must_rest & np.isfinite(by_hour(grid.values, hours)))
+    return np.asarray(np.where(grid.off, ~must_run, ~must_rest & np.isfinite(by_hour(grid.values, hours))))
 
 
 def _least_tiers(tables: Tables) -> Floats:

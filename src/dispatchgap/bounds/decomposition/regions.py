@@ -22,6 +22,7 @@ _MEMORY = 400e6
 _MOST_SWEEPS = 12
 _STALLED_SWEEP, _STALLED_STEP = 0.004, 0.05
 """A sweep or a step has stalled if it gains less than this share of the gap."""
+_IDLE_STEPS = 5
 _COARSE = 0.7
 """A grid is halved if its error is more than this share of the gap."""
 
@@ -41,6 +42,8 @@ class Region:
     """What the last halving of the grid gained. The error is of first order, so about as much is left."""
     before_halving: float | None = None
     """The bound before the last halving, until that halving's gain has been measured."""
+    idle_steps: int = 0
+    """How many of its last steps have gained almost nothing."""
     is_taken: bool = False
     """Whether a thread is working on it."""
 
@@ -107,22 +110,28 @@ class Tree:
         if region.bound >= cutoff:
             return Outcome([])
         gap = self.gap(region.bound)
-        outcome = Outcome([region], guess=guess(split, hours, 2 * gap, clock) if guesses else None)
+        region.idle_steps = region.idle_steps + 1 if region.bound - before < _STALLED_SWEEP * gap else 0
+        outcome = Outcome([region], guess=guess(split, hours, self._prohibitive(region), clock) if guesses else None)
         split.prune(margins <= cutoff - step.bound)
         if not split.level.has_every_unit(np.isfinite(margins)):
             return Outcome([])
         if region.bound - before > _STALLED_STEP * gap:
             return outcome
 
-        # Halve the grid if it accounts for much of the gap, and otherwise branch.
+        # Halve the grid if it accounts for much of the gap or if cuts do not help, and otherwise branch.
         if region.before_halving is not None:
-            region.grid_error = region.bound - region.before_halving
+            gain = region.bound - region.before_halving
+            region.grid_error = max(gain, region.grid_error / 4) if region.grid_error < math.inf else gain
             region.before_halving = None
         if (len(self.regions) + 2) * split.share.nbytes > _MEMORY:
             return replace(outcome, is_stuck=True)
-        may_refine = 100 * hours.sweep_seconds < seconds and 2 * split.share.size < MOST_NUMBERS
-        may_refine &= region.halvings < 2 or not 0 < region.grid_error < self.least_grid_error
+        may_refine = hours.are_quick or 100 * hours.sweep_seconds < seconds
+        may_refine &= 2 * split.share.size < MOST_NUMBERS
+        may_refine &= (
+            region.halvings < 2 or region.grid_error == 0 or region.grid_error >= self.least_grid_error
+        )
         is_coarse = region.halvings < 2 or region.grid_error > _COARSE * gap
+        is_coarse |= region.idle_steps >= (1 if hours.are_quick else _IDLE_STEPS)
         if node := None if may_refine and is_coarse else branching_node(split.level, margins, gap):
             grid = split.level.grid
             step.cut = Cut(
@@ -133,14 +142,21 @@ class Tree:
         if not may_refine:
             return replace(outcome, is_stuck=True)
         finer = split.refined(self._level(region.halvings + 1))
-        refined = replace(region, split=finer, halvings=region.halvings + 1, before_halving=region.bound)
+        refined = replace(
+            region, split=finer, halvings=region.halvings + 1, before_halving=region.bound, idle_steps=0
+        )
         return replace(outcome, parts=[refined])
+
+    def _prohibitive(self, region: Region) -> float:
+        """A cost that is worth more than the gap, and more than any unit can save in another hour."""
+        units = region.split.level.tables.units
+        return 2 * self.gap(region.bound) + self._slope * float(np.mean(units.p_max - units.p_min))
 
     def _sweep(self, region: Region, hours: Hours, clock: Clock, seconds: float) -> None:
         """Until the sweeps stall, or have taken these seconds."""
         turn = Clock(seconds)
         estimates = [-math.inf, -math.inf]
-        for estimate in sweeps(region.split, hours, self._slope, self.gap(region.bound), clock):
+        for estimate in sweeps(region.split, hours, self._slope, self._prohibitive(region), clock):
             if estimate >= self.cutoff or len(estimates) > _MOST_SWEEPS or turn.expired:
                 return
             if estimates[-1] <= estimate <= estimates[-2] + 2 * _STALLED_SWEEP * self.gap(estimate):

@@ -28,6 +28,11 @@ class Hours(NamedTuple):
     room: int
 
     @property
+    def are_quick(self) -> bool:
+        """Whether a finer grid would hardly slow a sweep, since Python takes most of its time."""
+        return self.sweep_seconds < 4 * _SECONDS_PER_VISIT * len(self.each)
+
+    @property
     def sweep_seconds(self) -> float:
         """A rough estimate, used only to judge what is affordable. A sweep visits each hour twice."""
         return 2 * sum(

@@ -19,8 +19,11 @@ _MEMORY = 0.93
 """The weight of the past in the mean and the variance of the hours' choices."""
 
 
-def sweeps(split: Split, hours: Hours, slope: float, gap: float, clock: Clock) -> Iterator[float]:
-    """Sweep forwards and backwards, again and again. After each sweep, yields an estimate of the bound."""
+def sweeps(split: Split, hours: Hours, slope: float, largest: float, clock: Clock) -> Iterator[float]:
+    """Sweep forwards and backwards, again and again. After each sweep, yields an estimate of the bound.
+
+    The cost `largest` stands for an infinite one.
+    """
     level = split.level
     kept = np.isfinite(split.share)
     split.prices = Prices(*np.copy(split.prices))
@@ -42,7 +45,7 @@ def sweeps(split: Split, hours: Hours, slope: float, gap: float, clock: Clock) -
                 price = split.prices.energy[t] = wanted[t]
                 values = split.priced_values(t, hour)
                 other_hours = level.chains.by_node(earlier.totals[t] + later.totals[t])[hour.nodes]
-                update = hour.divide(values + other_hours, price, 2 * gap)
+                update = hour.divide(values + other_hours, price, largest)
                 if update is None:
                     yield math.inf
                     return
