@@ -54,9 +54,9 @@ def systems():
 def best_node_of_each_hour_in_turn():
     turns = itertools.count(1)
 
-    def node(level, margins, gap):
+    def node(split, margins, gap, by_choices):
         t = next(turns) % len(margins)
-        first = level.grid.first[1]
+        first = split.level.grid.first[1]
         return t, first + int(np.argmin(margins[t, first:]))
 
     return node

@@ -3,19 +3,22 @@
 import numpy as np
 
 from dispatchgap.bounds.decomposition.grid import spans
-from dispatchgap.bounds.decomposition.level import Level
+from dispatchgap.bounds.decomposition.split import Split
 from dispatchgap.problem import Floats
 
 _UNDECIDED = 0.1
 """A status is undecided if "on" and "off" each have at least this weight."""
 
 
-def branching_node(level: Level, margins: Floats, gap: float) -> tuple[int, int] | None:
+def branching_node(split: Split, margins: Floats, gap: float, by_choices: bool) -> tuple[int, int] | None:
     """The hour and node at which to branch, or None if the promising nodes all lie close together.
 
     Nodes with small margins get large weights. An undecided status goes first. Otherwise the unit and hour
     whose weighted outputs have the greatest variance are cut at their mean.
+
+    Margins can miss a tie between two prices of reserve. `by_choices` looks at the hours' last choices too.
     """
+    level = split.level
     grid = level.grid
     starts = grid.first[:-1]
     lowest = np.minimum.reduceat(margins, starts, axis=1)[:, grid.unit]
@@ -34,6 +37,14 @@ def branching_node(level: Level, margins: Floats, gap: float) -> tuple[int, int]
     total = np.add.reduceat(weights, starts, axis=1)
     mean = np.add.reduceat(weights * level.points, starts, axis=1) / total
     variance = np.add.reduceat(weights * (level.points - mean[:, grid.unit]) ** 2, starts, axis=1) / total
+    if by_choices:
+        running = np.isfinite(split.share) & ~grid.off
+        low = np.minimum.reduceat(np.where(running, level.points, np.inf), starts, axis=1)
+        high = np.maximum.reduceat(np.where(running, level.points, -np.inf), starts, axis=1)
+        # Older choices can lie outside the region. Within its range, the variance is at most this.
+        chosen = np.minimum(split.variance, np.maximum(high - split.mean, 0) * np.maximum(split.mean - low, 0))
+        mean = np.where(chosen > variance, split.mean, mean)
+        variance = np.maximum(chosen, variance)
     t, i = np.unravel_index(np.argmax(variance), variance.shape)
     if not variance[t, i] > (2 * grid.steps[i]) ** 2:
         return None

@@ -132,7 +132,7 @@ class Tree:
         )
         is_coarse = region.halvings < 2 or region.grid_error > _COARSE * gap
         is_coarse |= region.idle_steps >= (1 if hours.are_quick else _IDLE_STEPS)
-        if node := None if may_refine and is_coarse else branching_node(split.level, margins, gap):
+        if node := None if may_refine and is_coarse else branching_node(split, margins, gap, region.idle_steps > 0):
             grid = split.level.grid
             step.cut = Cut(
                 node[0], int(grid.unit[node[1]]), None if grid.off[node[1]] else split.level.points[node]
