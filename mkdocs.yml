@@ -30,6 +30,8 @@ nav:
   - formulation.md
   - methods.md
   - bounds.md
+  - proofs.md
+  - records.md
   - benchmarks.md
   - limits.md
   - architecture.md

@@ -15,10 +15,15 @@ from typer.testing import CliRunner
 
 import dispatchgap as dg
 from dispatchgap.cli.main import app
+from dispatchgap.proof import format as proof_format
 from dispatchgap.search import POPULATION_METHODS
 
 DOCS = Path(__file__).parents[1] / "docs"
 BLOCK = re.compile(r'^```(\w+)(?: title="(.*?)")?\n(.*?)^```', re.DOTALL | re.MULTILINE)
+PROOF_PARTS = [
+    getattr(proof_format, name)
+    for name in ("Header", "Objective", "Cap", "Nodes", "Shares", "Cut", "Step", "Seams")
+]
 WHOLE_DAY = "solve basu5"
 """The README's first command. It has a test of its own, with time enough for a slow machine."""
 
@@ -89,7 +94,7 @@ def test_the_tutorial():
     assert [run["status"] for run in runs] == ["done"] * 30
 
 
-@pytest.mark.parametrize("name", ["commands.md", "fronts.md", "studies.md", "audit.md"])
+@pytest.mark.parametrize("name", ["commands.md", "proofs.md", "fronts.md", "studies.md", "audit.md"])
 def test_the_commands_of(name):
     printed = follow(name)[1]
     assert printed and all(printed)
@@ -129,6 +134,10 @@ def test_every_key_and_name_is_documented():
         "commands.md": result,
         "case-format.md": [*dg.Case.model_fields, *dg.Unit.model_fields],
         "python.md": dg.__all__,
+        "proofs.md": [
+            *dg.Verification().to_dict(),
+            *(key for kind in PROOF_PARTS for key in kind.model_fields),
+        ],
     }
 
     assert [(p, key) for p, keys in wanted.items() for key in keys if f"`{key}" not in page(p)] == []

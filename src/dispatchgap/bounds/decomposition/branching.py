@@ -42,7 +42,9 @@ def branching_node(split: Split, margins: Floats, gap: float, by_choices: bool) 
         low = np.minimum.reduceat(np.where(running, level.points, np.inf), starts, axis=1)
         high = np.maximum.reduceat(np.where(running, level.points, -np.inf), starts, axis=1)
         # Older choices can lie outside the region. Within its range, the variance is at most this.
-        chosen = np.minimum(split.variance, np.maximum(high - split.mean, 0) * np.maximum(split.mean - low, 0))
+        chosen = np.minimum(
+            split.variance, np.maximum(high - split.mean, 0) * np.maximum(split.mean - low, 0)
+        )
         mean = np.where(chosen > variance, split.mean, mean)
         variance = np.maximum(chosen, variance)
     t, i = np.unravel_index(np.argmax(variance), variance.shape)

@@ -111,7 +111,9 @@ class Tree:
             return Outcome([])
         gap = self.gap(region.bound)
         region.idle_steps = region.idle_steps + 1 if region.bound - before < _STALLED_SWEEP * gap else 0
-        outcome = Outcome([region], guess=guess(split, hours, self._prohibitive(region), clock) if guesses else None)
+        outcome = Outcome(
+            [region], guess=guess(split, hours, self._prohibitive(region), clock) if guesses else None
+        )
         split.prune(margins <= cutoff - step.bound)
         if not split.level.has_every_unit(np.isfinite(margins)):
             return Outcome([])
@@ -132,7 +134,11 @@ class Tree:
         )
         is_coarse = region.halvings < 2 or region.grid_error > _COARSE * gap
         is_coarse |= region.idle_steps >= (1 if hours.are_quick else _IDLE_STEPS)
-        if node := None if may_refine and is_coarse else branching_node(split, margins, gap, region.idle_steps > 0):
+        if (
+            node := None
+            if may_refine and is_coarse
+            else branching_node(split, margins, gap, region.idle_steps > 0)
+        ):
             grid = split.level.grid
             step.cut = Cut(
                 node[0], int(grid.unit[node[1]]), None if grid.off[node[1]] else split.level.points[node]
