@@ -33,7 +33,7 @@ def solved(system, **options):
 @pytest.mark.parametrize(("quadratic", "optimum"), [(0, 1600), (0.01, 1680)])
 def test_a_binding_ramp_reserve(quadratic, optimum):
     units = unit("A", 10, quadratic, ramp_up=30), unit("B", 20, quadratic, ramp_up=10)
-    hulls = solved(case([120], [30], "ramp", *units), records=True)
+    hulls = solved(case([120], [30], "ramp", *units), kinds=np.zeros(len(units), dtype=int))
 
     # B offers 10, so A must offer 20 and stops at 80. That costs 800 + 800 + quadratic·(80² + 40²).
     assert hulls.bound.value == pytest.approx(optimum, rel=1e-8)
@@ -108,7 +108,7 @@ def compare_with_brute_force(seed):
     system, objective = with_tight_reserve(seed)
     problem = make_problem(system, **objective)
     optimum = brute_force(system, objective) or math.inf
-    hulls = HullBound(tabulate(problem), 1e-7, records=bool(seed % 2))
+    hulls = HullBound(tabulate(problem), 1e-7, kinds=np.arange(len(problem.case.units)) if seed % 2 else None)
 
     while hulls.work(Clock(20), 1):
         assert hulls.bound.value <= optimum * (1 + 1e-9)
@@ -140,7 +140,7 @@ def proved_by(record, inherited=-math.inf):
 
 
 def test_the_record_shows_the_bound():
-    hulls = HullBound(tabulate(make_problem(dg.load_case("sinha13"))), 1e-7, records=True)
+    hulls = HullBound(tabulate(make_problem(dg.load_case("sinha13"))), 1e-7, kinds=np.zeros(13, dtype=int))
 
     while hulls.work(Clock(20), 1000):
         assert proved_by(hulls.roots[0]) == pytest.approx(hulls.bounds[0], rel=1e-12)

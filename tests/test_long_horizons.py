@@ -194,6 +194,7 @@ def test_exchange_keeps_the_rules(case_seed):
 
 
 def test_a_missing_bound_has_a_note(monkeypatch):
+    monkeypatch.setattr("dispatchgap.engine.methods._ensure_bound", lambda run: None)
     monkeypatch.setattr(hours.HullBound, "work", lambda self, clock, nodes: False)
     result = dg.solve(case([50] * 250, unit("A"), unit("B")), method="hybrid", evaluations=5)
 

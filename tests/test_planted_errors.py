@@ -40,7 +40,7 @@ def by_hulls():
     )
     problem = make_problem(system)
     with interpreted():  # Compiled kernels would not see the change.
-        hulls = HullBound(tabulate(problem), 1e-6, records=True)
+        hulls = HullBound(tabulate(problem), 1e-6, kinds=np.arange(3))
         hulls.work(Clock(600), 500)
     return problem, hulls.bound.certificate()
 

@@ -5,20 +5,23 @@
 
 import json
 import math
+import re
 from decimal import Decimal, localcontext
+from pathlib import Path
 
 import numpy as np
 import pytest
 from builders import case, two_quadratics, unit
 from disguises import disguise
 from planted_cases import planted_case
-from proofs import unpack
+from proofs import repack, unpack
 
 import dispatchgap as dg
 from dispatchgap.problem import make_problem
 from dispatchgap.proof.format import MOST_BYTES
 from dispatchgap.proof.intervals import Interval, exp, least_cos
 
+MANUAL = Path(__file__).parents[1] / "docs" / "proofs.md"
 ONE_HOUR = [name for name in dg.case_names() if dg.load_case(name).hours == 1]
 
 
@@ -149,6 +152,68 @@ def test_a_huge_limit_is_verified_as_it_was_given(path):
 
     assert found.verified
     assert 700 * (1 - 1e-5) <= found.lower_bound <= 700
+
+
+@pytest.mark.parametrize("name", ["walters3", "abido6"])
+def test_an_unused_unit_with_a_huge_limit_does_not_weaken_the_proof(name, path):
+    data = dg.load_case(name, losses=False).model_dump()
+    data["units"] = [*data["units"], unit("Import", 25, p_max=1e9, cost={"quadratic": 0.01})]
+
+    _, found = proved(dg.load_case(data), path, proof_time=60)
+
+    assert found.verified
+    assert found.gap < 1e-6
+
+
+@pytest.mark.parametrize("change", [{"hourly_price": [0]}, {"emissions": {"SO2": {}}}, {"renewable": True}])
+def test_units_that_are_alike_but_written_differently(change, path):
+    ripple = {"quadratic": 0.001, "valve_amplitude": 100, "valve_frequency": math.pi / 50}
+    units = [unit(f"G{i}", cost=ripple, **(change if i % 2 else {})) for i in range(5)]
+
+    _, found = proved(case([275], *units), path, **({"emission_price": 1} if "emissions" in change else {}))
+
+    assert found.verified, found.reason
+    assert found.lower_bound == pytest.approx(2750 + 0.001 * (4 * 2500 + 5625) + 100, rel=1e-6)
+
+
+def test_an_initial_output_far_above_the_limit(path):
+    """It can fall to 70 MW at most, so B gives the other 10."""
+    _, found = proved(case([80], unit("A", 10, initial_output=3000, ramp_down=2930), unit("B", 5)), path)
+
+    assert found.verified
+    assert found.lower_bound == pytest.approx(750, rel=1e-6)
+
+
+def by_hand(path, output, price, claim):
+    """The proof in docs/proofs.md: two units from 0 to 100 MW, with the quantum 2^-30 MW."""
+    header = json.loads(re.search(r"```json\n(.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL)[1])
+    header |= {"claim": claim, "schedule": {"output": output, "on": [[True, True]] * len(output)}}
+    header["steps"][0] |= {"prices": price, "reserve_prices": [0.0] * len(price)}
+    return repack(path, header, np.array([0, 100 * 2**30] * 2, "<i8").tobytes())
+
+
+def test_a_proof_written_by_hand(path):
+    """At the price 20, A earns 1000 and B nothing. So the bound is 150·20 - 1000."""
+    found = dg.verify(case([150], unit("A", 10), unit("B", 20)), by_hand(path, [[100, 50]], [20], 1999.999))
+
+    assert (found.verified, found.objective, found.largest_violation) == (True, 2000, 0)
+    assert 2000 - 1e-7 < found.lower_bound < 2000
+
+
+def test_a_schedule_that_needs_the_tolerance_is_not_called_optimal(path):
+    """No schedule meets the first hour exactly, so a huge price proves any bound."""
+    system = case([200.0000005, 100], unit("A", 10), unit("B", 50))
+
+    found = dg.verify(system, by_hand(path, [[100, 100], [0, 100]], [1e12, 0], 11000))
+
+    assert not found.verified
+    assert "below the bound" in found.reason
+
+
+def test_a_schedule_gains_nothing_below_a_limit(path):
+    found = dg.verify(case([100], unit("A", 10), unit("B", 1e10)), by_hand(path, [[100, -9e-7]], [10], 999))
+
+    assert found.objective == 1000
 
 
 def test_evidence_over_the_limit_is_cut_down_to_a_lower_claim(path, monkeypatch):

@@ -18,6 +18,7 @@ from dispatchgap.bounds.decomposition.capacity import FORBIDDEN, make_diagram
 from dispatchgap.bounds.decomposition.grid import make_grid
 from dispatchgap.bounds.decomposition.level import Level
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
+from dispatchgap.bounds.penalties import with_mild_penalties
 from dispatchgap.bounds.unit_prices.bound import UnitPriceBound
 from dispatchgap.check.reserve import reserve_offered
 from dispatchgap.clock import Clock
@@ -182,3 +183,46 @@ def test_a_bound_that_passes_every_cost_proves_infeasibility():
         pass
 
     assert bound.bound.value == math.inf
+
+
+def test_a_steep_last_piece_does_not_weaken_the_bound():
+    """The import gives 50 MW at 2, and A the other 30 at 10."""
+    points = [{"output": 0, "cost": 0}, {"output": 50, "cost": 100}, {"output": 60, "cost": 1e10}]
+    system = case([80], unit("A"), {"name": "Import", "p_min": 0, "p_max": 60, "piecewise_cost": points})
+    tables = with_mild_penalties(tabulate(make_problem(system)), np.array([[30.0, 50.0]]))
+    bound = UnitPriceBound(tables, 1e-6)
+    bound.generate(0.0, Clock(60))
+
+    assert 400 - 0.05 <= bound.bound.value <= 400
+
+
+def test_a_schedule_gets_a_bound_even_if_the_exact_side_has_no_time(monkeypatch):
+    """A gives 100 MW at 10, and B 50 MW at 20."""
+    monkeypatch.setattr("dispatchgap.engine.exact_side.ExactSide.run", lambda *arguments, **keywords: None)
+
+    result = dg.solve(case([150] * 3, unit("A"), unit("B", 20)), method="de", evaluations=200)
+
+    assert result.bound_method == "a price on each hour"
+    assert 0.99 * 6000 <= result.lower_bound <= 6000
+
+
+@pytest.mark.parametrize("method", ["highs", "ipopt"])
+def test_a_named_solver_takes_a_long_horizon_in_one_model(method, monkeypatch):
+    monkeypatch.setattr("dispatchgap.engine.exact_side.Chunks", None)
+
+    result = dg.solve(case([150] * 201, unit("A"), unit("B", 20)), method=method, time_limit=600)
+
+    assert (result.status, result.cost) == ("optimal", pytest.approx(201 * 2000))
+
+
+def test_long_times_need_few_states_on_a_long_horizon():
+    """A stops in hour 2 and starts in the last. Only that rest is long enough for the free start."""
+    hours = 2000
+    tiers = [{"hours_off": 1, "cost": 500}, {"hours_off": 1900, "cost": 0}]
+    slow = unit("A", p_min=10, min_down=1500, start_costs=tiers, initial_status=1)
+    tables = tabulate(make_problem(case([50] + [0] * (hours - 2) + [50], slow, commitment=True)))
+    level = Level(tables, make_grid(tables, 100.0, 0))
+    wanted = level.grid.off == (tables.demand[:, None] == 0)
+
+    assert level.chains.states < 200
+    assert level.chains.cheapest_paths(np.where(wanted, 0.0, np.inf), np.zeros(hours))[0] == [0]

@@ -16,7 +16,9 @@ from dispatchgap.backends.linear import Gap
 from dispatchgap.backends.models import Models
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
 from dispatchgap.bounds.duality import duality_bound
+from dispatchgap.bounds.hourly_prices import hourly_price_bound
 from dispatchgap.bounds.hulls.hours import HullBound
+from dispatchgap.bounds.penalties import with_mild_penalties
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.bounds.unit_prices.bound import UnitPriceBound
 from dispatchgap.clock import Clock
@@ -183,6 +185,9 @@ def special_bounds(problem, cutoff, rng):
         hulls = HullBound(tables, 1e-7)
         hulls.work(Clock(5), 300)
         yield "hulls", hulls.bound.value + priced.offset, "recomputed"
+    middle = np.tile((tables.units.p_min + tables.units.p_max) / 2, (problem.case.hours, 1))
+    yield "hourly prices", hourly_price_bound(tables, middle).value + priced.offset, "recomputed"
+    tables = with_mild_penalties(tables, None) if rng.random() < 0.5 else tables
     unit_prices = UnitPriceBound(tables, 1e-4)
     unit_prices.ascend(Clock(5))
     unit_prices.generate(0.0, Clock(0.3))

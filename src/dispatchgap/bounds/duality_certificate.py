@@ -5,7 +5,6 @@ import numpy as np
 from dispatchgap.backends.model import RowPrices
 from dispatchgap.bounds.decomposition.balance import make_balances
 from dispatchgap.bounds.decomposition.grid import by_hour, grid_on
-from dispatchgap.bounds.decomposition.level import allowance
 from dispatchgap.bounds.evidence import Certificate, Expansion, Prices, Step
 from dispatchgap.bounds.fine_grid import fine_grid
 from dispatchgap.bounds.loss_split import diagonal_floor
@@ -26,7 +25,7 @@ def duality_certificate(problem: Problem, bound: float, output: Floats, prices: 
         diagonal = np.where(sign[:, None] > 0, diagonal_floor(tables.B), -diagonal_floor(-tables.B))
     expansion = Expansion(output, diagonal, sign)
     bend = 2 * np.abs(prices.energy[:, None] * diagonal).max(axis=0)
-    fine = fine_grid(tables, bound, bend, _MOST_NUMBERS / max(hours, 10))
+    fine = fine_grid(tables, bound, np.abs(prices.energy).max(), bend, _MOST_NUMBERS / max(hours, 10))
     grid = grid_on(tables, fine.nodes, fine.steps)
     kept = np.ones((hours, len(grid.unit)), dtype=bool)
 
@@ -43,6 +42,6 @@ def duality_certificate(problem: Problem, bound: float, output: Floats, prices: 
         np.abs(prices.ramps) * grid.lattice.up(np.where(prices.ramps > 0, units.ramp_up, units.ramp_down))
     ).sum()
 
-    claim = min(bound, float(least) + priced.offset) - allowance(tables, grid.lattice)
+    claim = min(bound, float(least) + priced.offset) - fine.allowance
     step = Step(bound, fine.nodes, kept, Prices(prices.energy, prices.reserve), expansion, prices.ramps)
     return Certificate(step, grid.lattice.quantum, bound, claim, tuple(prices.caps.tolist()))

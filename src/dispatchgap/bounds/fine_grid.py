@@ -1,5 +1,6 @@
 """A very fine grid, for the proof of a bound that was found on the curves themselves."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,11 @@ from dispatchgap.bounds.decomposition.nodes import (
     curvatures,
     keeps_ripple,
     lattice_for,
+    steepest_fall,
     steps_for,
     unit_nodes,
 )
-from dispatchgap.kernels.tables import Tables
+from dispatchgap.kernels.tables import Tables, magnitude
 from dispatchgap.problem import Floats
 
 _ERROR = 1e-7
@@ -25,14 +27,21 @@ class FineGrid(NamedTuple):
     steps: Floats
     error: float
     """In all hours together, a bound on this grid is at most this much below the one on the curves."""
+    allowance: float
+    """For round-off, and for the rounding of outputs to the lattice."""
 
 
-def fine_grid(tables: Tables, bound: float, loss_curvature: Floats, most_nodes: float) -> FineGrid:
-    """`loss_curvature` is the greatest 2·|price·d| of each unit."""
-    lattice, units = lattice_for(tables), tables.units
+def fine_grid(
+    whole: Tables, bound: float, price: float, loss_curvature: Floats, most_nodes: float
+) -> FineGrid:
+    """`price` is the greatest size of a price, and `loss_curvature` the greatest 2·|price·d| of each unit."""
+    lattice = lattice_for(whole)
+    tables = _usable(whole)
+    units = tables.units
+    size = abs(bound) if 0 < abs(bound) < math.inf else 1.0
     count = len(units) * len(tables.demand)
     curvature = curvatures(tables) + loss_curvature
-    steps = steps_for(tables, curvature, _ERROR * (abs(bound) if 0 < abs(bound) < np.inf else 1.0) / count)
+    steps = steps_for(tables, curvature, _ERROR * size / count)
     steps = np.maximum(steps, (units.p_max - units.p_min) * len(units) / most_nodes)
     nodes = []
     lost_ripple = 0.0
@@ -45,6 +54,24 @@ def fine_grid(tables: Tables, bound: float, loss_curvature: Floats, most_nodes: 
         if tables.reserve.any():
             kinks = np.unique(lattice.down(tables.limits[:, i, 1]) - lattice.up(unit.ramp_up))
         own = unit_nodes(tables, unit, lattice, steps[i], 0)
-        nodes.append(np.unique(np.concatenate([own, edges, zones, kinks]).clip(own[0], own[-1])))
+        last = lattice.down(whole.units[i].p_max)
+        # Beyond what demand can use, the intervals grow with their distance from it.
+        beyond = lattice.down(own[-1] + steps[i] * (1.5 ** np.arange(120 if last > own[-1] else 0)).cumsum())
+        nodes.append(np.unique(np.concatenate([own, edges, zones, kinks, beyond, [last]]).clip(own[0], last)))
         lost_ripple += max(0.0 if keeps_ripple(fuel, steps[i]) else fuel.amplitude for fuel in fuels)
-    return FineGrid(lattice, nodes, steps, len(tables.demand) * float(curvature @ steps**2 / 8 + lost_ripple))
+    hours = len(tables.demand)
+    error = hours * float(curvature @ steps**2 / 8 + lost_ripple)
+    round_off = 1e-9 * (size + 2 * magnitude(tables, negative=True))
+    lattice_error = hours * (lattice.quantum * steepest_fall(tables) + 4 * len(units) * lattice.slack * price)
+    return FineGrid(lattice, nodes, steps, error, round_off + lattice_error)
+
+
+def _usable(tables: Tables) -> Tables:
+    """With a huge p_max lowered, where the unit has one fuel, no ripple and no losses of its own."""
+    units, curves = tables.units.copy(), tables.curves.copy()
+    enough = 4 * (tables.demand.max() + abs(tables.B00) + np.abs(units.p_min).sum()) + 1
+    is_plain = (units.end_fuel - units.first_fuel == 1) & (curves.amplitude[0, units.first_fuel] == 0)
+    lowered = is_plain & (units.p_max > enough) & (~tables.B.any(axis=1) if len(tables.B) else True)
+    units.p_max[lowered] = enough
+    curves.p_max[:, units.first_fuel[lowered]] = enough
+    return tables._replace(units=units, curves=curves)

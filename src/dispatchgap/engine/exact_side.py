@@ -68,7 +68,10 @@ class ExactSide:
                 self._test_cap(cap, route, clock.share(0.5), quick)
         if referee.infeasible:
             return
-        if is_long(case) and CHUNKS.fits(structure_of(referee.problem).features):
+        needs_chunks = route is Route.HULLS or (
+            route is Route.MODEL and not fits_one_model(case, clock.remaining)
+        )
+        if is_long(case) and needs_chunks and CHUNKS.fits(structure_of(referee.problem).features):
             self._take_hours_apart(route, clock, quick)
             return
         if route is Route.HULLS:
@@ -266,9 +269,9 @@ class ExactSide:
 
 def _why_no_model(problem: Problem, quick: bool) -> str:
     if not fits_one_model(problem.case, math.inf):
-        return "The horizon is too long for one Pyomo model; for its bound, solve a shorter one."
+        return "The horizon is too long for one Pyomo model; to use it, solve a shorter one."
     fix = "use --method auto" if quick else "raise --time-limit"
-    return f"The Pyomo model is too large for the time it had; for its bound, {fix}."
+    return f"The Pyomo model is too large for the time it had; to use it, {fix}."
 
 
 def seek_schedule(problem: Problem, method: str, clock: Clock, presolve: bool = True) -> Referee:

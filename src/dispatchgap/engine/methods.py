@@ -1,6 +1,8 @@
 """For each method, the order in which the exact side and the search run."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from threading import Event
 
@@ -9,6 +11,7 @@ import numpy as np
 from dispatchgap.backends import ipopt
 from dispatchgap.backends.model import CompiledModel
 from dispatchgap.backends.pyomo_solvers.external import ExternalSolver
+from dispatchgap.bounds.hourly_prices import hourly_price_bound
 from dispatchgap.check import check_schedule
 from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import START, Entry
@@ -21,7 +24,8 @@ from dispatchgap.engine.windows import run_windows
 from dispatchgap.formulation.blocks import formulate
 from dispatchgap.kernels.marks import is_interpreting
 from dispatchgap.problem import Schedule
-from dispatchgap.problem.capabilities import SEARCH
+from dispatchgap.problem.capabilities import HOURLY_PRICES, SEARCH
+from dispatchgap.problem.tabulation import tabulate
 from dispatchgap.search import POPULATION_METHODS
 
 _AGREEMENT = 1e-4
@@ -57,7 +61,21 @@ def run_job(job: Job, starts: Sequence[Schedule] = ()) -> Run:
         _bound_then_windows(run, entry, entry)
     else:
         run.together(partial(run.exact, run.enter_exact(method), run.clock))
+    _ensure_bound(run)
     return run
+
+
+def _ensure_bound(run: Run) -> None:
+    """If the time was too short for any other bound, a schedule gets the quickest."""
+    referee, features = run.referee, run.job.structure.features
+    best = referee.least
+    entry = next((entry for entry in referee.entries if entry.method in ("exact", "highs", "ipopt")), None)
+    if best and entry and referee.strongest.bound.value == -math.inf and HOURLY_PRICES.fits(features):
+        bound = run.compute(partial(hourly_price_bound, tabulate(run.problem), best.schedule.output))
+        if bound:
+            entry.raise_bound(
+                replace(bound.plus(run.problem.offset), dropped=HOURLY_PRICES.dropped(features))
+            )
 
 
 def _offer_best_start(run: Run, starts: Sequence[Schedule]) -> None:

@@ -65,6 +65,9 @@ HULLS = Capability(
 )
 DECOMPOSITION = Capability("the hour-and-unit decomposition", _THERMAL, {F.CAPS})
 UNIT_PRICES = Capability("unit prices", _THERMAL, {F.CAPS})
+HOURLY_PRICES = Capability(
+    "a price on each hour", _ONE_HOUR | {F.COMMITMENT}, {F.COUPLING_RAMPS, F.RESERVE, F.CAPS}
+)
 CHUNKS = Capability("the sum over independent hours", _ONE_HOUR | {F.RESERVE})
 SCREEN = Capability(
     "the units' limits",

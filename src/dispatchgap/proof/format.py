@@ -155,7 +155,8 @@ def read_proof(path: Path) -> Proof:
         if isinstance(error, InputError):
             raise
         raise InputError(f"{path}: is not a proof file, or is cut short or damaged; {advice}") from None
-    require_format(path, content.get("format") if isinstance(content, dict) else None, FORMAT)
+    if isinstance(content, dict) and type(found := content.get("format")) is int and found > FORMAT:
+        require_format(path, found, FORMAT)
     try:
         return Proof(Header.model_validate(content), data)
     except ValidationError as error:

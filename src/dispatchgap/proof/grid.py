@@ -9,7 +9,7 @@ from dispatchgap.proof.curves import node_values
 from dispatchgap.proof.format import Nodes, Proof, require
 from dispatchgap.proof.rules import Rules
 
-MOST_NUMBERS = 100_000_000
+MOST_NUMBERS = 30_000_000
 """The limit on the entries of any one table."""
 
 

@@ -64,7 +64,8 @@ class Rules:
         """No output is as large. So sums and differences of a few lattice points are exact."""
         units = case.units
         require(
-            all(max(u.p_max, -u.p_min) < self.largest for u in units), "the lattice is too fine for the case"
+            all(max(u.p_max, -u.p_min, abs(u.initial_output or 0)) < self.largest for u in units),
+            "the lattice is too fine for the case",
         )
         self._read_weights(header)
 
@@ -82,7 +83,7 @@ class Rules:
         """The hours on before the first, or minus the hours off. It is 0 if that is unknown."""
         self.initial = self.floor([unit.initial_output or 0.0 for unit in units])
         given = np.array([unit.initial_output is not None for unit in units])
-        self.has_initial = given & (self.history >= 0) & (np.abs(self.initial) < self.largest)
+        self.has_initial = given & (self.history >= 0)
 
         limits = self.floor([[unit.limits(t) for unit in units] for t in range(case.hours)])
         self.most = limits[:, :, 1]
@@ -148,7 +149,7 @@ class Rules:
         self.priced_gases = np.zeros(len(case.gases), dtype=bool)
         self.constant = Interval(counts * header.objective.offset)
         for cap in header.caps:
-            require(cap.gas is None or cap.gas in case.gases, "a cap is on a gas that the case lacks")
+            require(case.gases and cap.gas in (None, *case.gases), "a cap is on a gas that the case lacks")
             prices = np.array([cap.multiplier if cap.gas in (None, gas) else 0.0 for gas in case.gases])
             self.gas_prices += prices
             self.priced_gases |= prices > 0

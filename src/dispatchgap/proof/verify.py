@@ -12,11 +12,21 @@ import numpy as np
 from dispatchgap.case import Case
 from dispatchgap.check import check
 from dispatchgap.errors import InputError
-from dispatchgap.proof.format import Header, InvalidProofError, Proof, read_proof, require, table
+from dispatchgap.proof.format import (
+    Header,
+    InvalidProofError,
+    Proof,
+    StatedSchedule,
+    read_proof,
+    require,
+    table,
+)
 from dispatchgap.proof.rules import Rules, gas_weights
 from dispatchgap.proof.tree import proved_bound
 
 _CAP_TOLERANCE = 1e-9
+_BELOW_BOUND = 1e-6
+"""By this share, the checker's tolerance may bring a schedule below the bound."""
 
 
 @dataclass(frozen=True)
@@ -26,10 +36,12 @@ class Verification:
     verified: bool = False
     """Whether all that the file claims is confirmed."""
     infeasible: bool = False
-    """Whether it is proved that no schedule exists."""
+    """Whether it is proved that no schedule keeps every rule and cap exactly."""
     objective: float | None = None
     lower_bound: float | None = None
     gap: float | None = None
+    largest_violation: float | None = None
+    """The most MW by which the schedule uses the checker's tolerance."""
     minimised: str = ""
     """The objective, in words that are made from the file's weights."""
     emission_caps: dict[str, float] = field(default_factory=dict)
@@ -59,6 +71,8 @@ def verify(case: Case, proof: str | PathLike[str]) -> Verification:
         found = Verification(reason=str(fault))
     except (ArithmeticError, np.linalg.LinAlgError):
         found = Verification(reason="its numbers are too large to compute with")
+    except MemoryError:
+        found = Verification(reason="its evidence needs more memory than there is")
     if found.reason and read.header.case != case.name:
         found = replace(found, reason=f"{found.reason}; it was written for the case {read.header.case!r}")
     return replace(found, seconds=time.perf_counter() - began)
@@ -72,9 +86,10 @@ def _verified(case: Case, proof: Proof) -> Verification:
         label = "total" if cap.gas is None else cap.gas
         require(label not in caps, "two caps have the same name")
         caps[label] = cap.limit
-    found = Verification(
-        objective=_objective(case, header), minimised=_in_words(case, header), emission_caps=caps
-    )
+    found = Verification(minimised=_in_words(case, header), emission_caps=caps)
+    if header.schedule is not None:
+        objective, violation = _checked(case, header, header.schedule)
+        found = replace(found, objective=objective, largest_violation=violation)
     bound = proved_bound(rules, proof)
     if header.claim == "infeasible":
         require(header.schedule is None, "it claims that no schedule exists, and holds one")
@@ -89,25 +104,29 @@ def _verified(case: Case, proof: Proof) -> Verification:
     found = replace(found, verified=reason is None, lower_bound=bound, reason=reason)
     if found.objective is None:
         return found
-    # A schedule that uses the checker's tolerance can be below a bound.
+    require(
+        bound - found.objective <= _BELOW_BOUND * abs(found.objective - header.objective.offset),
+        f"its schedule is below the bound of {bound!r}, so it does not keep the rules exactly",
+    )
     bound = min(bound, found.objective)
     difference = found.objective - bound
     gap = difference / abs(found.objective) if found.objective else None if difference else 0.0
     return replace(found, lower_bound=bound, gap=gap)
 
 
-def _objective(case: Case, header: Header) -> float | None:
-    """Of the file's schedule, which must pass the checker and keep the caps."""
-    if header.schedule is None:
-        return None
+def _checked(case: Case, header: Header, schedule: StatedSchedule) -> tuple[float, float]:
+    """The schedule's objective and its largest violation. It must pass the checker and keep the caps."""
     shape = (case.hours, len(case.units))
-    output, on = table(header.schedule.output, shape, "output"), table(header.schedule.on, shape, "on") == 1
+    output, on = table(schedule.output, shape, "output"), table(schedule.on, shape, "on") == 1
     require(case.commitment or on.all(), "its schedule switches a unit off, but the case has no commitment")
+    # Beside a very high price, even the tolerance on a limit is worth much. So outputs are moved inside.
+    low, high = np.transpose([[unit.limits(t) for unit in case.units] for t in range(case.hours)], (2, 0, 1))
     try:
-        checked = check(case, output, on)
+        given = check(case, output, on)
+        checked = check(case, np.where(on, output.clip(low, high), 0.0), on, tolerance=0.0)
     except InputError as error:
         raise InvalidProofError(f"its schedule cannot be checked: {error}") from None
-    for violation in checked.violations:
+    for violation in given.violations:
         require(
             False,
             f"its schedule misses {violation.constraint} by {violation.amount:.3g} in hour {violation.hour}",
@@ -122,7 +141,7 @@ def _objective(case: Case, header: Header) -> float | None:
     weighted = math.fsum((gas_weights(case, objective) * checked.unit_emissions).flat)
     value = objective.cost_weight * checked.cost + weighted + objective.offset
     require(math.isfinite(value), "its objective is too large to compute with")
-    return value
+    return value, max((violation.amount for violation in checked.violations), default=0.0)
 
 
 def _in_words(case: Case, header: Header) -> str:

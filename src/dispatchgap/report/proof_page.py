@@ -7,10 +7,18 @@ from dispatchgap.report.page import Page
 
 
 def proof_page(case: Case, found: Verification) -> Page:
-    status = "verified: no schedule exists" if found.infeasible else "verified"
+    status = "verified"
+    if found.infeasible:
+        status += (
+            f": no schedule keeps every rule{' and the caps below' if found.emission_caps else ''} exactly"
+        )
     facts = [("status", status if found.verified else f"not verified: {found.reason}")]
     if found.objective is not None:
         facts.append(("objective", f"{figure(found.objective)}, of a checked schedule"))
+    if found.largest_violation:
+        facts.append(
+            ("largest violation", f"{figure(found.largest_violation, 2)} MW, within the checker's tolerance")
+        )
     if found.lower_bound is not None:
         facts.append(("lower bound", bound_figure(found.lower_bound)))
     if found.gap is not None:

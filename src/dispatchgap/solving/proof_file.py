@@ -18,6 +18,8 @@ from dispatchgap.problem import Floats, Problem, Schedule
 from dispatchgap.proof.format import DATA, FORMAT, HEADER, MOST_BYTES
 
 _MARGIN = 2e-8
+_NOTED = 1e-4
+"""A note says so if a proof falls short of the run's bound by this share."""
 
 
 def write_proof(run: Run, path: Path) -> tuple[bool, float | None]:
@@ -43,6 +45,9 @@ def write_proof(run: Run, path: Path) -> tuple[bool, float | None]:
     except InputError as error:
         referee.note(f"No proof was written: {error}.")
         return False, None
+    bound = referee.lower_bound
+    if claim is not None and bound is not None and bound - claim > _NOTED * abs(bound - run.problem.offset):
+        referee.note("The proof's bound is below the solver's. A longer --proof-time may raise it.")
     return True, claim
 
 

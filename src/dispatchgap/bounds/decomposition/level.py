@@ -4,7 +4,7 @@ import numpy as np
 
 from dispatchgap.bounds.decomposition.chain import Chains
 from dispatchgap.bounds.decomposition.grid import Grid, by_hour
-from dispatchgap.bounds.decomposition.nodes import Lattice
+from dispatchgap.bounds.decomposition.nodes import Lattice, steepest_fall
 from dispatchgap.bounds.decomposition.phases import allowed_nodes
 from dispatchgap.kernels.marks import kernel
 from dispatchgap.kernels.rules.limits import limits
@@ -57,17 +57,7 @@ class Level:
 
 def allowance(tables: Tables, lattice: Lattice) -> float:
     """For the round-off of the curves, and for the rounding of outputs to the lattice."""
-    return 1e-9 * magnitude(tables) + lattice.quantum * len(tables.demand) * _steepest(tables)
-
-
-def _steepest(tables: Tables) -> float:
-    """In no hour do the curves together fall by more than this, if each output rises by 1 MW."""
-    c, e, units = tables.curves, tables.exponentials, tables.units
-    farthest = np.maximum(c.p_max, -c.p_min)
-    slopes = np.maximum(-c.c1, 0) + farthest * (2 * np.abs(c.c2) + 3 * np.abs(c.c3) * farthest)
-    slopes += np.pi * c.amplitude * c.arches_per_mw
-    exponents = np.maximum(e.rate * units.p_min[:, None], e.rate * units.p_max[:, None])
-    return float((slopes.sum(axis=1) + (np.abs(e.scale * e.rate) * np.exp(exponents)).sum(axis=(1, 2))).max())
+    return 1e-9 * magnitude(tables) + lattice.quantum * len(tables.demand) * steepest_fall(tables)
 
 
 @kernel

@@ -32,8 +32,10 @@ class Lattice(NamedTuple):
 
 
 def lattice_for(tables: Tables) -> Lattice:
-    """Every output is less than 2^48 quanta."""
-    largest = max(tables.units.p_max.max(), -tables.units.p_min.min())
+    """Every output, the initial ones too, is less than 2^48 quanta."""
+    largest = max(
+        tables.units.p_max.max(), -tables.units.p_min.min(), np.abs(tables.units.initial_output).max()
+    )
     return Lattice(math.ldexp(1.0, math.frexp(largest)[1] - 48))
 
 
@@ -49,6 +51,16 @@ def curvatures(tables: Tables) -> Floats:
     polynomial = 2 * np.abs(curves.c2) + 6 * np.abs(curves.c3) * np.maximum(curves.p_max, -curves.p_min)
     exponential = (np.abs(terms.scale) * terms.rate**2 * np.exp(exponents)).sum(axis=2)
     return np.asarray((np.maximum.reduceat(polynomial, units.first_fuel, axis=1) + exponential).max(axis=0))
+
+
+def steepest_fall(tables: Tables) -> float:
+    """In no hour do the curves together fall by more than this, if each output rises by 1 MW."""
+    c, e, units = tables.curves, tables.exponentials, tables.units
+    farthest = np.maximum(c.p_max, -c.p_min)
+    slopes = np.maximum(-c.c1, 0) + farthest * (2 * np.abs(c.c2) + 3 * np.abs(c.c3) * farthest)
+    slopes += np.pi * c.amplitude * c.arches_per_mw
+    exponents = np.maximum(e.rate * units.p_min[:, None], e.rate * units.p_max[:, None])
+    return float((slopes.sum(axis=1) + (np.abs(e.scale * e.rate) * np.exp(exponents)).sum(axis=(1, 2))).max())
 
 
 def steps_for(tables: Tables, curvature: Floats, error: Any) -> Floats:

@@ -123,13 +123,23 @@ def allowed_nodes(tables: Tables, grid: Grid) -> Flags:
     return np.asarray(np.where(grid.off, ~must_run, ~must_rest & np.isfinite(by_hour(grid.values, hours))))
 
 
+def _longest_phase(hours: int) -> int:
+    """On a long horizon, longer times count as this one. That saves memory, and only lowers the bound."""
+    return min(hours, max(200_000 // hours, 24))
+
+
 def _least_tiers(tables: Tables) -> Floats:
-    """Under "pglib" an earlier stop may give a cheaper start. With these tiers, the last stop decides."""
+    """Tiers whose price depends only on a phase, and is at most the true one."""
     tiers = tables.tiers.copy()
-    for unit in tables.units[tables.units.pglib_starts != 0]:
+    for unit in tables.units:
         own = tiers[unit.first_tier : unit.end_tier]
-        own[0, 0] = 0
-        own[:, 1] = np.minimum.accumulate(own[::-1, 1])[::-1]
+        from_here_on = np.minimum.accumulate(own[::-1, 1])[::-1]
+        if unit.pglib_starts:  # An earlier stop may open a later tier.
+            own[0, 0] = 0
+            own[:, 1] = from_here_on
+        elif (longest := _longest_phase(len(tables.demand))) < len(tables.demand):
+            last = max(int(np.searchsorted(own[:, 0], longest, "right")) - 1, 0)
+            own[last, 1] = from_here_on[last]
     return tiers
 
 
@@ -139,13 +149,15 @@ class _Phases:
     def __init__(self, tables: Tables, i: int, span: slice, first_state: int) -> None:
         self._unit = unit = tables.units[i]
         self._commitment = tables.commitment
+        self._hours = len(tables.demand)
         self._limits_reserve = tables.reachable_reserve and unit.most_reserve > 0
         self._first = first_state
         self._size = size = span.stop - span.start
         hours = len(tables.demand)
         switches = tables.commitment and not unit.must_run
-        ages = min(unit.min_up, hours) if switches else 1
-        rests = min(max(unit.min_down, int(tables.tiers[unit.end_tier - 1, 0])), hours) if switches else 0
+        longest = _longest_phase(hours)
+        ages = min(unit.min_up, longest) if switches else 1
+        rests = min(max(unit.min_down, int(tables.tiers[unit.end_tier - 1, 0])), longest) if switches else 0
         running = first_state + size * np.arange(ages + switches + 1)
         self.aged: list[int] = running[:ages].tolist()
         """It has run for 1, 2, … hours. The last of these phases stands for any longer time too."""
@@ -169,7 +181,7 @@ class _Phases:
             yield from ((START, self.never_on, target, 0) for target in self._running(0))
         for rest, source in enumerate(rested, start=1):
             yield REST, source, rested[min(rest, len(rested) - 1)], 0
-            if rest >= self._unit.min_down:
+            if rest >= min(self._unit.min_down, _longest_phase(self._hours)):
                 yield from ((START, source, target, rest) for target in self._running(0))
 
     def reserve_limits(self, kind: int, target: int) -> tuple[float, float]:

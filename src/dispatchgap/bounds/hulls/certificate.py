@@ -5,16 +5,27 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from dispatchgap.bounds.decomposition.level import allowance
 from dispatchgap.bounds.evidence import Certificate, Cut, Expansion, Prices, Seams, Step
 from dispatchgap.bounds.fine_grid import FineGrid, fine_grid
 from dispatchgap.bounds.hulls.record import NodeRecord
 from dispatchgap.bounds.loss_split import diagonal_floor
 from dispatchgap.kernels.rules.limits import output_range
 from dispatchgap.kernels.tables import Tables
-from dispatchgap.problem import Floats
+from dispatchgap.problem import Floats, Ints, Problem
 
 _MOST_NODES = 1e5
+
+
+def unit_kinds(problem: Problem) -> Ints:
+    """A number for each unit. A verifier can see that two units of one kind are identical."""
+    numbers: dict[object, int] = {}
+    kinds = []
+    for i, unit in enumerate(problem.stated.units):
+        # Without an initial output or a reserve, ramps play no part in a single hour.
+        has_ramps = unit.initial_output is not None or problem.stated.reserve
+        data = unit.model_dump_json(exclude={"name"} if has_ramps else {"name", "ramp_up", "ramp_down"})
+        kinds.append(numbers.setdefault((data, problem.gas_weight[:, i].tobytes()), len(numbers)))
+    return np.array(kinds)
 
 
 def hull_certificate(tables: Tables, roots: Sequence[NodeRecord | None], bounds: Floats) -> Certificate:
@@ -35,7 +46,7 @@ def hull_certificate(tables: Tables, roots: Sequence[NodeRecord | None], bounds:
     rising = max([0.0, *(step.lam for step, limit in steps if step.value < limit + abs(limit))])
     falling = max([0.0, *(-step.lam for step, limit in steps if step.value < limit + abs(limit))])
     bend = 2 * np.maximum(rising * np.abs(diagonals[0]), falling * np.abs(diagonals[1]))
-    grid = fine_grid(tables, bound, bend, _MOST_NODES)
+    grid = fine_grid(tables, bound, max(rising, falling), bend, _MOST_NODES)
     known: dict[bytes, list[Floats]] = {}
     firsts = [
         _Hour(tables.hour(t), grid, diagonals, root, known).first_step() for t, root in enumerate(roots)
@@ -45,9 +56,7 @@ def hull_certificate(tables: Tables, roots: Sequence[NodeRecord | None], bounds:
         ends = [np.unique(nodes[[0, -1]]) for nodes in grid.nodes]
         kept = np.ones((len(firsts), sum(map(len, ends))), dtype=bool)
         root = Seams(ends, kept, list(range(1, len(firsts))), None, dict(enumerate(firsts)), bounds.tolist())
-    return Certificate(
-        root, grid.lattice.quantum, bound, bound - grid.error - allowance(tables, grid.lattice)
-    )
+    return Certificate(root, grid.lattice.quantum, bound, bound - grid.error - grid.allowance)
 
 
 def _records(root: NodeRecord | None) -> Iterator[NodeRecord]:

@@ -12,7 +12,7 @@ from dispatchgap.bounds.hulls.tree import HourTree
 from dispatchgap.clock import Clock
 from dispatchgap.kernels.rules.limits import output_range
 from dispatchgap.kernels.tables import Tables
-from dispatchgap.problem import Floats
+from dispatchgap.problem import Floats, Ints
 from dispatchgap.problem.capabilities import HULLS
 
 _MEMORY = 400e6
@@ -30,8 +30,10 @@ _GROWTH = 4
 class HullBound:
     """The sum of the hours' bounds, always working on the hours with the most left to gain."""
 
-    def __init__(self, tables: Tables, tolerance: float, *, records: bool = False) -> None:
-        self._records = records
+    def __init__(self, tables: Tables, tolerance: float, *, kinds: Ints | None = None) -> None:
+        """With the units' `kinds`, it keeps the evidence for a proof."""
+        self._kinds = kinds
+        self._records = kinds is not None
         self._tables = tables
         self._tolerance = max(tolerance, 1e-11)
         hours = len(tables.demand)
@@ -45,7 +47,7 @@ class HullBound:
         self.values = np.full(hours, math.inf)
         """By hour: the bound, and the objective of the best dispatch."""
         self.roots: list[NodeRecord | None] = [None] * hours
-        """By hour, with `records`: the root of the tree that gave the bound."""
+        """By hour, with `kinds`: the root of the tree that gave the bound."""
         self.nodes = 0
 
     @property
@@ -140,7 +142,7 @@ class HullBound:
         hour = self._tables.hour(t)
         # In a proof, the initial outputs limit only the first hour.
         low, high = output_range(hour, 0) if self._records else output_range(self._tables, t)
-        return HourTree(hour, low, high, self._tolerance, records=self._records)
+        return HourTree(hour, low, high, self._tolerance, kinds=self._kinds)
 
     def _branch(self, t: int, tree: HourTree) -> None:
         """One node of a tree that is the only one in memory."""

@@ -19,12 +19,14 @@ from dispatchgap.problem.sizes import round_off
 class HourTree:
     """The tree of one hour. `output` is the best dispatch found, and `value` is its objective.
 
-    With `records`, it keeps a record of each relaxed node, and `root` leads to them all.
+    With `kinds`, it keeps a record of each relaxed node, and `root` leads to them all. Units then count as
+    identical only if they are of one kind too.
     """
 
     def __init__(
-        self, tables: Tables, low: Floats, high: Floats, tolerance: float, *, records: bool = False
+        self, tables: Tables, low: Floats, high: Floats, tolerance: float, *, kinds: Ints | None = None
     ) -> None:
+        records = kinds is not None
         self._tables = tables
         self._tolerance = tolerance
         slope = typical_slope(tables)
@@ -41,7 +43,7 @@ class HourTree:
         if tables.reserve[0] > 0:
             self._reserve = ReservePricing(tables, self._cells, self._first, self._workspace, slope)
         self._ceiling = 2 * magnitude(tables) + 1  # A node whose bound passes this has no dispatch.
-        self._identical = self._find_identical(low, high, ceilings)
+        self._identical = self._find_identical(low, high, ceilings, kinds)
         self._roots: list[NodeRecord | None] = [None]
         self._recorded = 0
         self._order = count()
@@ -73,7 +75,7 @@ class HourTree:
 
     @property
     def root(self) -> NodeRecord | None:
-        """None without `records`, and until the root is relaxed."""
+        """None without `kinds`, and until the root is relaxed."""
         return self._roots[0]
 
     def branch(self) -> None:
@@ -130,7 +132,7 @@ class HourTree:
         self._recorded += 1
         return record
 
-    def _find_identical(self, low: Floats, high: Floats, ceilings: Floats) -> list[Ints]:
+    def _find_identical(self, low: Floats, high: Floats, ceilings: Floats, kinds: Ints | None) -> list[Ints]:
         """For each unit, the units that are identical to it, itself included. With losses, no others are."""
         tables = self._tables
         groups: dict[object, list[int]] = {}
@@ -142,6 +144,7 @@ class HourTree:
             offers = np.column_stack([ceilings, tables.units.most_reserve])
         for i, (f, end_f, z, end_z) in enumerate(parts):
             same = (curves[f:end_f], exponentials[i], tables.zones[z:end_z], low[i], high[i], offers[i])
-            keys.append(i if len(tables.B) else tuple(each.tobytes() for each in same))
+            kind = None if kinds is None else kinds[i]
+            keys.append(i if len(tables.B) else (kind, *(each.tobytes() for each in same)))
             groups.setdefault(keys[-1], []).append(i)
         return [np.array(groups[key]) for key in keys]

@@ -69,7 +69,7 @@ class UnitPriceBound:
         return generation
 
     def box(self, cutoff: float) -> Box:
-        """The statuses that a schedule below the cutoff can have (Lemma 16)."""
+        """The statuses that a schedule below the cutoff can have (Lemma 16). It needs commitment."""
         level, pricing = self._level, self._pricing
         through = level.chains.through(pricing.shares(pricing.best), pricing.best.reserve)
         least = np.minimum.reduceat(through[0], level.grid.first[:-1])

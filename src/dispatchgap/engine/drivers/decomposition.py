@@ -8,6 +8,7 @@ import numpy as np
 from dispatchgap.backends.multipliers import Multipliers
 from dispatchgap.bounds.box import Box
 from dispatchgap.bounds.decomposition.tree import DecompositionBound
+from dispatchgap.bounds.penalties import with_mild_penalties
 from dispatchgap.check import check_schedule
 from dispatchgap.clock import Clock
 from dispatchgap.engine.drivers.guesses import offer_repaired
@@ -15,7 +16,6 @@ from dispatchgap.engine.drivers.hulls import bound_for, capped_emissions, price_
 from dispatchgap.engine.drivers.local import LocalDriver
 from dispatchgap.engine.entry import Entry
 from dispatchgap.engine.referee import Referee
-from dispatchgap.kernels.tables import Tables, typical_slope
 from dispatchgap.problem import Floats
 from dispatchgap.problem.capabilities import DECOMPOSITION, HULLS
 from dispatchgap.problem.objective import sample_problem
@@ -56,7 +56,7 @@ class DecompositionDriver:
             problem = problem.priced(multipliers)
         tables = tabulate(problem)
         if best := referee.least:
-            tables = _with_mild_penalties(tables, best.schedule.output)
+            tables = with_mild_penalties(tables, best.schedule.output)
         self._bound = DecompositionBound(tables, records=referee.records)
         self._multipliers = multipliers
         self._offset = problem.offset
@@ -132,21 +132,6 @@ class DecompositionDriver:
             if not more:
                 return False
         return True
-
-
-def _with_mild_penalties(tables: Tables, output: Floats) -> Tables:
-    """Limit each linear coefficient to 100 times the largest that this good dispatch uses.
-
-    A penalty unit has a very high price. Even unused, it would make the decomposition's allowance for
-    round-off very large. Where outputs are not negative, a lower coefficient keeps the bound valid.
-    """
-    units = tables.units
-    curves = tables.curves.copy()
-    highest = np.repeat(output.max(axis=0), units.end_fuel - units.first_fuel)
-    in_use = np.abs(curves.c1[:, highest > curves.p_min[0]])
-    milder = np.minimum(curves.c1, 100 * in_use.max(initial=typical_slope(tables)))
-    curves.c1 = np.where(curves.p_min < 0, curves.c1, milder)
-    return tables._replace(curves=curves)
 
 
 def _step(referee: Referee, bound: DecompositionBound, offset: float, clock: Clock, seconds: float) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 from dispatchgap.backends.multipliers import Multipliers
 from dispatchgap.bounds.bound import Bound
 from dispatchgap.bounds.evidence import Certificate
+from dispatchgap.bounds.hulls.certificate import unit_kinds
 from dispatchgap.bounds.hulls.hours import HullBound
 from dispatchgap.case.features import Feature
 from dispatchgap.check import CheckResult, check_schedule
@@ -15,7 +16,7 @@ from dispatchgap.clock import Clock
 from dispatchgap.engine.entry import Entry
 from dispatchgap.engine.referee import Referee
 from dispatchgap.kernels.tables import magnitude
-from dispatchgap.problem import Floats, Problem, Schedule
+from dispatchgap.problem import Floats, Ints, Problem, Schedule
 from dispatchgap.problem.capabilities import HULLS, Capability
 from dispatchgap.problem.caps import CAP_ROUND_OFF, emitted
 from dispatchgap.problem.objective import sample_problem
@@ -39,7 +40,7 @@ class HullDriver:
         self._entry = entry
         self._quick = quick
         tables = tabulate(referee.problem)
-        self.hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)), records=referee.records)
+        self.hulls = HullBound(tables, referee.tolerance_for(magnitude(tables)), kinds=_kinds(referee))
         self._best_value = math.inf
 
     @property
@@ -98,7 +99,7 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
     for _ in range(_MOST_PRICES * len(problem.caps)):
         mu, height = multipliers.best()
         lagrangian = problem.priced(mu)
-        hulls = HullBound(tabulate(lagrangian), tolerance, records=referee.records)
+        hulls = HullBound(tabulate(lagrangian), tolerance, kinds=_kinds(referee))
         hulls.work(clock, _batch(problem))
         bound = bound_for(problem, mu, hulls.bound, HULLS)
         if bound.value > highest:
@@ -119,6 +120,10 @@ def price_caps(referee: Referee, entry: Entry, clock: Clock, tolerance: float) -
 
 def capped_emissions(problem: Problem, checked: CheckResult) -> Floats:
     return np.array([emitted(checked.emissions, cap.gas) for cap in problem.caps])
+
+
+def _kinds(referee: Referee) -> Ints | None:
+    return unit_kinds(referee.problem) if referee.records else None
 
 
 def _batch(problem: Problem) -> int:

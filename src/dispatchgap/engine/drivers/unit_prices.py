@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from dispatchgap.bounds.box import Box
+from dispatchgap.bounds.penalties import with_mild_penalties
 from dispatchgap.bounds.unit_prices.bound import UnitPriceBound
 from dispatchgap.bounds.unit_prices.dive import dive
 from dispatchgap.check import check_schedule
@@ -27,7 +28,7 @@ class UnitPriceDriver:
     def __init__(self, referee: Referee, entry: Entry) -> None:
         self._referee = referee
         self._entry = entry
-        tables = tabulate(referee.problem)
+        tables = with_mild_penalties(tabulate(referee.problem), None)
         self._tolerance = min(max(referee.tolerance_for(magnitude(tables)), 1e-5), 3e-3)
         self._bound = UnitPriceBound(tables, self._tolerance / 10)
         self.guess: Schedule | None = None
@@ -54,9 +55,10 @@ class UnitPriceDriver:
                 return
 
     def box(self) -> Box | None:
-        """What can still be better than the best schedule."""
+        """The statuses that can still be better than the best schedule."""
         referee = self._referee
-        if (best := referee.least) is None or not math.isfinite(self._bound.bound.value):
+        best = referee.least
+        if best is None or not referee.problem.case.commitment or not math.isfinite(self._bound.bound.value):
             return None
         cutoff = best.value + 3 * referee.allowance(best)
         return self._bound.box(cutoff - referee.problem.offset)._replace(cutoff=cutoff)
