@@ -36,6 +36,8 @@ from dispatchgap.problem.tabulation import tabulate
 
 _FIRST_STEP = 1.0
 """Seconds that the side may take even if less is left, so that it has some result."""
+_DIVE_GAP = 3e-3
+"""About the gap that unit prices leave on some dozens of units. A smaller one needs the MILP's cuts."""
 _FIRST_TURN = 1.5
 """Seconds of a special bound's first turn on a small case."""
 
@@ -87,6 +89,15 @@ class ExactSide:
             return
         priced = None
         if route is Route.UNIT_PRICES and not is_long(case) and (self._has_large_milp or not has_model):
+            if (
+                has_model
+                and not quick
+                and referee.tolerance < _DIVE_GAP
+                and builds_quickly(case, 5, self._models.units)
+            ):
+                self._refinement.solve(clock.share(0.6), branch=False, search=True)
+                if clock.expired:
+                    return
             priced = UnitPriceDriver(referee, entry)
             priced.work(clock.share(0.7 if has_model else 1), quick=quick)
             if quick or clock.expired:

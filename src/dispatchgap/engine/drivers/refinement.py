@@ -26,7 +26,10 @@ class RefinementDriver:
         self._width = math.inf
         """The summed ranges of the relaxation's box."""
 
-    def solve(self, clock: Clock, *, branch: bool = True, box: Box | None = None) -> None:
+    def solve(
+        self, clock: Clock, *, branch: bool = True, search: bool = False, box: Box | None = None
+    ) -> None:
+        """With `search` but not `branch`, it ends after the small MILPs near the LP's point."""
         if clock.expired:
             return
         linear = self._within(box)
@@ -36,7 +39,7 @@ class RefinementDriver:
         problem = self._referee.problem
         if x is not None and problem.case.commitment and problem.formulation == "tight":
             x = cut_capacity(linear, x, clock)
-            if branch:
+            if branch or search:
                 search_near(linear, x, clock)
         if branch:
             self._branch(linear, clock)
