@@ -70,10 +70,9 @@ class ExactSide:
                 self._test_cap(cap, route, clock.share(0.5), quick)
         if referee.infeasible:
             return
-        needs_chunks = route is Route.HULLS or (
-            route is Route.MODEL and not fits_one_model(case, clock.remaining)
-        )
-        if is_long(case) and needs_chunks and CHUNKS.fits(structure_of(referee.problem).features):
+        has_no_room = route is Route.MODEL and not fits_one_model(case, clock.remaining)
+        is_independent = CHUNKS.fits(structure_of(referee.problem).features)
+        if is_long(case) and is_independent and (route is Route.HULLS or has_no_room):
             self._take_hours_apart(route, clock, quick)
             return
         if route is Route.HULLS:
@@ -89,17 +88,7 @@ class ExactSide:
             return
         priced = None
         if route is Route.UNIT_PRICES and not is_long(case) and (self._has_large_milp or not has_model):
-            if (
-                has_model
-                and not quick
-                and referee.tolerance < _DIVE_GAP
-                and builds_quickly(case, 5, self._models.units)
-            ):
-                self._refinement.solve(clock.share(0.6), branch=False, search=True)
-                if clock.expired:
-                    return
-            priced = UnitPriceDriver(referee, entry)
-            priced.work(clock.share(0.7 if has_model else 1), quick=quick)
+            priced = self._price_units(clock, has_model, quick)
             if quick or clock.expired:
                 return
             has_model = self._can_build_model(route, clock, quick)
@@ -124,6 +113,17 @@ class ExactSide:
             if not quick and not clock.expired and self._models.ungroup():
                 del self._refinement
                 self.run(Route.MODEL if priced else route, given)
+
+    def _price_units(self, clock: Clock, has_model: bool, quick: bool) -> UnitPriceDriver | None:
+        referee = self._referee
+        needs_cuts = has_model and not quick and referee.tolerance < _DIVE_GAP
+        if needs_cuts and builds_quickly(referee.problem.case, 5, self._models.units):
+            self._refinement.solve(clock.share(0.6), branch=False, search=True)
+            if clock.expired:
+                return None
+        driver = UnitPriceDriver(referee, self._entry)
+        driver.work(clock.share(0.7 if has_model else 1), quick=quick)
+        return driver
 
     @property
     def _has_start(self) -> bool:

@@ -7,7 +7,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from dispatchgap.bounds.bound import Bound
+from dispatchgap.bounds.bound import NO_BOUND, Bound
 from dispatchgap.bounds.evidence import Certificate
 from dispatchgap.case.features import Feature
 from dispatchgap.clock import Clock
@@ -37,31 +37,23 @@ def certificate_of(run: Run) -> Certificate | None:
     if not DECOMPOSITION.fits(run.job.structure.features):
         return None
     seconds = run.job.options.proof_time or max(_SHARE * run.clock.elapsed, _LEAST_SECONDS)
-    found = []
+    recorded = max((entry.provable for entry in referee.entries), key=lambda bound: bound.value)
     if rescaled.limits_capacity:  # The verifier sees the limits as they were given.
         rescaled = rescale(run.job.stated, limit_capacity=False)
-    elif (
-        not referee.infeasible
-        and (recorded := max((e.provable for e in referee.entries), key=_value)).certificate
-    ):
-        found.append(recorded.certificate())
-        bound = referee.strongest.bound
-        if run.interrupted or found[0].claim >= bound.value - max(_NEAR, (referee.gap or 0) / 10) * abs(
-            bound.value
-        ):
-            return found[0]
+        recorded = NO_BOUND
     if referee.infeasible:
         return _infeasibility(rescaled.problem, seconds)
+    found = [recorded.certificate()] if recorded.certificate else []
+    strongest = referee.strongest.bound.value
+    enough = strongest - max(_NEAR, (referee.gap or 0) / 10) * abs(strongest)
+    if found and math.isfinite(found[0].claim) and (run.interrupted or found[0].claim >= enough):
+        return found[0]
     start = referee.least and referee.least.schedule
     bound = _special_bound(rescaled.problem, referee.tolerance, start, seconds, rescaled)
     found += [bound.certificate()] if bound.certificate and bound.value < math.inf else []
     return max(
         (each for each in found if math.isfinite(each.claim)), key=lambda each: each.claim, default=None
     )
-
-
-def _value(bound: Bound) -> float:
-    return bound.value
 
 
 def _infeasibility(problem: Problem, seconds: float) -> Certificate | None:
