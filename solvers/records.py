@@ -20,15 +20,12 @@ HEADINGS = [
     "Verify, s",
     "MB",
 ]
-PROOF_TIME = 10
-"""Seconds to find evidence with commitment, where the solver's own bound rests on HiGHS."""
 
 
 def solved(name, folder, time_limit):
-    """Writes the proof and the schedule. Returns the options that differ from the defaults, and the result."""
+    """Writes the proof and the schedule. Returns the options that are not defaults, and the result."""
     case = dg.load_case(name)
-    options = {"proof_time": PROOF_TIME} if case.commitment else {}
-    options |= {"time_limit": time_limit} if time_limit else {}
+    options = {"time_limit": time_limit} if time_limit else {}
     result = dg.solve(case, proof=folder / f"{name}.proof", **options)
     result.save(folder / f"{name}.csv")
     return " ".join(f"`--{key.replace('_', '-')} {value:g}`" for key, value in options.items()), result

@@ -94,7 +94,9 @@ def test_the_tutorial():
     assert [run["status"] for run in runs] == ["done"] * 30
 
 
-@pytest.mark.parametrize("name", ["commands.md", "proofs.md", "fronts.md", "studies.md", "audit.md"])
+@pytest.mark.parametrize(
+    "name", ["commands.md", "proofs.md", "records.md", "fronts.md", "studies.md", "audit.md"]
+)
 def test_the_commands_of(name):
     printed = follow(name)[1]
     assert printed and all(printed)
