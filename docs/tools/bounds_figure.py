@@ -49,9 +49,9 @@ def draw_paths(axes):
         for after in points[first : last + 1]:
             (move,) = axes.plot(hours, [points[k], after], "o-", color="0.8", linewidth=1)
     move.set_label("allowed moves")
-    axes.plot(hours, [10, 20], "o--", color="C1", label="rounded, θ ≥ 0.5")
+    axes.plot(hours, [10, 20], "o--", color="C1", label="rounded, θ < 0.5")
     axes.plot(hours, [5, 15], "s-", color="black", label="schedule")
-    axes.plot(hours, [0, 10], "o-.", color="C0", label="rounded, θ < 0.5")
+    axes.plot(hours, [0, 10], "o-.", color="C0", label="rounded, θ ≥ 0.5")
     axes.set(title="Lemma 11: rounding a path", xlabel="Hour", ylabel="Output of A (MW)")
     axes.set(xticks=hours, yticks=[0, 5, 10, 15, 20], xlim=(0.9, 3))
     axes.legend(loc="center right", frameon=False)

@@ -23,6 +23,7 @@ _MOST_SWEEPS = 12
 _STALLED_SWEEP, _STALLED_STEP = 0.004, 0.05
 """A sweep or a step has stalled if it gains less than this share of the gap."""
 _IDLE_STEPS = 5
+"""After this many steps without a gain, the grid is halved."""
 _COARSE = 0.7
 """A grid is halved if its error is more than this share of the gap."""
 
@@ -119,39 +120,44 @@ class Tree:
             return Outcome([])
         if region.bound - before > _STALLED_STEP * gap:
             return outcome
+        is_affordable = hours.are_quick or 100 * hours.sweep_seconds < seconds
+        idle_steps = 1 if hours.are_quick else _IDLE_STEPS
+        node = self._where_to_cut(region, margins, is_affordable, idle_steps)
+        if (len(self.regions) + 2) * split.share.nbytes > _MEMORY:
+            return replace(outcome, is_stuck=True)
+        if node:
+            t, k = node
+            grid = split.level.grid
+            step.cut = Cut(t, int(grid.unit[k]), None if grid.off[k] else split.level.points[t, k])
+            halves = [replace(region, split=half, side=side) for side, half in enumerate(split.halves(t, k))]
+            return replace(outcome, parts=halves, margins=margins, whole=region)
+        if not (is_affordable and self._may_refine(region)):
+            return replace(outcome, is_stuck=True)
+        region.split = split.refined(self._level(region.halvings + 1))
+        region.halvings += 1
+        region.before_halving = region.bound
+        region.idle_steps = 0
+        return outcome
 
-        # Halve the grid if it accounts for much of the gap or if cuts do not help, and otherwise branch.
+    def _where_to_cut(
+        self, region: Region, margins: Floats, is_affordable: bool, idle_steps: int
+    ) -> tuple[int, int] | None:
+        """None if it is better to halve the grid: it accounts for much of the gap, or cuts do not help."""
         if region.before_halving is not None:
             gain = region.bound - region.before_halving
             region.grid_error = max(gain, region.grid_error / 4) if region.grid_error < math.inf else gain
             region.before_halving = None
-        if (len(self.regions) + 2) * split.share.nbytes > _MEMORY:
-            return replace(outcome, is_stuck=True)
-        may_refine = hours.are_quick or 100 * hours.sweep_seconds < seconds
-        may_refine &= 2 * split.share.size < MOST_NUMBERS
-        may_refine &= (
-            region.halvings < 2 or region.grid_error == 0 or region.grid_error >= self.least_grid_error
+        gap = self.gap(region.bound)
+        is_coarse = (
+            region.halvings < 2 or region.grid_error > _COARSE * gap or region.idle_steps >= idle_steps
         )
-        is_coarse = region.halvings < 2 or region.grid_error > _COARSE * gap
-        is_coarse |= region.idle_steps >= (1 if hours.are_quick else _IDLE_STEPS)
-        if (
-            node := None
-            if may_refine and is_coarse
-            else branching_node(split, margins, gap, region.idle_steps > 0)
-        ):
-            grid = split.level.grid
-            step.cut = Cut(
-                node[0], int(grid.unit[node[1]]), None if grid.off[node[1]] else split.level.points[node]
-            )
-            halves = [replace(region, split=half, side=k) for k, half in enumerate(split.halves(*node))]
-            return replace(outcome, parts=halves, margins=margins, whole=region)
-        if not may_refine:
-            return replace(outcome, is_stuck=True)
-        finer = split.refined(self._level(region.halvings + 1))
-        refined = replace(
-            region, split=finer, halvings=region.halvings + 1, before_halving=region.bound, idle_steps=0
-        )
-        return replace(outcome, parts=[refined])
+        if is_coarse and is_affordable and self._may_refine(region):
+            return None
+        return branching_node(region.split, margins, gap, region.idle_steps > 0)
+
+    def _may_refine(self, region: Region) -> bool:
+        is_fine_enough = region.halvings >= 2 and 0 < region.grid_error < self.least_grid_error
+        return not is_fine_enough and 2 * region.split.share.size < MOST_NUMBERS
 
     def _prohibitive(self, region: Region) -> float:
         """A cost that is worth more than the gap, and more than any unit can save in another hour."""

@@ -84,13 +84,10 @@ class _Hour:
         self._diagonals = diagonals
         low, high = lattice.down(output_range(tables, 0))
         if tables.units.has_initial_output.any():  # The verifier rounds an initial ramp outwards.
-            low, high = (
-                low - 2 * lattice.quantum * (low > tables.units.p_min),
-                high + 2 * lattice.quantum * (high < lattice.down(tables.units.p_max)),
-            )
-        boxes = [record.steps[-1].box for record in _records(root) if record.cut] + [
-            record.box for record in _records(root)
-        ]
+            low = np.where(low > tables.units.p_min, low - 2 * lattice.quantum, low)
+            high = np.where(high < lattice.down(tables.units.p_max), high + 2 * lattice.quantum, high)
+        boxes = [record.box for record in _records(root)]
+        boxes += [record.steps[-1].box for record in _records(root) if record.cut]
         ends = lattice.down(np.vstack([low, high, *boxes])).clip(low, high)
         if (key := ends.tobytes()) not in known:
             known[key] = [
