@@ -1,6 +1,7 @@
 """The two formulations, groups of identical units, capacity cuts and time limits."""
 
 import _thread
+import signal
 import threading
 from itertools import product
 
@@ -141,10 +142,12 @@ def test_what_highs_found_survives_if_it_overruns(monkeypatch):
         return honest(hidden, x, bound, finished)
 
     monkeypatch.setattr(linear_solver, "_with_allowance", stuck)
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
     try:
         result = dg.solve(dg.load_case("essiane3"), method="highs", formulation="basic", time_limit=600)
     finally:
         released.set()
+        signal.signal(signal.SIGINT, handler)
 
     assert dg.check(result.case, result.output, result.on).feasible
     assert result.root_relaxation <= result.lower_bound <= 178468.127
