@@ -365,7 +365,7 @@ def free(model):
         (lambda m: add_injection(m, "w", None), "finite number"),
         (lambda m: add_injection(m, "w", 5, bus="A"), "has no buses"),
         (lambda m: add_injection(m, 5, "w"), "give a name as text"),
-        (lambda m: add_injection(two_quadratics(), "w", 5), "takes a model"),
+        (lambda m: add_injection(two_quadratics(), "w", 5), "give one from build_model"),
         (lambda m: [add_injection(m, "w", 5) for _ in range(2)], "'w' is taken"),
         (lambda m: add_objective_term(m, "t", m.power), "power has an index"),
         (lambda m: add_objective_term(m, "t", m.power["A", 1] <= 5), "without = or <="),
@@ -487,6 +487,10 @@ NAN = float("nan")
         (
             lambda m: add_objective_term(m, "w", pyo.log(1 + m.x)) or dg.save_model(m, "m.lp"),
             "write a .nl file",
+        ),
+        (
+            lambda m: add_objective_term(m, "w", pyo.exp(1000 * m.x)) or dg.save_model(m, "m.lp"),
+            "infinite value; bound its variables",
         ),
     ],
 )

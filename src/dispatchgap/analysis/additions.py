@@ -60,7 +60,7 @@ def with_additions(
         for place in dict.fromkeys(_places(v for v in variables if id(v) not in own)):
             held_by[place].append(reason)
 
-    binds = np.logical_or(*binding_sides(program, x))
+    binds = np.logical_or(*binding_sides(program, x, program.row_units(x)))
     binding: dict[str, float | None] = {}
     for constraint in edited.constraints:
         if binds[r := program.row[constraint]]:

@@ -99,15 +99,16 @@ def directions_at(program: Program, x: Floats) -> Directions:
     can_move = np.array([(program.upper - x)[free], (x - program.lower)[free]]) > touching
     jacobian = derivatives.matrix(x)[:-1][:, free]
     jacobian.data = jacobian.data * sizes[jacobian.indices]
-    units = program.row_units(x) / program.unit
-    return Directions(slopes, typical, can_move, jacobian, binding_sides(program, x), units)
+    row_units = program.row_units(x)
+    blocked = binding_sides(program, x, row_units)
+    return Directions(slopes, typical, can_move, jacobian, blocked, row_units / program.unit)
 
 
-def binding_sides(program: Program, x: Floats) -> Flags:
+def binding_sides(program: Program, x: Floats, row_units: Floats) -> Flags:
     """By row: whether it is at its upper bound, and whether at its lower."""
     values = program.derivatives.values(x)[:-1]
     slack = np.array([program.row_upper - values, values - program.row_lower])
-    return np.asarray((slack <= TOUCHING * program.row_units(x)) | (program.row_lower == program.row_upper))
+    return np.asarray((slack <= TOUCHING * row_units) | (program.row_lower == program.row_upper))
 
 
 def _typical_slope(program: Program, x: Floats) -> float:

@@ -77,6 +77,8 @@ class Program:
         The rows pass these sizes on, from the formulation's variables to the user's.
         """
         units = np.ones(len(self.variables))
+        if not self.added:
+            return units
         widths = (self.upper - self.lower) / self.unit
         is_free = ~self.integer & (widths > 0)
         unknown = {

@@ -17,6 +17,7 @@ from dispatchgap.backends.program import Program
 from dispatchgap.backends.propagation import usable_box
 from dispatchgap.backends.separable import Curve, Switch, separate
 from dispatchgap.bounds.envelope import Envelope
+from dispatchgap.errors import InputError
 from dispatchgap.problem import Floats
 from dispatchgap.problem.sizes import power_of_two, round_off
 
@@ -74,7 +75,8 @@ class Underestimates:
         """The column that is fixed at 1."""
         self.box = [*zip(*(end.tolist() for end in usable_box(program)), strict=True), (1.0, 1.0)]
         objective = self._underestimate(program.objective)
-        assert objective is not None, "the formulation's curves are separable, and a user's terms are tested"
+        if objective is None:
+            raise InputError("the objective has a term of no known shape, or one with an infinite value")
         self.objective = objective
         self.objective_box = np.array(self.box)
         """The ranges of the columns so far, without the y that only the rows need."""

@@ -54,9 +54,8 @@ class Polisher:
             self._rounding = ValveRounding(compiled, np.random.default_rng(options.seed))
         rounding = self._rounding
         rounding.least = min(rounding.least, value)
-        other = (
-            self._run.referee.least if options.evaluations is None else None
-        )  # A budgeted run must repeat.
+        # A run on a budget must repeat, so it takes nothing from the exact side.
+        other = self._run.referee.least if options.evaluations is None else None
         if other and other.value < rounding.least - 1e-9 * abs(other.value):
             rounding.least = other.value
             x = compiled.point(other.schedule)

@@ -130,13 +130,18 @@ def shutdown_with_reserve(unit: Unit) -> float:
     return unit.p_max if unit.shutdown_ramp is None else min(unit.shutdown_ramp, unit.p_max)
 
 
-def case_of(model: Model) -> Case:
+def problem_of(model: Model) -> Problem:
+    """Raises InputError unless the model is one of ours."""
     problem = getattr(model, "problem", None)
     if not isinstance(problem, Problem):
         raise InputError(
             f"the model is {described(model)}; give one from build_model(case) or new_model(case)"
         )
-    return problem.case
+    return problem
+
+
+def case_of(model: Model) -> Case:
+    return problem_of(model).case
 
 
 def units_of(model: Model) -> dict[str, Unit]:

@@ -10,8 +10,7 @@ import pyomo.core as pyo
 
 from dispatchgap.arguments import is_frame
 from dispatchgap.errors import InputError, unknown
-from dispatchgap.formulation.core import Expression, Model, case_of
-from dispatchgap.problem import Problem
+from dispatchgap.formulation.core import Expression, Model, case_of, problem_of
 from dispatchgap.problem.network import Network
 
 
@@ -30,8 +29,8 @@ def add_injection(model: Model, name: str, megawatts: Expression, *, bus: str | 
     component or a dictionary indexed by `model.HOURS`, a list with an entry per hour, or one value for all
     hours. A case with a network needs the `bus`. An injection offers no reserve and causes no Kron losses.
     """
-    _require_new(model, "add_injection", name, injections_of(model))
     case = case_of(model)
+    _require_new("add_injection", name, injections_of(model))
     if model.component("bus_balance" if case.has_network else "balance") is None:
         block = "add_network" if case.has_network else "add_balance"
         raise InputError(f"injection '{name}': the model has no balance yet; call {block}(model) first")
@@ -49,7 +48,7 @@ def add_injection(model: Model, name: str, megawatts: Expression, *, bus: str | 
     model.injection_buses[name] = bus
     for t, value in enumerate(values, start=1):
         model.added_injection[name, t] = value
-    _enter_balance(model, injections_of(model)[name])
+    _enter_balance(model, [injections_of(model)[name]])
 
 
 def add_objective_term(model: Model, name: str, term: Expression) -> None:
@@ -60,7 +59,8 @@ def add_objective_term(model: Model, name: str, term: Expression) -> None:
     `term` is one Pyomo expression for all hours together, in the objective's unit. A revenue is negative.
     It may be linear or quadratic, and may hold cubes and exponentials of single variables.
     """
-    _require_new(model, "add_objective_term", name, terms_of(model))
+    problem_of(model)
+    _require_new("add_objective_term", name, terms_of(model))
     if model.component("objective") is None:
         raise InputError(f"term '{name}': the model has no objective yet; call add_objective(model) first")
     value = _value(f"term '{name}'", term)
@@ -95,17 +95,18 @@ def _declare(model: Model, name: str) -> None:
 
 def repeat_additions(model: Model, fresh: Model) -> None:
     """Give a fresh model of the same problem the same injections and terms, to compare the two."""
-    for injection in injections_of(model).values():
-        _enter_balance(fresh, injection)
+    if injections := injections_of(model):
+        _enter_balance(fresh, injections.values())
     for term in terms_of(model).values():
         _enter_objective(fresh, term)
 
 
-def _enter_balance(model: Model, injection: Injection) -> None:
+def _enter_balance(model: Model, injections: Iterable[Injection]) -> None:
     has_network = case_of(model).has_network
-    for t, megawatts in enumerate(injection.megawatts, start=1):
-        row = model.bus_balance[injection.bus, t] if has_network else model.balance[t]
-        row.set_value(row.body + megawatts == row.upper)
+    for bus, by_hour in injections:
+        for t, megawatts in enumerate(by_hour, start=1):
+            row = model.bus_balance[bus, t] if has_network else model.balance[t]
+            row.set_value(row.body + megawatts == row.upper)
     if has_network:
         _widen_flows(model)
 
@@ -128,9 +129,7 @@ def _widen_flows(model: Model) -> None:
                 flow.setub(stated[1])
 
 
-def _require_new(model: object, function: str, name: object, taken: Iterable[str]) -> None:
-    if not isinstance(getattr(model, "problem", None), Problem):
-        raise InputError(f"{function} takes a model from build_model(case) or new_model(case)")
+def _require_new(function: str, name: object, taken: Iterable[str]) -> None:
     if not isinstance(name, str) or not name.strip():
         raise InputError(f"{function}: the name is {name!r:.40}; give a name as text, and then the value")
     if name in taken:

@@ -11,12 +11,10 @@ from pyomo.repn.plugins.nl_writer import NLWriter
 
 from dispatchgap.arguments import checks_arguments
 from dispatchgap.backends.model import CompiledModel
-from dispatchgap.backends.separable import separate
 from dispatchgap.bounds.relaxation import Relaxation
 from dispatchgap.errors import InputError
 from dispatchgap.formats.files import require_writable, write_atomically
-from dispatchgap.formulation.core import Model
-from dispatchgap.problem import Problem
+from dispatchgap.formulation.core import Model, problem_of
 from dispatchgap.report.model_latex import latex_document
 
 MODEL_SUFFIXES = (".tex", ".nl", ".lp", ".mps")
@@ -31,8 +29,7 @@ def save_model(model: Model, path: str | PathLike[str]) -> str:
     """
     path = Path(path)
     require_writable(path, MODEL_SUFFIXES)
-    if not isinstance(getattr(model, "problem", None), Problem):
-        raise InputError("save_model takes a model from build_model(case)")
+    problem_of(model)
     suffix = path.suffix.lower()
     if suffix == ".tex":
         label, text = latex_document(model)
@@ -53,11 +50,12 @@ def _nl(model: Model) -> tuple[str, str]:
 def _linear(model: Model, suffix: str) -> tuple[str, str]:
     compiled = CompiledModel(model)
     program = compiled.program
-    if separate(program.objective, compiled.switches) is None:
+    try:
+        relaxation = Relaxation(program, compiled.switches)
+    except InputError as error:
         raise InputError(
-            f"a {suffix} file cannot hold or relax the terms of this objective; write a .nl file"
-        )
-    relaxation = Relaxation(program, compiled.switches)
+            f"a {suffix} file cannot hold this model: {error}; bound its variables, or write a .nl file"
+        ) from None
     label = "The exact model, which is linear."
     if not relaxation.is_exact or relaxation.dropped:
         label = (

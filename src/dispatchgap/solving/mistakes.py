@@ -27,7 +27,7 @@ def require_numbers(model: Model, constraints: Iterable[pyo.Constraint]) -> None
 
 
 def require_bounds(model: Model) -> None:
-    """Pyomo takes a bound of NaN, and fails only when it is read."""
+    """Pyomo takes a bound of NaN, and fails only when it is read. So this runs before any is read."""
     for each in model.component_data_objects((pyo.Var, pyo.Constraint), active=True):
         try:
             is_number = not any(math.isnan(end or 0) for end in (each.lb, each.ub))

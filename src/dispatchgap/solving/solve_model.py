@@ -17,9 +17,9 @@ from dispatchgap.engine.options import make_options
 from dispatchgap.engine.preparation import prepare_and_run
 from dispatchgap.engine.routing import make_job
 from dispatchgap.engine.run import LAST_STEP, Run
-from dispatchgap.errors import InputError
+from dispatchgap.formulation.core import problem_of
 from dispatchgap.formulation.values import set_schedule
-from dispatchgap.problem import Floats, Problem
+from dispatchgap.problem import Floats
 from dispatchgap.problem.structure import structure_of
 from dispatchgap.result import Progress, Result
 from dispatchgap.solving.conclusion import conclude
@@ -43,9 +43,7 @@ def solve_model(
     A Suffix named `dual` gets, for each constraint, the rise in the objective per unit rise of its bound,
     with all integer variables fixed.
     """
-    problem = getattr(model, "problem", None)
-    if not isinstance(problem, Problem):
-        raise InputError("solve_model takes a model from build_model(case) or new_model(case)")
+    problem = problem_of(model)
     ipopt.available()
     edited = edits_of(model, problem)
     compiled = EditedModel(edited)

@@ -107,9 +107,8 @@ class AreaTree(Tree[_Node]):
         """By area, how far its cost lies above its hull at the LP's total. It also tries that solution."""
         on_hulls = [np.interp(total, *hull) for total, hull in zip(relaxed.totals, node.hulls, strict=True)]
         gap = self.value - relaxed.bound
-        most_splits = (
-            MOST_SPLITS if self.nodes > 1 else 1
-        )  # A first solution comes quickly, and allows pruning.
+        # A first solution comes quickly, and allows pruning.
+        most_splits = MOST_SPLITS if self.nodes > 1 else 1
         estimates = [
             area.estimate(total, accuracy, value + gap, most_splits)
             for area, total, value in zip(self.areas, relaxed.totals.tolist(), on_hulls, strict=True)
