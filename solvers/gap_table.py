@@ -2,6 +2,7 @@
 
 import argparse
 import math
+import sys
 from typing import NamedTuple
 
 from scip_model import solve_with_scip
@@ -32,10 +33,18 @@ class ScipRun(NamedTuple):
 
 
 def scip_runs(case, time_limit):
-    """Each model gets the whole time. Without valve points the two are the same."""
+    """Each model gets the whole time, and one that fails is left out. Without valve points there is one."""
     forms = ("plain", "integer") if "valve points" in case.features else ("plain",)
     tolerance = gap_tolerance(case, None)
-    return [ScipRun(form, *solve_with_scip(case, time_limit, tolerance, form=form)) for form in forms]
+    runs = []
+    for form in forms:
+        try:
+            runs.append(ScipRun(form, *solve_with_scip(case, time_limit, tolerance, form=form)))
+        except Exception as error:  # PySCIPOpt has no class of its own for these.
+            if not str(error).startswith("SCIP:"):
+                raise
+            print(f"{case.name}, {form} model: {error}", file=sys.stderr)
+    return runs
 
 
 def better(runs, tolerance):
@@ -66,6 +75,8 @@ def our_cells(case, result, time_limit):
 
 
 def scip_cells(case, runs):
+    if not runs:
+        return ["failed", "-", "-"]
     run = better(runs, gap_tolerance(case, None))
     return [gap_figure(run.gap if run.gap < math.inf else None), f"{run.seconds:.2f}", run.form]
 

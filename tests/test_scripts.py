@@ -48,6 +48,28 @@ def test_gap_table_of_one_side(monkeypatch, capsys, flag, skipped, column, value
 
 
 @pytest.mark.parametrize(
+    ("failing", "row"),
+    [
+        ({"plain"}, "| walters3 | 0 | 2.00 | integer |"),
+        ({"plain", "integer"}, "| walters3 | failed | - | - |"),
+    ],
+)
+def test_gap_table_goes_on_after_an_error_in_scip(monkeypatch, capsys, failing, row):
+    def scip(case, time_limit, tolerance, form):
+        if form in failing:
+            raise Exception("SCIP: error in LP solver!")
+        return 100, 100, 2
+
+    monkeypatch.setattr("scip_model.solve_with_scip", scip)
+
+    run(monkeypatch, "solvers/gap_table.py", "walters3", "--only-scip")
+
+    printed = capsys.readouterr()
+    assert row in printed.out
+    assert "walters3, plain model: SCIP: error in LP solver!" in printed.err
+
+
+@pytest.mark.parametrize(
     ("winner", "loser"),
     [
         ((100, 99.99995, 1), (100, 100, 2)),  # Both are proofs, so the time decides.
