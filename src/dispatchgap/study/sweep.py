@@ -164,11 +164,10 @@ def _row(result: Result) -> dict[str, object]:
         table = getattr(result, key)
         for k, name in enumerate(names if key != ON or case.commitment else ()):
             figures[f"{PREFIXES[key] or 'output:'}{name}"] = None if table is None else table[:, k]
+    means = {key: float(np.array(each, dtype=float).mean()) for key, each in figures.items()}  # None is NaN.
     return {
         "status": str(result.status),
-        **{
-            key: float(np.array(figure, dtype=float).mean()) for key, figure in figures.items()
-        },  # None is NaN.
+        **means,
         "method": result.method,
         "seconds": result.seconds,
         "diagnosis": result.diagnosis,
