@@ -5,7 +5,7 @@ import math
 import sys
 from typing import NamedTuple
 
-from scip_model import solve_with_scip
+from scip_model import ScipError, solve_with_scip
 
 import dispatchgap as dg
 from dispatchgap.engine.options import gap_tolerance
@@ -40,9 +40,7 @@ def scip_runs(case, time_limit):
     for form in forms:
         try:
             runs.append(ScipRun(form, *solve_with_scip(case, time_limit, tolerance, form=form)))
-        except Exception as error:  # PySCIPOpt has no class of its own for these.
-            if not str(error).startswith("SCIP:"):
-                raise
+        except ScipError as error:
             print(f"{case.name}, {form} model: {error}", file=sys.stderr)
     return runs
 

@@ -6,6 +6,7 @@ variable for the nearest valve point.
 
 import math
 import time
+from contextlib import contextmanager
 from itertools import chain, pairwise
 
 import numpy as np
@@ -15,6 +16,22 @@ from dispatchgap.case import CostCurve
 from dispatchgap.problem import Schedule, make_problem
 
 
+class ScipError(Exception):
+    """SCIP itself failed, for example in its LP solver."""
+
+
+@contextmanager
+def _raising_scip_error():
+    """PySCIPOpt has no class of its own for SCIP's failures, so their text tells them apart."""
+    try:
+        yield
+    except Exception as error:
+        if str(error).startswith("SCIP"):
+            raise ScipError(str(error)) from error
+        raise
+
+
+@_raising_scip_error()
 def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, *, form="plain", **objective):
     """Returns the best objective (inf if none), the lower bound (inf if infeasible), and the seconds."""
     model = _model(make_problem(case, **objective), time_limit, gap, feasibility, form)[0]
@@ -26,6 +43,7 @@ def solve_with_scip(case, time_limit, gap=1e-6, feasibility=1e-6, *, form="plain
     return model.getObjVal() if model.getNSols() else math.inf, model.getDualbound(), seconds
 
 
+@_raising_scip_error()
 def scip_schedule(problem, time_limit, gap, feasibility):
     """The schedule of its best point, or None."""
     model, P, on, devices = _model(problem, time_limit, gap, feasibility, "plain")
@@ -42,6 +60,7 @@ def scip_schedule(problem, time_limit, gap, feasibility):
     )
 
 
+@_raising_scip_error()
 def scip_value(problem, schedule, time_limit):
     """Its objective for a given schedule. That is infinite if the schedule breaks one of its constraints."""
     model, P, on, devices = _model(problem, time_limit, 0.0, 1e-6, "plain")

@@ -12,7 +12,7 @@ from builders import case, unit
 from disguises import disguise
 from planted_plants import planted_with_plants, strained
 from proofs import repack, unpack
-from scip_model import solve_with_scip
+from scip_model import ScipError, solve_with_scip
 
 import dispatchgap as dg
 from dispatchgap.bounds.heat.tree import HeatBound
@@ -86,8 +86,7 @@ def test_the_heat_tree_stays_below_scip_on_planted_cases(case_seed):
     options = {key: value for key, value in planted.options.items() if key != "emission_cap"}
     try:
         value = solve_with_scip(system, 2, feasibility=1e-8, **options)[0]
-    except Exception as error:  # PySCIPOpt has no class of its own for SCIP's failures.
-        assert str(error).startswith("SCIP"), error
+    except ScipError as error:
         pytest.skip(str(error))
 
     tree = by_heat_tree(rescale(make_problem(system, **options)).problem)

@@ -14,7 +14,7 @@ from disguises import disguise
 from planted_cases import planted_case
 from planted_devices import planted_with_devices, tightened
 from planted_plants import planted_with_plants, strained
-from scip_model import scip_value, solve_with_scip
+from scip_model import ScipError, scip_value, solve_with_scip
 from trials import METHODS, Trial, devices_of
 
 import dispatchgap as dg
@@ -71,8 +71,7 @@ def test_scip_agrees_on_devices(kind, case_seed, record_property):
         if result.output is not None:
             schedule = Schedule(result.output, result.on, devices_of(result))
             ours = scip_value(make_problem(case, **options), schedule, 10)
-    except Exception as error:  # PySCIPOpt has no class of its own for SCIP's failures.
-        assert str(error).startswith("SCIP"), error
+    except ScipError as error:
         pytest.skip(str(error))
 
     record_property("statuses", str(result.status))

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from builders import case, unit
 from gap_table import ScipRun, better
-from scip_model import solve_with_scip
+from scip_model import ScipError, solve_with_scip
 
 import dispatchgap as dg
 
@@ -57,7 +57,7 @@ def test_gap_table_of_one_side(monkeypatch, capsys, flag, skipped, column, value
 def test_gap_table_goes_on_after_an_error_in_scip(monkeypatch, capsys, failing, row):
     def scip(case, time_limit, tolerance, form):
         if form in failing:
-            raise Exception("SCIP: error in LP solver!")
+            raise ScipError("SCIP: error in LP solver!")
         return 100, 100, 2
 
     monkeypatch.setattr("scip_model.solve_with_scip", scip)
@@ -67,6 +67,18 @@ def test_gap_table_goes_on_after_an_error_in_scip(monkeypatch, capsys, failing, 
     printed = capsys.readouterr()
     assert row in printed.out
     assert "walters3, plain model: SCIP: error in LP solver!" in printed.err
+
+
+@pytest.mark.parametrize(("text", "kind"), [("SCIP: error in LP solver!", ScipError), ("a bug", Exception)])
+def test_only_a_failure_of_scip_is_a_scip_error(monkeypatch, text, kind):
+    def fail(*arguments):
+        raise Exception(text)
+
+    monkeypatch.setattr("scip_model._model", fail)
+
+    with pytest.raises(Exception, match=text) as raised:
+        solve_with_scip(dg.load_case("walters3"), 1)
+    assert raised.type is kind
 
 
 @pytest.mark.parametrize(

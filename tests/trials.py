@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from disguises import Disguise, disguise
 from planted_cases import planted_case
-from scip_model import scip_schedule
+from scip_model import ScipError, scip_schedule
 
 import dispatchgap as dg
 from dispatchgap.backends.highs import HighsError
@@ -155,8 +155,7 @@ class Trial:
         problem = make_problem(dg.load_case(data), **options)
         try:
             found = scip_schedule(problem, 0.5, 1e-7, 1e-8)
-        except Exception as error:  # PySCIPOpt has no class of its own for SCIP's failures.
-            assert str(error).startswith("SCIP"), error
+        except ScipError:
             return
         if found:
             self._admit(
